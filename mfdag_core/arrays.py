@@ -1,0 +1,10 @@
+"""Names for the array and edge types used throughout."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Pair = tuple[str, str]
+"""An edge by name: (source, target)."""

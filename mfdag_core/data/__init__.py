@@ -1,0 +1,1 @@
+"""Data sets: the record, its readers and the simulators."""

@@ -1,0 +1,42 @@
+"""Sizes past which input is refused, before memory is allocated for it."""
+
+from mfdag_core.errors import InputError
+
+MAX_NODES = 500
+MAX_COEFFICIENTS = 5_000
+"""M, the sum over nodes of functions times basis size. The fit holds several M x M matrices."""
+MAX_GRID = 5_000
+"""Time points of one node."""
+MAX_VALUES = 250_000_000
+"""Samples x functions x time points over all nodes, gaps included: 2 GB as doubles."""
+
+
+def check_size(n_samples: int, shapes: dict[str, tuple[int, int]]) -> None:
+    """Refuse a data set whose nodes would have these (functions, time points)."""
+    if len(shapes) > MAX_NODES:
+        raise InputError(
+            f"The data has {len(shapes):,} nodes and the limit is {MAX_NODES}. "
+            "Group related variables into one node, or leave some out."
+        )
+    for name, (_, n_times) in shapes.items():
+        if n_times > MAX_GRID:
+            raise InputError(
+                f"Node {name!r} has {n_times:,} time points and the limit is {MAX_GRID:,}. "
+                "Average it over longer steps, or cut it into shorter samples."
+            )
+    check_coefficients(sum(n_functions for n_functions, _ in shapes.values()))
+    n_values = n_samples * sum(n_functions * n_times for n_functions, n_times in shapes.values())
+    if n_values > MAX_VALUES:
+        raise InputError(
+            f"The data would hold {n_values:,} values, gaps included, and the limit is "
+            f"{MAX_VALUES:,}. Use fewer samples or a coarser time grid."
+        )
+
+
+def check_coefficients(count: int) -> None:
+    if count > MAX_COEFFICIENTS:
+        raise InputError(
+            f"The model would need at least {count:,} coefficients a sample (functions times K, "
+            f"summed over nodes) and the limit is {MAX_COEFFICIENTS:,}. "
+            "Lower K or leave out functions."
+        )

@@ -1,0 +1,155 @@
+"""Three simulators on an Erdos-Renyi DAG in a random node order, with a Fourier basis.
+
+paper     blocks c * ones(L, L) kron I_K; equal noise. Variance grows along the graph.
+generic   Gaussian CL and CK, each parent adding 0.5 to 1.2 times the child's noise; equal noise.
+natural   as generic, with correlated functions, decaying basis variances and a unit per node.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from mfdag_core.arrays import Floats
+from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.limits import check_coefficients, check_size
+from mfdag_core.data.truth import Mechanism, Truth
+from mfdag_core.errors import InputError, check_amount, check_choice, check_count
+
+KINDS = ("paper", "generic", "natural")
+
+
+def simulate(
+    kind: str = "paper",
+    n_samples: int = 200,
+    n_nodes: int = 10,
+    *,
+    n_functions: int | Sequence[int] = 2,
+    k: int | Sequence[int] = 3,
+    n_times: int | Sequence[int] = 50,
+    n_edges: int | None = None,
+    noise_variance: float = 0.01,
+    missing: float = 0.0,
+    seed: int = 0,
+) -> tuple[Dataset, Truth]:
+    """Draw a data set and the truth behind it.
+
+    `n_functions` (L), `k` (K) and `n_times` (T) take one number, or one a node. `n_edges`
+    defaults to 1.5 a node. `noise_variance` is r2, the noise on each point, against a disturbance
+    of variance 1. `missing` is the share of points turned into gaps.
+    """
+    check_choice("kind", kind, KINDS)
+    check_count("n_samples", n_samples)
+    check_count("n_nodes", n_nodes)
+    check_coefficients(n_nodes)
+    check_amount("noise_variance", noise_variance)
+    if check_amount("missing", missing) >= 1:
+        raise InputError(f"missing is {missing}. Give a share below 1, such as 0.2.")
+    n_pairs = n_nodes * (n_nodes - 1) // 2
+    n_edges = min(round(1.5 * n_nodes), n_pairs) if n_edges is None else n_edges
+    if check_count("n_edges", n_edges, least=0) > n_pairs:
+        raise InputError(f"{n_nodes} nodes hold at most {n_pairs} edges. Lower n_edges.")
+    names = tuple(f"X{j + 1}" for j in range(n_nodes))
+    ls, ks = _per_node("n_functions", n_functions, n_nodes), _per_node("k", k, n_nodes)
+    ts = _per_node("n_times", n_times, n_nodes)
+    check_size(n_samples, dict(zip(names, zip(ls, ts, strict=True), strict=True)))
+    check_coefficients(int(np.dot(ls, ks)))
+    if any(size >= points > 1 or size > points for size, points in zip(ks, ts, strict=True)):
+        raise InputError("K must be below the number of time points. Lower k or raise n_times.")
+
+    rng = np.random.default_rng(check_count("seed", seed, least=0))
+    order = rng.permutation(n_nodes)
+    earlier, later = np.triu_indices(n_nodes, 1)
+    chosen = rng.choice(n_pairs, n_edges, replace=False)
+    edges = sorted(zip(order[earlier[chosen]].tolist(), order[later[chosen]].tolist(), strict=True))
+    shapes = list(zip(ls, ks, strict=True))
+    coefficients, disturbance, scores = _draw_scores(kind, shapes, order, edges, n_samples, rng)
+
+    units = 10 ** rng.uniform(-2, 2, n_nodes) if kind == "natural" else np.ones(n_nodes)
+    unit = np.repeat(units, np.multiply(ls, ks))
+    mechanism = Mechanism(
+        names,
+        tuple(fourier_basis(points, size) for points, size in zip(ts, ks, strict=True)),
+        coefficients * unit / unit[:, None],
+        disturbance * unit * unit[:, None],
+        tuple(np.full(count, noise_variance * u**2) for count, u in zip(ls, units, strict=True)),
+        scores * unit,
+    )
+    truth = Truth(tuple((names[i], names[j]) for i, j in edges), mechanism)
+    return observe(mechanism, mechanism.scores, rng, missing), truth
+
+
+def observe(
+    mechanism: Mechanism, scores: Floats, rng: np.random.Generator, missing: float = 0.0
+) -> Dataset:
+    """Turn coefficients (N, M) into noisy curves, with a share of the points missing."""
+    nodes, start = [], 0
+    for name, basis, r2 in zip(
+        mechanism.names, mechanism.bases, mechanism.point_noise, strict=True
+    ):
+        n_times, size = basis.shape
+        stop = start + len(r2) * size
+        values = scores[:, start:stop].reshape(len(scores), len(r2), size) @ basis.T
+        values += np.sqrt(r2)[:, None] * rng.standard_normal(values.shape)
+        functions = tuple(f"f{number + 1}" for number in range(len(r2)))
+        nodes.append((name, functions, np.arange(n_times) / n_times, values))
+        start = stop
+    if missing:  # Drawn last, so that a seed gives the same curves with and without gaps.
+        for *_, values in nodes:
+            values[rng.random(values.shape) < missing] = np.nan
+    samples = tuple(str(number + 1) for number in range(len(scores)))
+    return Dataset(samples, tuple(Node(*node) for node in nodes))
+
+
+def fourier_basis(n_times: int, size: int) -> Floats:
+    """1, cos 2 pi t, sin 2 pi t, ... as orthonormal columns on an even grid of [0, 1)."""
+    index = np.arange(size)
+    angle = 2 * np.pi * np.outer(np.arange(n_times) / n_times, (index + 1) // 2)
+    basis = np.where((index % 2 == 1) | (index == 0), np.cos(angle), np.sin(angle))
+    return basis / np.linalg.norm(basis, axis=0)
+
+
+def _per_node(name: str, value: int | Sequence[int], n_nodes: int) -> list[int]:
+    values = list(value) if isinstance(value, Sequence | np.ndarray) else [value] * n_nodes
+    if len(values) != n_nodes:
+        raise InputError(f"{name} has {len(values)} entries. Give one number, or {n_nodes}.")
+    return [check_count(name, entry) for entry in values]
+
+
+def _draw_scores(
+    kind: str,
+    shapes: list[tuple[int, int]],
+    order: Sequence[int] | np.ndarray,
+    edges: list[tuple[int, int]],
+    n_samples: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats, Floats]:
+    """C, Omega and x, node by node in causal order."""
+    stops = np.cumsum([count * size for count, size in shapes])
+    spans = [slice(stop - a * b, stop) for stop, (a, b) in zip(stops, shapes, strict=True)]
+    omegas = [_draw_disturbance(kind, *shape, rng) for shape in shapes]
+    coefficients = np.zeros((stops[-1], stops[-1]))
+    loadings = block_diag(*(np.linalg.cholesky(omega).T for omega in omegas))  # x = u @ loadings
+    for child in order:
+        for parent in (i for i, j in edges if j == child):
+            (l_from, k_from), (l_to, k_to) = shapes[parent], shapes[child]
+            source = loadings[:, spans[parent]]
+            if kind == "paper":
+                weight = rng.uniform(0.5, 2) * rng.choice([-1, 1])
+                block = weight * np.kron(np.ones((l_from, l_to)), np.eye(k_from, k_to))
+            else:
+                block = np.kron(rng.normal(size=(l_from, l_to)), rng.normal(size=(k_from, k_to)))
+                wanted = rng.uniform(0.5, 1.2) * np.sqrt(np.trace(omegas[child]))
+                block *= wanted / np.linalg.norm(source @ block)
+            coefficients[spans[parent], spans[child]] = block
+            loadings[:, spans[child]] += source @ block
+    scores = rng.standard_normal((n_samples, stops[-1])) @ loadings
+    return coefficients, block_diag(*omegas), scores
+
+
+def _draw_disturbance(kind: str, n_functions: int, size: int, rng: np.random.Generator) -> Floats:
+    if kind != "natural":
+        return np.eye(n_functions * size)
+    correlation, decay = rng.uniform(0.2, 0.7), rng.uniform(0.45, 0.75)
+    across = correlation + (1 - correlation) * np.eye(n_functions)
+    return np.kron(across, np.diag(decay ** (2.0 * np.arange(size))))

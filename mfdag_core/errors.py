@@ -1,0 +1,41 @@
+"""The error that bad input raises, and the checks on arguments that most callers share."""
+
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the remedy."""
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Quote names for a message, cutting a long list short."""
+    quoted = [repr(str(name)) for name in names]
+    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more
+
+
+def check_count(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
+    return int(value)
+
+
+def check_amount(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{name} is {value!r}. Give a finite number of at least 0.")
+    return float(value)
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}. Choose one of {listed(choices)}.")
+
+
+def check_known(where: str, names: Iterable[str], nodes: Sequence[str]) -> None:
+    unknown = [name for name in dict.fromkeys(names) if name not in nodes]
+    if unknown:
+        raise InputError(
+            f"{where}: the data has no node {listed(unknown)}. Its nodes are {listed(nodes, 20)}."
+        )

@@ -1,0 +1,1 @@
+"""Saved projects, graph formats and the report."""

@@ -1,0 +1,1 @@
+"""The latent-coefficient model: parameters, posterior, M-step updates and the EM loop."""

@@ -1,0 +1,1 @@
+"""Finding the graph: constraints, scores, order search, NOTEARS and the lambda path."""

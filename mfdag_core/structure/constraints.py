@@ -1,0 +1,129 @@
+"""What the user knows about the graph beforehand, and the same as masks for the search."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from mfdag_core.arrays import Mask, Pair
+from mfdag_core.errors import InputError, check_count, check_known, listed
+from mfdag_core.structure.graph import adjacency, reachable
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constraints:
+    """Prior knowledge that restricts the search. A contradiction is refused on construction.
+
+    tiers             groups of nodes, causes first: no edge leads to an earlier tier. A node in
+                      no tier is unrestricted.
+    forbidden         (source, target) pairs that are never edges.
+    required          (source, target) pairs that are edges at every lambda.
+    no_edges_within   True for no edge inside any tier, or the positions (from 0) of such tiers.
+    """
+
+    tiers: Sequence[Sequence[str]] = ()
+    forbidden: Sequence[Pair] = ()
+    required: Sequence[Pair] = ()
+    no_edges_within: bool | Sequence[int] = ()
+
+    def __post_init__(self) -> None:
+        tiers = tuple(_names("A tier", tier) for tier in _items("tiers", self.tiers))
+        object.__setattr__(self, "tiers", tiers)
+        object.__setattr__(self, "forbidden", _pairs("forbidden", self.forbidden))
+        object.__setattr__(self, "required", _pairs("required", self.required))
+        object.__setattr__(self, "no_edges_within", _closed(self.no_edges_within, len(tiers)))
+        doubled = [name for name, n in Counter(sum(tiers, ())).items() if n > 1]
+        if doubled:
+            raise InputError(f"{listed(doubled)} is in the tiers twice. Keep it in one tier.")
+        _check_required(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """Constraints as (P, P) masks, sources in the rows."""
+
+    allowed: Mask
+    required: Mask
+
+
+def rules_for(constraints: Constraints, names: Sequence[str]) -> Rules:
+    check_known("Constraints", _mentioned(constraints), names)
+    allowed = ~adjacency(names, constraints.forbidden) & ~np.eye(len(names), dtype=bool)
+    tiers = [[names.index(name) for name in tier] for tier in constraints.tiers]
+    closed = _closed(constraints.no_edges_within, len(tiers))
+    for position, tier in enumerate(tiers):
+        for earlier in tiers[: position + (position in closed)]:
+            allowed[np.ix_(tier, earlier)] = False
+    return Rules(allowed, adjacency(names, constraints.required))
+
+
+def constraints_from(description: object) -> Constraints:
+    """Build constraints from parsed JSON, whose keys are the arguments of `Constraints`."""
+    keys = [field.name for field in fields(Constraints)]
+    if not isinstance(description, Mapping):
+        raise InputError(f"The constraints must be a JSON object with the keys {listed(keys)}.")
+    unknown = [key for key in description if key not in keys]
+    if unknown:
+        raise InputError(f"The constraints have no key {listed(unknown)}. Use {listed(keys)}.")
+    return Constraints(**description)
+
+
+def _mentioned(constraints: Constraints) -> list[str]:
+    groups = [*constraints.tiers, *constraints.forbidden, *constraints.required]
+    return list(dict.fromkeys(name for group in groups for name in group))
+
+
+def _check_required(constraints: Constraints) -> None:
+    names = _mentioned(constraints)
+    rules = rules_for(constraints, names)
+    for source, target in constraints.required:
+        if not rules.allowed[names.index(source), names.index(target)]:
+            why = "forbidden" if (source, target) in constraints.forbidden else "against the tiers"
+            raise InputError(
+                f"The edge from {source!r} to {target!r} is required but also {why}. "
+                "Remove one of the two constraints."
+            )
+    circular = np.flatnonzero(reachable(rules.required).diagonal())
+    if circular.size:
+        raise InputError(
+            f"The required edges form a cycle through {listed(names[j] for j in circular)}. "
+            "Remove or reverse one of them."
+        )
+
+
+def _items(what: str, value: object) -> list[Any]:
+    if value is None:
+        return []
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        raise InputError(f"{what} is {value!r}. Give a list.")
+    return list(value)
+
+
+def _names(what: str, value: object) -> tuple[str, ...]:
+    return tuple(str(name) for name in _items(what, value))
+
+
+def _pairs(what: str, value: object) -> tuple[Pair, ...]:
+    pairs = []
+    for item in _items(what, value):
+        names = _names(f"A {what} edge", item)
+        if len(names) != 2 or (what == "required" and names[0] == names[1]):
+            raise InputError(f"A {what} edge is {item!r}. Give two nodes: [source, target].")
+        pairs.append((names[0], names[1]))
+    return tuple(sorted(set(pairs)))
+
+
+def _closed(value: object, n_tiers: int) -> tuple[int, ...]:
+    if isinstance(value, bool):
+        return tuple(range(n_tiers)) if value else ()
+    positions = {check_count("A tier's position", p, 0) for p in _items("no_edges_within", value)}
+    if positions and max(positions) >= n_tiers:
+        raise InputError(
+            f"no_edges_within names tier {max(positions)}, but there are {n_tiers} tiers. "
+            "Count them from 0."
+        )
+    return tuple(sorted(positions))

@@ -1,0 +1,1 @@
+"""State, background jobs and widgets: the only part of the package that uses Streamlit."""
