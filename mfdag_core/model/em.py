@@ -1,0 +1,86 @@
+"""The EM loop, shared by both methods. They differ in the M-step for the structural equations."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfdag_core.model.observed import Observed
+from mfdag_core.model.parameters import Family, Model
+from mfdag_core.model.posterior import Posterior, posterior
+from mfdag_core.model.regression import Moments
+from mfdag_core.model.updates import update_expansion
+from mfdag_core.progress import Monitor
+
+TOLERANCE = 1e-4
+"""EM has converged when an iteration lowers the objective by less than this a coefficient."""
+
+StructureStep = Callable[[Moments, Sequence[Family], Monitor], tuple[Family, ...]]
+
+
+@dataclass(frozen=True)
+class Iteration:
+    iteration: int
+    objective: float
+    """-2/N log-likelihood, plus the penalty if there is one."""
+    distance: float
+    """The paper's D from the previous iteration's parameters."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    model: Model
+    posterior: Posterior
+    """Under `model`, not its predecessor."""
+    history: tuple[Iteration, ...]
+    converged: bool
+
+
+def run_em(
+    model: Model,
+    observed: Observed,
+    structure_step: StructureStep,
+    max_iter: int,
+    monitor: Monitor,
+    penalty: Callable[[Model], float] = lambda model: 0.0,
+    on_iteration: Callable[[Iteration, Model], None] = lambda iteration, model: None,
+) -> Run:
+    layout = model.layout
+    current = posterior(model, observed, monitor)
+    objective = current.deviance + penalty(model)
+    history: list[Iteration] = []
+    converged = False
+    while len(history) < max_iter and not converged:
+        expansions = []
+        for j, curves in enumerate(observed.nodes):
+            monitor.tick()
+            scores = current.means[:, layout.spans[j]]
+            expansions.append(
+                update_expansion(model.expansions[j], curves, scores, current.spreads[j])
+            )
+        moments = Moments(current.moments, layout, observed.n_samples)
+        updated = Model(tuple(expansions), structure_step(moments, model.families, monitor))
+
+        current = posterior(updated, observed, monitor)
+        previous, objective = objective, current.deviance + penalty(updated)
+        converged = previous - objective < TOLERANCE * layout.total
+        history.append(Iteration(len(history) + 1, objective, distance(updated, model)))
+        model = updated
+        on_iteration(history[-1], model)
+    return Run(model, current, tuple(history), converged)
+
+
+def distance(new: Model, old: Model) -> float:
+    """The paper's D over C, B, r2 and Omega.
+
+    Each function is measured in units of its own disturbance. That leaves the paper's D as it is
+    where omega^2 = 1, and keeps it from depending on the data's units.
+    """
+    variances = [f.noise_across.diagonal() * f.noise_within.diagonal().mean() for f in new.families]
+    unit = np.sqrt(new.layout.per_coefficient(variances))
+    total = np.square((new.coefficients - old.coefficients) * (unit[:, None] / unit)).sum()
+    total += np.square((new.disturbance - old.disturbance) / unit / unit[:, None]).sum() / len(unit)
+    for a, b, variance in zip(new.expansions, old.expansions, variances, strict=True):
+        total += np.square(a.basis - b.basis).sum()
+        total += np.square((a.point_noise - b.point_noise) / variance).sum()
+    return float(np.sqrt(total))

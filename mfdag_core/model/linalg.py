@@ -1,0 +1,75 @@
+"""Shared linear algebra. The search solves many tiny systems, so LAPACK is called directly."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+import numpy as np
+from scipy.linalg.lapack import dposv, dpotrf, dtrtri
+from threadpoolctl import ThreadpoolController
+
+from mfdag_core.arrays import Floats
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """The lower factor. A matrix that rounding has left indefinite gets a relative jitter."""
+    factor, failed = dpotrf(matrix, lower=True)
+    jitter = 1e-14
+    while failed:
+        if jitter > 1:
+            raise np.linalg.LinAlgError("the matrix is far from positive definite")
+        diagonal = np.abs(matrix.diagonal())
+        diagonal = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
+        factor, failed = dpotrf(matrix + np.diag(jitter * diagonal), lower=True)
+        jitter *= 10
+    return factor
+
+
+def whitener(matrix: Floats) -> Floats:
+    """The lower-triangular W with W matrix W' = I."""
+    return dtrtri(cholesky(matrix), lower=True, overwrite_c=True)[0]
+
+
+def invert(matrix: Floats) -> tuple[Floats, float]:
+    """The inverse of a positive definite matrix, and the matrix's log determinant."""
+    white = whitener(matrix)
+    return white.T @ white, -2 * float(np.log(white.diagonal()).sum())
+
+
+def solve(matrix: Floats, right: Floats) -> Floats:
+    """matrix^-1 right, for a positive definite matrix."""
+    _, solution, failed = dposv(matrix, right, lower=True)
+    return invert(matrix)[0] @ right if failed else solution
+
+
+def polar(matrix: Floats) -> Floats:
+    """The matrix with orthonormal columns that is nearest to this one."""
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    return left @ right
+
+
+_controller = cache(ThreadpoolController)
+_lock = threading.Lock()
+_limit = ExitStack()
+_holders = 0
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Threads slow small matrices down, and make the last digits depend on the machine.
+
+    The limit is process-wide, so it is lifted only when the last concurrent holder leaves.
+    """
+    global _holders
+    with _lock:
+        if not _holders:
+            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _holders += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if not _holders:
+                _limit.close()
