@@ -1,0 +1,167 @@
+"""What each edge's direction rests on, and whether that is enough to call it certain.
+
+Each sign compares i -> j with j -> i, both nodes keeping the parents of either, as a z score that
+is positive for the direction drawn. An edge is certain when a trusted sign is clear, and neither
+a trusted sign nor timing is clearly against it. The likelihood and heavy tails are trusted only
+where the model fits: on measured data that misfits, they are often confidently wrong.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mfdag_core.arrays import Floats, Mask
+from mfdag_core.data.dataset import Dataset
+from mfdag_core.model.parameters import edge_mask
+from mfdag_core.model.start import Start
+from mfdag_core.structure.graph import reachable
+from mfdag_core.structure.misfit import misfit_of
+from mfdag_core.structure.order import Graph
+from mfdag_core.structure.scores import Scorer, with_parent, without_parent
+from mfdag_core.structure.signals import CLEAR, Tails, timing
+
+
+@dataclass(frozen=True)
+class Direction:
+    certain: bool
+    evidence: str
+    """constraint, scale, likelihood, timing, heavy tails, conflict or none."""
+    scale: float = 0.0
+    """Under comparable units, causes vary less than their effects."""
+    likelihood: float = 0.0
+    """The Kronecker form fits one way only, or the edge is part of a collider."""
+    timing: float = 0.0
+    heavy_tails: float = 0.0
+
+
+Directions = dict[tuple[int, int], Direction]
+
+
+class Judge:
+    """Weighs the signs for the graphs of one data set. A sign that does not apply is 0."""
+
+    def __init__(self, data: Dataset, start: Start, scorer: Scorer, same_units: bool) -> None:
+        self._data, self._same_units = data, same_units
+        self._rules, self._monitor = scorer.rules, scorer.monitor
+        other = Scorer(start.moments, scorer.rules, scorer.monitor, 1.0 if scorer.free else None)
+        self._free, self._equal = (scorer, other) if scorer.free else (other, scorer)
+        self._assumed_equal = not scorer.free
+        self._tails = Tails(start, scorer.monitor)
+
+    @cached_property
+    def _leads(self) -> Floats:
+        return timing(self._data, self._monitor)
+
+    def model_fits(self, graph: Graph) -> bool:
+        return not misfit_of(self._free, graph).clear
+
+    def equal_noise_fits(self, graph: Graph) -> bool:
+        return self._equal.bic(graph) < self._free.bic(graph)
+
+    def directions(self, graph: Graph, edges: Mask, by_timing: bool = False) -> Directions:
+        """Judge `edges`, each as a member of `graph`."""
+        fits = self.model_fits(graph)
+        comparable = self._same_units or (self._assumed_equal and self.equal_noise_fits(graph))
+        trusted = {
+            "scale": self._same_units or fits,
+            "timing": by_timing,
+            "likelihood": fits,
+            "heavy tails": fits,
+        }
+        settled = ~self._rules.allowed.T | reachable(self._rules.required)
+        found = {}
+        for i, j in np.argwhere(edges).tolist():
+            self._monitor.tick()
+            given = without_parent(with_parent(graph[i], *graph[j]), i)
+            given = without_parent(given, j)
+            signs = {
+                "scale": self._scale(i, j, given) if comparable else 0.0,
+                "timing": 0.0 if fits else float(self._leads[i, j]),
+                "likelihood": self._likelihood(i, j, given),
+                "heavy tails": self._tails.ratio(i, j, given if fits else ()),
+            }
+            certain, evidence = (True, "constraint") if settled[i, j] else _verdict(signs, trusted)
+            found[i, j] = Direction(
+                certain,
+                evidence,
+                signs["scale"],
+                signs["likelihood"],
+                signs["timing"],
+                signs["heavy tails"],
+            )
+        return self._with_colliders(found, graph) if fits else found
+
+    def _scale(self, i: int, j: int, given: tuple[int, ...]) -> float:
+        forward, backward = (
+            self._equal.fit(a, given).loss + self._equal.fit(b, with_parent(given, a)).loss
+            for a, b in ((i, j), (j, i))
+        )
+        moments = self._equal.moments
+        size = moments.layout.sizes[[i, j]].sum()
+        return _as_z(moments.n_samples * size * np.log(backward / forward))
+
+    def _likelihood(self, i: int, j: int, given: tuple[int, ...]) -> float:
+        deviance = self._free.deviance
+        forward, backward = (
+            deviance(a, given) + deviance(b, with_parent(given, a)) for a, b in ((i, j), (j, i))
+        )
+        # Tied models differ by chance too, by about the parameters that they do not share.
+        shapes = self._free.moments.layout.shapes
+        slack = self._free.freedom[i, j] if max(shapes[i][0], shapes[j][0]) > 1 else 0
+        difference = backward - forward
+        return _as_z(np.sign(difference) * max(abs(difference) - slack, 0))
+
+    def _with_colliders(self, found: Directions, graph: Graph) -> Directions:
+        """Add edges whose reversal would make or break a collider, and would clearly fit worse."""
+        edges = edge_mask(graph)
+        margins = {
+            edge: self._plain_reversal(*edge, graph)
+            for edge, direction in found.items()
+            if direction.evidence == "none" and edges[edge]
+        }
+        firm = np.zeros_like(edges)
+        for edge, margin in margins.items():
+            firm[edge] = margin > _as_z(2 * self._free.cost[edge])
+        known = np.zeros_like(edges)
+        for edge, direction in found.items():
+            known[edge] = direction.certain and edges[edge]
+        found = dict(found)
+        for i, j in np.argwhere(compelled(edges, known, firm) & ~known).tolist():
+            found[i, j] = replace(
+                found[i, j], certain=True, evidence="likelihood", likelihood=margins[i, j]
+            )
+        return found
+
+    def _plain_reversal(self, i: int, j: int, graph: Graph) -> float:
+        deviance = self._free.deviance
+        turned = deviance(j, without_parent(graph[j], i)) + deviance(i, with_parent(graph[i], j))
+        return _as_z(turned - deviance(j, graph[j]) - deviance(i, graph[i]))
+
+
+def compelled(edges: Mask, known: Mask, firm: Mask) -> Mask:
+    """`known`, plus the `firm` edges that colliders and Meek's first two rules then force."""
+    apart = ~(edges | edges.T | np.eye(len(edges), dtype=bool))
+    sound = (firm | known).astype(float)
+    known = known | (firm & (apart @ sound > 0))
+    while True:
+        fixed = known.astype(float)
+        forced = firm & ~known & ((fixed.T @ apart > 0) | (fixed @ fixed > 0))
+        if not forced.any():
+            return known
+        known = known | forced
+
+
+def _verdict(signs: dict[str, float], trusted: dict[str, bool]) -> tuple[bool, str]:
+    backing = [name for name, z in signs.items() if z > CLEAR]
+    against = [name for name, z in signs.items() if z < -CLEAR]
+    reliable = [name for name in backing if trusted[name]]
+    if reliable and not any(trusted[name] or name == "timing" for name in against):
+        return True, reliable[0]
+    if against:
+        return False, "conflict"
+    return False, backing[0] if backing else "none"
+
+
+def _as_z(deviance_difference: float) -> float:
+    return float(np.sign(deviance_difference) * np.sqrt(abs(deviance_difference)))

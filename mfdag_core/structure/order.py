@@ -1,0 +1,150 @@
+"""Search over DAGs by moving one node at a time through a causal order.
+
+Passing a node that is no neighbour changes nothing. Passing a neighbour reverses their edge, and
+both then choose anew among the parents of either, which is all that such a swap can need.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from mfdag_core.arrays import Floats, Mask
+from mfdag_core.model.linalg import whitener
+from mfdag_core.model.parameters import Parents, edge_mask
+from mfdag_core.model.regression import Moments
+from mfdag_core.structure.graph import topological_order
+from mfdag_core.structure.scores import Scorer, with_parent, without_parent
+
+Graph = list[Parents]
+Change = dict[int, Parents]
+"""New parents for some of the nodes."""
+
+_WORTHWHILE = 0.5
+"""A move must gain this much: the Kronecker fits are only so exact."""
+_MAX_SWEEPS = 20
+_PATIENCE = 3
+"""A node stops moving after this many swaps without a new best."""
+
+
+def least_variance_order(moments: Moments, before: Mask, unit: Floats) -> list[int]:
+    """Repeatedly take the node of least variance given those taken, in the units `unit` (M,).
+
+    `before[i, j]` asks for i ahead of j. With few samples, conditioning on everything would leave
+    nothing, so it stops at a third of the samples.
+    """
+    layout = moments.layout
+    matrix = moments.matrix / unit / unit[:, None]
+    starts = [span.start for span in layout.spans]
+    variances = matrix.diagonal().copy()
+    factor = np.empty((layout.total, layout.total))
+    order: list[int] = []
+    used = 0
+    left = np.ones(len(starts), dtype=bool)
+    while left.any():
+        ready = left & ~before[left].any(axis=0)
+        spread = np.add.reduceat(variances, starts) / layout.sizes
+        node = int(np.where(ready, spread, np.inf).argmin())
+        order.append(node)
+        left[node] = False
+        span, size = layout.spans[node], layout.sizes[node]
+        if 3 * used < moments.n_samples:
+            strip = matrix[span] - factor[:used, span].T @ factor[:used]
+            factor[used : used + size] = whitener(strip[:, span]) @ strip
+            variances -= np.square(factor[used : used + size]).sum(axis=0)
+            used += size
+    return order
+
+
+def graph_for_order(scorer: Scorer, order: list[int], start: Graph | None = None) -> Graph:
+    """Each node's best parents among those ahead of it."""
+    graph: Graph = [()] * len(order)
+    for position, child in enumerate(order):
+        required = np.flatnonzero(scorer.rules.required[:, child]).tolist()
+        parents = with_parent(start[child] if start else (), *required)
+        graph[child] = scorer.select(child, parents, np.array(order[:position], dtype=np.intp))
+    return graph
+
+
+def improve(
+    scorer: Scorer, graph: Graph, order: list[int], on_sweep: Callable[[Graph], None]
+) -> tuple[Graph, list[int]]:
+    """Move nodes and choose parents anew until nothing gains."""
+    graph = list(graph)
+    offered: dict[int, tuple[Parents, set[int]]] = {}
+    for _ in range(_MAX_SWEEPS):
+        before = list(graph)
+        for node in list(order):
+            change = _best_move(scorer, graph, order, node)
+            if change:
+                for child, parents in change.items():
+                    graph[child] = parents
+                order = topological_order(edge_mask(graph), order)
+        for child in list(order):
+            pool = set(order) - descendants(graph, order, child)
+            last = offered.get(child)
+            if last is None or last[0] != graph[child] or not pool <= last[1]:
+                parents = scorer.select(child, graph[child], np.array(sorted(pool), dtype=np.intp))
+                if gain(scorer, graph, {child: parents}) > 0:
+                    graph[child] = parents
+                    order = topological_order(edge_mask(graph), order)
+                offered[child] = graph[child], pool
+        on_sweep(graph)
+        if graph == before:
+            break
+    return graph, order
+
+
+def descendants(graph: Graph, order: list[int], node: int) -> set[int]:
+    """The node itself and all that it leads to."""
+    found = {node}
+    for other in order[order.index(node) + 1 :]:
+        if not found.isdisjoint(graph[other]):
+            found.add(other)
+    return found
+
+
+def gain(scorer: Scorer, graph: Graph, change: Change) -> float:
+    return sum(
+        scorer.score(child, graph[child]) - scorer.score(child, parents)
+        for child, parents in change.items()
+    )
+
+
+def swapped(scorer: Scorer, graph: Graph, change: Change, source: int, target: int) -> Change:
+    """`change`, with the edge between two nodes that are adjacent in the order turned round."""
+    pool = with_parent(change.get(source, graph[source]), *change.get(target, graph[target]))
+    pool = without_parent(pool, source)
+    return change | {
+        target: scorer.prune(target, pool),
+        source: scorer.prune(source, with_parent(pool, target)),
+    }
+
+
+def _best_move(scorer: Scorer, graph: Graph, order: list[int], node: int) -> Change:
+    position = order.index(node)
+    walks: list[Iterable[tuple[int, int]]] = [
+        ((other, node) for other in reversed(order[:position])),
+        ((node, other) for other in order[position + 1 :]),
+    ]
+    # An edge with no other path beside it can be turned round whatever lies between its ends.
+    for parent in graph[node]:
+        if len(descendants(graph, order, parent).intersection(graph[node])) == 1:
+            walks.append([(parent, node)])
+
+    best: Change = {}
+    best_gain = _WORTHWHILE
+    for walk in walks:
+        change: Change = {}
+        walk_gain, idle = 0.0, 0
+        for source, target in walk:
+            if source not in change.get(target, graph[target]):
+                continue
+            if scorer.rules.required[source, target] or idle == _PATIENCE:
+                break
+            change = swapped(scorer, graph, change, source, target)
+            total = gain(scorer, graph, change)
+            idle = 0 if total > walk_gain - _WORTHWHILE else idle + 1
+            walk_gain = max(walk_gain, total)
+            if total > best_gain:
+                best, best_gain = change, total
+    return best
