@@ -1,0 +1,83 @@
+"""Rotate a fit onto the simulator's bases, and measure it against the truth.
+
+By the paper's Theorem 1, the data fix each basis only up to a rotation: B*_j = B_j Q_j. The block
+to compare with the true one is therefore CL_ij kron (Q_i' CK_ij Q_j).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from mfdag_core.arrays import Floats
+from mfdag_core.data.truth import Mechanism, Truth
+from mfdag_core.fitting.result import Result
+from mfdag_core.model.linalg import polar
+from mfdag_core.model.observed import gram_matrices, squares
+from mfdag_core.model.parameters import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    layout: Layout
+    """The truth's."""
+    rotations: tuple[Floats, ...]
+    """Q_j, (fitted K, true K). Where the two differ, it also projects or pads."""
+    rotated: Floats
+    """C~, (M, M)."""
+    true: Floats
+    mse_estimated: float
+    """Expected squared error of an observed point under the fit's posterior."""
+    mse_true: float
+    """The same under the true bases and coefficients."""
+
+    @property
+    def error(self) -> float:
+        """||C~ - C*||^2."""
+        return float(np.square(self.rotated - self.true).sum())
+
+
+def align(result: Result, truth: Truth | None) -> Alignment | None:
+    """None unless the truth has parameters for the very curves that were fitted."""
+    if truth is None or truth.mechanism is None or not _describes(truth.mechanism, result):
+        return None
+    mechanism, model, current = truth.mechanism, result.model, result.posterior
+    pairs = list(zip(mechanism.point_noise, mechanism.bases, strict=True))
+    layout = Layout(tuple((len(r2), basis.shape[1]) for r2, basis in pairs))
+    rotations = tuple(
+        polar(expansion.basis.T @ basis)
+        for expansion, basis in zip(model.expansions, mechanism.bases, strict=True)
+    )
+    turn = block_diag(
+        *(np.kron(np.eye(size), q) for (size, _), q in zip(layout.shapes, rotations, strict=True))
+    )
+
+    estimated = true = n_points = 0.0
+    for j, curves in enumerate(result.problem.start().observed.nodes):
+        expansion, basis = model.expansions[j], mechanism.bases[j]
+        fitted = expansion.mean + expansion.curves(current.means[:, model.layout.spans[j]])
+        estimated += squares(curves.around(fitted)).sum()
+        estimated += float(np.vdot(gram_matrices(curves.seen, expansion.basis), current.spreads[j]))
+        scores = mechanism.scores[:, layout.spans[j]].reshape(-1, *layout.shapes[j])
+        true += squares(curves.around(scores @ basis.T)).sum()
+        n_points += curves.counts.sum()
+    return Alignment(
+        layout,
+        rotations,
+        turn.T @ model.coefficients @ turn,
+        mechanism.coefficients,
+        float(estimated / n_points),
+        float(true / n_points),
+    )
+
+
+def _describes(mechanism: Mechanism, result: Result) -> bool:
+    shapes = [
+        (len(mechanism.scores), len(r2), len(basis))
+        for r2, basis in zip(mechanism.point_noise, mechanism.bases, strict=True)
+    ]
+    return (
+        mechanism.names == result.data.names
+        and not result.settings.log
+        and shapes == [node.values.shape for node in result.data.nodes]
+    )

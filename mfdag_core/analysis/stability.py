@@ -1,0 +1,121 @@
+"""Bootstrap stability: how often each edge comes back when the whole search is rerun."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from mfdag_core.arrays import Floats, Ints, Mask
+from mfdag_core.data.dataset import Dataset, take_samples
+from mfdag_core.errors import InputError, check_amount, check_count
+from mfdag_core.fitting.paper_method import solve_paper
+from mfdag_core.fitting.problem import Problem
+from mfdag_core.fitting.result import Result
+from mfdag_core.fitting.search_method import find_candidates
+from mfdag_core.model.parameters import edge_mask
+from mfdag_core.parallel import run_tasks
+from mfdag_core.progress import Monitor, OnStep
+from mfdag_core.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Stability:
+    """What `bootstrap` returns. Public: `edges`, `at`, `n_resamples` and `n_failed`."""
+
+    names: tuple[str, ...]
+    lam: float
+    lams: tuple[float, ...]
+    """Every stop of the search's path, or the one lambda of the paper's method."""
+    counts: Ints
+    """(lams, P, P): the resamples that have each edge."""
+    n_resamples: int
+    """Those that could be fitted."""
+    n_failed: int
+    """Resamples in which some function was flat."""
+    block: int
+    seed: int
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        """source, target, present (in either direction) and this_direction, as shares."""
+        shares = self.shares(self.lam)
+        present = shares + shares.T
+        rows = [
+            (self.names[i], self.names[j], present[i, j], shares[i, j])
+            for i, j in np.argwhere(present > 0)
+        ]
+        frame = pd.DataFrame(rows, columns=["source", "target", "present", "this_direction"])
+        return frame.sort_values(
+            "this_direction", ascending=False, kind="stable", ignore_index=True
+        )
+
+    def at(self, lam: float) -> "Stability":
+        """At the nearest lambda that was resampled, which the new record's `lam` gives."""
+        check_amount("lam", lam)
+        return replace(self, lam=min(self.lams, key=lambda known: abs(known - lam)))
+
+    def shares(self, lam: float) -> Floats:
+        return self.counts[self.lams.index(self.at(lam).lam)] / self.n_resamples
+
+
+def bootstrap(
+    result: Result,
+    n_resamples: int = 50,
+    *,
+    block: int = 1,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    on_step: OnStep | None = None,
+) -> Stability:
+    """Rerun the fit on resampled data, with K and the noise model held.
+
+    `block` above 1 draws runs of that many consecutive samples, for days that follow each other.
+    The work goes through joblib's current backend, and its outcome does not depend on `n_jobs`.
+    """
+    check_count("n_resamples", n_resamples)
+    data = result.problem.data
+    if check_count("block", block) > data.n_samples // 2:
+        raise InputError(f"block is {block}. Give at most {data.n_samples // 2}, half the samples.")
+    settings = replace(result.settings, k=result.k, noise=result.noise, log=())
+    stops = result.outcome.stops if settings.method == "search" else ()
+    lams = tuple(sorted({result.lam, *(stop.lam for stop in stops)}))
+    seeds = np.random.SeedSequence(check_count("seed", seed, least=0)).spawn(n_resamples)
+    tasks = [partial(_refit, data, settings, lams, block, child) for child in seeds]
+
+    counts = np.zeros((len(lams), len(data.nodes), len(data.nodes)), dtype=np.intp)
+    failures = []
+    for graphs in run_tasks(tasks, "Resampling", n_jobs, on_step):
+        if isinstance(graphs, InputError):
+            failures.append(graphs)
+        else:
+            counts += graphs
+    if len(failures) == n_resamples:
+        raise InputError(f"No resample could be fitted. In one of them: {failures[0]}")
+    fitted = n_resamples - len(failures)
+    return Stability(data.names, result.lam, lams, counts, fitted, len(failures), block, seed)
+
+
+def resampled_rows(n_samples: int, block: int, rng: np.random.Generator) -> Ints:
+    """The circular block bootstrap, in which every sample is equally likely."""
+    starts = rng.integers(n_samples, size=-(-n_samples // block))
+    return (starts[:, None] + np.arange(block)).ravel()[:n_samples] % n_samples
+
+
+def _refit(
+    data: Dataset,
+    settings: Settings,
+    lams: tuple[float, ...],
+    block: int,
+    seed: np.random.SeedSequence,
+    on_step: OnStep,
+) -> Mask | InputError:
+    rows = resampled_rows(data.n_samples, block, np.random.default_rng(seed))
+    problem, monitor = Problem(take_samples(data, rows), settings), Monitor(on_step)
+    try:
+        if settings.method == "paper":
+            return np.array([solve_paper(problem, lam, monitor).model.edges for lam in lams])
+        _, candidates = find_candidates(problem, monitor)
+    except InputError as error:
+        return error
+    return np.array([edge_mask(candidates.graph(lam)) for lam in lams])

@@ -1,0 +1,52 @@
+"""The `mfdag` command. Data goes to standard output; progress and notices to standard error."""
+
+import os
+import sys
+from argparse import ArgumentParser
+from collections.abc import Sequence
+from importlib.metadata import PackageNotFoundError, version
+
+from mfdag_core.cli import files, fit, serve, traffic
+from mfdag_core.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    try:
+        args.run(args)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"mfdag: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # The reader, such as `head`, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="mfdag",
+        description="Find cause and effect between curves. With no command, start the app.",
+    )
+    parser.add_argument("--version", action="version", version=f"mfdag {_version()}")
+    serve.add_arguments(parser)
+    parser.set_defaults(run=serve.run)
+    commands = parser.add_subparsers(metavar="COMMAND")
+    for name, summary, add_arguments, run in (
+        ("fit", "learn a graph and print its edges as CSV", fit.add_arguments, fit.run),
+        ("convert", "print files as tidy CSV, as read", files.add_file_arguments, files.convert),
+        ("traffic", "simulate the traffic data with SUMO", traffic.add_arguments, traffic.run),
+    ):
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        add_arguments(command)
+        command.set_defaults(run=run)
+    return parser
+
+
+def _version() -> str:
+    try:
+        return version("mfdag")
+    except PackageNotFoundError:
+        return "(not installed)"

@@ -1,0 +1,1 @@
+"""`fit`, its two methods and its result."""

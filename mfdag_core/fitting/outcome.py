@@ -1,0 +1,26 @@
+"""What a method found along lambda, as plain records."""
+
+from dataclasses import dataclass
+
+from mfdag_core.structure.candidates import Candidates
+from mfdag_core.structure.directions import Directions
+from mfdag_core.structure.path import Stop
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    noise: str
+    """equal or free."""
+    k: tuple[int, ...]
+    stops: tuple[Stop, ...]
+    """By increasing lambda."""
+    model_fits: bool
+    """False if the BIC graph leaves clear dependence between the nodes' residuals."""
+    equal_noise_fits: bool
+    by_timing: bool
+    """Whether timing set the causal order."""
+    notices: tuple[str, ...]
+    candidates: Candidates | None = None
+    """The search's path between the stops."""
+    directions: Directions | None = None
+    """For each of the search's candidates."""

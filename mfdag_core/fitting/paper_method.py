@@ -1,0 +1,99 @@
+"""The paper's method: regularised EM under equal noise. Each lambda is a fit of its own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from mfdag_core.fitting.outcome import Outcome
+from mfdag_core.fitting.problem import Problem, Solution
+from mfdag_core.model.em import run_em
+from mfdag_core.model.parameters import Model, parent_sets
+from mfdag_core.progress import Monitor
+from mfdag_core.structure.constraints import Rules
+from mfdag_core.structure.directions import Judge
+from mfdag_core.structure.notears import (
+    block_norms,
+    descend,
+    paper_weights,
+    restricted,
+    solve_notears,
+)
+from mfdag_core.structure.path import Edge, Stop, bic_choice, strengths
+from mfdag_core.structure.scores import Scorer
+
+GRID = (0.0, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
+
+
+def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> Solution:
+    """EM on the penalised objective, then the threshold, then EM again on the edges left.
+
+    The first M-step runs the augmented Lagrangian to h = 0, and later ones descend from there
+    without leaving the acyclic graphs, so the objective never rises.
+    """
+    start, rules, settings = problem.start(monitor), problem.rules, problem.settings
+    layout = start.moments.layout
+
+    def penalty(model: Model) -> float:
+        return lam * float(block_norms(model.families, layout)[~rules.required].sum())
+
+    em = partial(
+        run_em,
+        observed=start.observed,
+        max_iter=settings.max_iter,
+        monitor=monitor,
+        penalty=penalty,
+    )
+    monitor.report(stage=f"Removing cycles at lambda {lam:g}")
+    model = Model(start.expansions, solve_notears(start.moments, lam, rules, monitor))
+    monitor.report(stage=f"Regularised EM at lambda {lam:g}")
+    run = em(
+        model,
+        structure_step=partial(descend, lam=lam, rules=rules),
+        on_iteration=problem.reporter(monitor),
+    )
+
+    strong = paper_weights(run.model.families, layout) > settings.threshold
+    kept = run.model.edges & (strong | rules.required)
+    if (kept == run.model.edges).all():
+        return Solution(run.model, run.history, run.converged)
+    monitor.report(stage=f"Dropping edges below the threshold at lambda {lam:g}")
+    last = em(
+        replace(run.model, families=restricted(run.model.families, kept, layout)),
+        structure_step=partial(descend, lam=lam, rules=Rules(kept, rules.required)),
+    )
+    return Solution(last.model, run.history, run.converged and last.converged)
+
+
+def run_paper(
+    problem: Problem, lams: Sequence[float], monitor: Monitor, known: Sequence[Stop] = ()
+) -> Outcome:
+    """Fit each of `lams` that `known` lacks."""
+    start = problem.start(monitor)
+    scorer = Scorer(start.moments, problem.rules, monitor, variance=1.0)
+    judge = Judge(problem.data, start, scorer, problem.settings.same_units)
+    stops = {stop.lam: stop for stop in known}
+    missing = [lam for lam in lams if lam not in stops]
+    for done, lam in enumerate(missing):
+        monitor.report(fraction=done / len(missing) if len(missing) > 1 else None)
+        if lam not in problem.solutions:
+            problem.solutions[lam] = solve_paper(problem, lam, monitor)
+        model = problem.solutions[lam].model
+        graph = parent_sets(model.edges)
+        weights = strengths(start.moments, model.families)
+        edges = tuple(
+            Edge(i, j, float(weights[i, j]), direction)
+            for (i, j), direction in judge.directions(graph, model.edges).items()
+        )
+        stops[lam] = Stop(lam, edges, scorer.total_deviance(graph), scorer.bic(graph))
+
+    ordered = tuple(stops[lam] for lam in sorted(stops))
+    best = bic_choice(ordered).graph(len(problem.data.nodes))
+    return Outcome(
+        noise="equal",
+        k=tuple(k for _, k in start.moments.layout.shapes),
+        stops=ordered,
+        model_fits=judge.model_fits(best),
+        equal_noise_fits=judge.equal_noise_fits(best),
+        by_timing=False,
+        notices=start.notices,
+    )

@@ -1,0 +1,76 @@
+"""One data set with one choice of settings, and the EM runs made for them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.transform import logged
+from mfdag_core.model.em import Iteration, Run, run_em
+from mfdag_core.model.parameters import Model
+from mfdag_core.model.regression import regress
+from mfdag_core.model.start import Start, start_from
+from mfdag_core.model.updates import families_of, update_families
+from mfdag_core.progress import Monitor
+from mfdag_core.settings import Settings
+from mfdag_core.structure.constraints import rules_for
+from mfdag_core.structure.graph import named_pairs
+from mfdag_core.structure.order import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The parameters for one graph, and how EM reached them."""
+
+    model: Model
+    history: tuple[Iteration, ...]
+    converged: bool
+
+
+class Problem:
+    """Shared by the results at every lambda, so that nothing is computed twice."""
+
+    def __init__(self, data: Dataset, settings: Settings) -> None:
+        self.settings = settings
+        self.rules = rules_for(settings.constraints, data.names)
+        self.data = logged(data, settings.log)
+        """As modelled: after any log transform."""
+        self.solutions: dict[object, Solution] = {}
+        """By graph for the search, and by lambda for the paper's method."""
+        self._start: Start | None = None
+
+    def start(self, monitor: Monitor | None = None) -> Start:
+        if self._start is None:
+            monitor = monitor or Monitor()
+            monitor.report(stage="Finding each node's basis")
+            self._start = start_from(self.data, self.settings.k, monitor)
+        return self._start
+
+    def reporter(self, monitor: Monitor) -> Callable[[Iteration, Model], None]:
+        def report(step: Iteration, model: Model) -> None:
+            monitor.report(
+                iteration=step.iteration,
+                objective=step.objective,
+                distance=step.distance,
+                edges=named_pairs(self.data.names, model.edges),
+            )
+
+        return report
+
+    def refit(self, graph: Graph, free: bool, monitor: Monitor) -> Solution:
+        """Unpenalised EM on a fixed graph, warm from the scores' regressions."""
+        start = self.start(monitor)
+        monitor.report(stage="Refining by EM")
+        fits = []
+        for child, parents in enumerate(graph):
+            monitor.tick()
+            fits.append(regress(start.moments, child, parents, free))
+        run: Run = run_em(
+            Model(start.expansions, families_of(fits, free)),
+            start.observed,
+            partial(update_families, free=free),
+            self.settings.max_iter,
+            monitor,
+            on_iteration=self.reporter(monitor),
+        )
+        return Solution(run.model, run.history, run.converged)

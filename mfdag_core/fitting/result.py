@@ -1,0 +1,162 @@
+"""A fitted graph at one lambda. Its public attributes are listed in the class docstring."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pandas as pd
+
+from mfdag_core.arrays import Mask, Pair
+from mfdag_core.data.dataset import Dataset
+from mfdag_core.fitting.outcome import Outcome
+from mfdag_core.fitting.paper_method import GRID, run_paper, solve_paper
+from mfdag_core.fitting.problem import Problem, Solution
+from mfdag_core.fitting.search_method import edges_at
+from mfdag_core.model.linalg import one_blas_thread
+from mfdag_core.model.parameters import Model, parent_sets
+from mfdag_core.model.posterior import Posterior, posterior
+from mfdag_core.progress import Monitor, OnStep
+from mfdag_core.settings import Settings
+from mfdag_core.structure.graph import adjacency
+from mfdag_core.structure.path import Edge, bic_choice, sparser_choice
+
+_EDGE_TYPES = {"source": str, "target": str, "weight": float, "certain": bool, "evidence": str}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `fit` returns.
+
+    Public: `edges`, `path`, `history`, `at`, `lam`, `suggestions`, `k`, `noise`, `converged`,
+    `notices` and `data`. The rest serves the package and may change.
+    """
+
+    data: Dataset
+    settings: Settings
+    """As asked for: `lam` is None where BIC chose it."""
+    outcome: Outcome
+    problem: Problem
+
+    @cached_property
+    def lam(self) -> float:
+        return self.suggestions["bic"] if self.settings.lam is None else self.settings.lam
+
+    @property
+    def suggestions(self) -> dict[str, float]:
+        """Two values of lambda: "bic", and "sparser" for measured data."""
+        stops = self.outcome.stops
+        return {
+            "bic": bic_choice(stops).lam,
+            "sparser": sparser_choice(stops, self.outcome.model_fits).lam,
+        }
+
+    @property
+    def k(self) -> dict[str, int]:
+        return dict(zip(self.data.names, self.outcome.k, strict=True))
+
+    @property
+    def noise(self) -> str:
+        return self.outcome.noise
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """Where the fit departed from what was asked."""
+        return self.outcome.notices
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        """One row an edge, strongest first: source, target, weight, certain, evidence."""
+        frame = self._table(self.links)
+        return frame.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """The edges at each lambda that was computed: lam, then the columns of `edges`."""
+        stops = self.outcome.stops
+        frame = self._table([edge for stop in stops for edge in stop.edges])
+        frame.insert(0, "lam", pd.Series([s.lam for s in stops for _ in s.edges], dtype=float))
+        return frame
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """EM at this lambda: iteration, objective, distance (the paper's D)."""
+        return pd.DataFrame(self.solution().history)
+
+    @property
+    def converged(self) -> bool:
+        return self.solution().converged
+
+    def at(self, lam: float | None) -> Result:
+        """The result at another lambda, or with None at the BIC choice.
+
+        The search needs no refit. The paper's method fits a lambda that it has not met.
+        """
+        moved = replace(self, settings=replace(self.settings, lam=lam))
+        if self.settings.method == "search":
+            return moved
+        return moved.with_stops(GRID if lam is None else [moved.lam])
+
+    def __repr__(self) -> str:
+        return f"Result({len(self.links)} edges at lam={self.lam:g}, {self.noise} noise)"
+
+    @cached_property
+    def links(self) -> tuple[Edge, ...]:
+        """The edges as records, with nodes by position."""
+        outcome = self.outcome
+        if outcome.candidates is not None and outcome.directions is not None:
+            return edges_at(outcome.candidates, outcome.directions, self.lam)
+        return next(stop.edges for stop in outcome.stops if stop.lam == self.lam)
+
+    @property
+    def pairs(self) -> tuple[Pair, ...]:
+        names = self.data.names
+        return tuple((names[edge.source], names[edge.target]) for edge in self.links)
+
+    @property
+    def adjacency(self) -> Mask:
+        return adjacency(self.data.names, self.pairs)
+
+    @property
+    def model(self) -> Model:
+        """The parameters, for `problem.data`. The first use at a new graph runs EM."""
+        return self.solution().model
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        with one_blas_thread():
+            return posterior(self.model, self.problem.start().observed)
+
+    @property
+    def solution_key(self) -> object:
+        """This result's key in `problem.solutions`."""
+        return self.lam if self.settings.method == "paper" else self.pairs
+
+    def solution(self, monitor: Monitor | None = None) -> Solution:
+        solutions, key = self.problem.solutions, self.solution_key
+        if key not in solutions:
+            monitor = monitor or Monitor()
+            with one_blas_thread():
+                if self.settings.method == "paper":
+                    solutions[key] = solve_paper(self.problem, self.lam, monitor)
+                else:
+                    graph = parent_sets(self.adjacency)
+                    solutions[key] = self.problem.refit(graph, self.noise == "free", monitor)
+        return solutions[key]
+
+    def with_stops(self, lams: Sequence[float] = GRID, on_step: OnStep | None = None) -> Result:
+        """For the paper's method: the same result with these values of lambda on its path."""
+        if {*lams} <= {stop.lam for stop in self.outcome.stops}:
+            return self
+        with one_blas_thread():
+            outcome = run_paper(self.problem, lams, Monitor(on_step), self.outcome.stops)
+        return replace(self, outcome=outcome)
+
+    def _table(self, edges: Sequence[Edge]) -> pd.DataFrame:
+        names = self.data.names
+        rows = [
+            (names[e.source], names[e.target], e.weight, e.direction.certain, e.direction.evidence)
+            for e in edges
+        ]
+        return pd.DataFrame(rows, columns=list(_EDGE_TYPES)).astype(_EDGE_TYPES)
