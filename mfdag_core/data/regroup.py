@@ -1,0 +1,49 @@
+"""Choose each node's functions: leave some out, or move them to another node."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.limits import check_size
+from mfdag_core.errors import InputError, listed
+
+Member = tuple[str, str]
+"""A function as it was read: (node, function)."""
+Groups = Mapping[str, Sequence[Member]]
+"""Each new node's members. A function that is in no group is left out."""
+
+
+def regrouped(data: Dataset, groups: Groups | None) -> Dataset:
+    if groups is None:
+        return data
+    if not groups:
+        raise InputError("Every function is left out. Keep at least one.")
+    nodes = tuple(_node(data, name, members) for name, members in groups.items())
+    check_size(
+        data.n_samples, {node.name: (len(node.functions), len(node.times)) for node in nodes}
+    )
+    return replace(data, nodes=nodes)
+
+
+def _node(data: Dataset, name: str, members: Sequence[Member]) -> Node:
+    if not members or not name.strip():
+        raise InputError("Every node needs a name and at least one function.")
+    origins = [data[node] for node, _ in members]
+    for origin, (_, function) in zip(origins, members, strict=True):
+        if function not in origin.functions:
+            raise InputError(
+                f"Node {origin.name!r} has no function {function!r}. "
+                f"Choose from {listed(origin.functions)}."
+            )
+        if not np.array_equal(origin.times, origins[0].times):
+            raise InputError(
+                f"Node {name!r} would join functions of {origins[0].name!r} and {origin.name!r}, "
+                "which have different time points. Keep them in separate nodes."
+            )
+    functions = [function for _, function in members]
+    if len(set(functions)) < len(functions):
+        functions = [f"{node} {function}" for node, function in members]
+    values = [o.values[:, o.functions.index(f)] for o, (_, f) in zip(origins, members, strict=True)]
+    return Node(name, tuple(functions), origins[0].times, np.stack(values, axis=1))
