@@ -19,6 +19,17 @@ class _StoppedError(Exception):
     pass
 
 
+def explain(error: Exception) -> str:
+    """A message for the user. An unexpected error's traceback goes to the log."""
+    if isinstance(error, InputError):
+        return str(error)
+    logging.getLogger(__name__).error("Unexpected error", exc_info=error)
+    return (
+        f"Something went wrong ({type(error).__name__}: {error}). Your work is unchanged. "
+        "Try other settings; the terminal has the details for a bug report."
+    )
+
+
 class Job(Generic[Value]):
     """Starts at once. When it has ended, it has a value or an error, or it was stopped."""
 
@@ -30,7 +41,7 @@ class Job(Generic[Value]):
         self.stopped = False
         self._on_done = on_done
         self._values: list[Value] = []
-        self._touched = time.monotonic()
+        self._started = self._touched = time.monotonic()
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         self._thread.start()
 
@@ -38,12 +49,21 @@ class Job(Generic[Value]):
     def running(self) -> bool:
         return self._thread.is_alive()
 
+    @property
+    def busy(self) -> bool:
+        """Whether a value is still to come: the job runs, or has ended and awaits `collect`."""
+        return not self.stopped and (self.running or bool(self._values))
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
     def touch(self) -> None:
         """Say that someone is still waiting."""
         self._touched = time.monotonic()
 
     def stop(self) -> None:
-        self.stopped = self.stopped or self.running
+        self.stopped = self.stopped or self.busy
 
     def wait(self, seconds: float | None = None) -> None:
         self._thread.join(seconds)
@@ -58,14 +78,8 @@ class Job(Generic[Value]):
             self._values.append(work(self._on_step))
         except _StoppedError:
             self.stopped = True
-        except InputError as error:
-            self.error = str(error)
         except Exception as error:
-            logging.getLogger(__name__).exception("A background job failed")
-            self.error = (
-                f"Something went wrong ({type(error).__name__}: {error}). Your work is unchanged. "
-                "Try other settings; the terminal has the details for a bug report."
-            )
+            self.error = explain(error)
 
     def _on_step(self, step: Step) -> None:
         if self.stopped or time.monotonic() - self._touched > ABANDONED_AFTER:

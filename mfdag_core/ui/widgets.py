@@ -1,0 +1,126 @@
+"""Pieces that several pages share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from mfdag_core.data.dataset import fingerprint
+from mfdag_core.errors import InputError
+from mfdag_core.fitting.result import Result
+from mfdag_core.project import Project
+from mfdag_core.ui.demos import demo_button
+from mfdag_core.ui.jobs import Job, explain
+from mfdag_core.ui.routes import link
+from mfdag_core.ui.state import Workspace
+from mfdag_core.ui.text import message
+
+
+def need_project(ws: Workspace) -> Project:
+    """The open project. Without one, say how to get one and end the page."""
+    if ws.project is None:
+        st.info("There is no data yet. Choose some, or try a demo.", icon=":material/info:")
+        with st.container(horizontal=True, vertical_alignment="center"):
+            with input_errors():
+                demo_button(ws, "simulated", "Fit a demo")
+            link("data", "Choose data")
+        st.stop()
+    return ws.project
+
+
+def need_result(ws: Workspace) -> Result:
+    """The result, marked if out of date. Without one, offer a fit and end the page."""
+    project = need_project(ws)
+    with st.container():  # One slot whatever it holds, so that the page below is not rebuilt.
+        fitting = job_progress(ws, "fit")
+        result = project.result
+        new_data = result is None or fingerprint(result.data) != fingerprint(project.data)
+        if fitting and new_data:
+            st.stop()
+        if result is None:
+            st.info("This data has not been fitted yet.", icon=":material/info:")
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.button("Fit now", key="fit_now", type="primary", on_click=ws.start_fit)
+                link("model", "Choose the model first")
+            st.stop()
+        if project.out_of_date and not fitting:
+            with st.container(horizontal=True, vertical_alignment="center"):
+                out_of_date_note(project)
+                st.button("Fit again", key="fit_again", type="primary", on_click=ws.start_fit)
+    return result
+
+
+def out_of_date_note(project: Project) -> None:
+    if project.result is not None and project.out_of_date:
+        same_data = fingerprint(project.result.data) == fingerprint(project.data)
+        st.warning(
+            f"This result is out of date: the {'settings have' if same_data else 'data has'} "
+            "changed since it was fitted.",
+            icon=":material/history:",
+        )
+
+
+def job_progress(
+    ws: Workspace, name: str, details: Callable[[Job[Any]], None] | None = None
+) -> bool:
+    """A job's progress with Stop, or its error. Returns whether it is still at work.
+
+    `details` draws more below the bar at each refresh. The page reruns when the job ends.
+    """
+    job = ws.jobs.get(name)
+    if job is None:
+        return False
+    if job.busy:
+        _live(job, name, details)
+        return True
+    if job.error is not None:
+        message("error", job.error)
+    return False
+
+
+@st.fragment(run_every=0.4)
+def _live(job: Job[Any], name: str, details: Callable[[Job[Any]], None] | None) -> None:
+    job.touch()
+    step = job.step
+    with st.container(horizontal=True, vertical_alignment="center"):
+        with st.container(gap="xsmall"):
+            st.text(f"{step.stage} ({job.seconds:.0f} s)")
+            # Where the share done is unknown, the bar only shows that time passes.
+            share = job.seconds / (job.seconds + 10) if step.fraction is None else step.fraction
+            st.progress(min(max(share, 0.0), 1.0))
+        st.button("Stop", key=f"stop_{name}", icon=":material/stop:", on_click=job.stop)
+    if job.stopped or not job.running:
+        st.rerun()
+    if details is not None:
+        with any_errors():
+            details(job)
+
+
+def chart(figure: go.Figure, key: str, **options: Any) -> Any:
+    """Draw a figure, with an SVG download. `options` and the value are `st.plotly_chart`'s."""
+    config = {
+        "displaylogo": False,
+        "modeBarButtonsToRemove": ["select2d", "lasso2d", "sendChartToCloud"],
+        "toImageButtonOptions": {"format": "svg", "filename": key},
+    }
+    return st.plotly_chart(figure, key=key, config=config, **options)
+
+
+@contextmanager
+def input_errors() -> Iterator[None]:
+    """Show an InputError as a message, and go on after the block."""
+    try:
+        yield
+    except InputError as error:
+        message("error", str(error))
+
+
+@contextmanager
+def any_errors() -> Iterator[None]:
+    """The same for every error. Streamlit's stop and rerun are not Exceptions, and pass."""
+    try:
+        yield
+    except Exception as error:
+        message("error", explain(error))
