@@ -1,0 +1,171 @@
+"""One edge's effect: CL, CK and the surface gamma(t, s). Sources are in the rows of all three.
+
+`effect_figure(result, source, target)` needs a page's width. In a narrow column, pass
+`stacked=True`, or draw `surface_figure` alone.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from mfdag_core.analysis.edge_effect import Effect, edge_effect
+from mfdag_core.arrays import Floats
+from mfdag_core.figures.heat import DIVERGING, colour_axis, extent, short
+from mfdag_core.figures.style import BLUE, GREY, MARGIN, faded, label
+from mfdag_core.fitting.result import Result
+
+Functions = tuple[int, int]
+"""The positions of a source function and of a target function."""
+Cell = dict[str, int]
+
+_MOST_NUMBERS = 6
+"""A factor with more rows or columns shows its numbers on hovering only."""
+
+
+def effect_figure(
+    result: Result,
+    source: str,
+    target: str,
+    functions: Functions | None = None,
+    *,
+    stacked: bool = False,
+) -> go.Figure:
+    """The surface is that of `functions`, by default the strongest pair. It may run EM."""
+    effect = edge_effect(result, source, target)
+    functions = functions or effect.strongest
+    titles = [_surface_title(effect, functions), "CL: functions", "CK: shapes"]
+    if stacked:
+        specs = [[{"colspan": 2}, None], [{}, {}]]
+        grid = {"rows": 2, "cols": 2, "specs": specs, "row_heights": [0.62, 0.38]}
+        figure = make_subplots(
+            **grid, subplot_titles=titles, vertical_spacing=0.22, horizontal_spacing=0.2
+        )
+        cells = [{"row": 1, "col": 1}, {"row": 2, "col": 1}, {"row": 2, "col": 2}]
+        bar = {"y": 1, "yanchor": "top", "len": 0.5, "ypad": 0}
+    else:
+        figure = make_subplots(
+            1,
+            3,
+            subplot_titles=[*titles[1:], titles[0]],
+            column_widths=[0.27, 0.25, 0.48],
+            horizontal_spacing=0.1,
+        )
+        cells, bar = [{"row": 1, "col": col} for col in (3, 1, 2)], {}
+    _add_surface(figure, effect, functions, cells[0], bar)
+    _add_factor(figure, effect.across, effect.source.functions, effect.target.functions, cells[1])
+    numbers = ([str(k + 1) for k in range(size)] for size in effect.within.shape)
+    _add_factor(figure, effect.within, next(numbers), next(numbers), cells[2])
+    return _finished(figure, 520 if stacked else 340)
+
+
+def surface_figure(
+    result: Result, source: str, target: str, functions: Functions | None = None
+) -> go.Figure:
+    effect = edge_effect(result, source, target)
+    functions = functions or effect.strongest
+    figure = make_subplots(1, 1, subplot_titles=[_surface_title(effect, functions)])
+    _add_surface(figure, effect, functions, {"row": 1, "col": 1}, {})
+    return _finished(figure, 300)
+
+
+def surface_caption(effect: Effect) -> str:
+    """How to read the surface, in one or two sentences without users' text."""
+    text = {
+        (False, False): "Red: when the source is above its mean at time s, the target is higher "
+        "at time t. Blue: lower. The whole curve acts at once, so s may be later than t.",
+        (True, False): "How much the target rises at each time when the source is one unit higher.",
+        (False, True): "How much each time of the source's curve counts towards the target.",
+        (True, True): "How much the target rises when the source is one unit higher.",
+    }[len(effect.source_times) == 1, len(effect.target_times) == 1]
+    sides = [side for side, log in zip(("source", "target"), effect.logged, strict=True) if log]
+    return text + (f" Log scale: {' and '.join(sides)}." if sides else "")
+
+
+def _finished(figure: go.Figure, height: int) -> go.Figure:
+    figure.update_annotations(font_size=13)
+    figure.update_xaxes(title_font_size=12, title_standoff=6)
+    figure.update_yaxes(title_font_size=12, title_standoff=6)
+    return figure.update_layout(height=height, margin=MARGIN, showlegend=False)
+
+
+def _surface_title(effect: Effect, functions: Functions) -> str:
+    arguments = ["t"] * (len(effect.target_times) > 1) + ["s"] * (len(effect.source_times) > 1)
+    title = f"γ({', '.join(arguments)})" if arguments else "γ"
+    if effect.across.size == 1:
+        return title
+    source, target = effect.source.functions[functions[0]], effect.target.functions[functions[1]]
+    return f"{title}: {label(short(source))} → {label(short(target))}"
+
+
+def _add_surface(
+    figure: go.Figure, effect: Effect, functions: Functions, cell: Cell, bar: dict[str, Any]
+) -> None:
+    """A heatmap; a line where one end has a single value; a bar where both have."""
+    gamma, s, t = effect.surface(functions), effect.source_times, effect.target_times
+    s_title = f"s: time of {label(short(effect.source.name))}"
+    t_title = f"t: time of {label(short(effect.target.name))}"
+    if len(s) > 1 and len(t) > 1:
+        hover = "s = %{y:.4g}, t = %{x:.4g}<br>γ = %{z:.3g}<extra></extra>"
+        trace = go.Heatmap(x=t, y=s, z=gamma, coloraxis="coloraxis", hovertemplate=hover)
+        figure.update_layout(coloraxis=colour_axis(extent(gamma), **bar))
+        figure.update_xaxes(title=t_title, showgrid=False, zeroline=False, **cell)
+        figure.update_yaxes(title=s_title, showgrid=False, zeroline=False, **cell)
+    elif gamma.size > 1:
+        trace = go.Scatter(
+            x=s if len(s) > 1 else t,
+            y=gamma.ravel(),
+            mode="lines",
+            line_color=BLUE,
+            fill="tozeroy",
+            fillcolor=faded(BLUE, 0.15),
+            hovertemplate="%{x:.4g}: γ = %{y:.3g}<extra></extra>",
+        )
+        figure.update_xaxes(title=s_title if len(s) > 1 else t_title, **cell)
+        figure.update_yaxes(zerolinecolor=GREY, **cell)
+    else:
+        trace = go.Bar(
+            y=gamma.ravel(), width=0.3, marker_color=BLUE, texttemplate="%{y:.3g}", hoverinfo="y"
+        )
+        figure.update_xaxes(visible=False, range=[-0.5, 0.5], **cell)
+        figure.update_yaxes(zerolinecolor=GREY, **cell)
+    figure.add_trace(trace, **cell)
+
+
+def _add_factor(
+    figure: go.Figure, factor: Floats, rows: Sequence[str], columns: Sequence[str], cell: Cell
+) -> None:
+    limit = extent(factor)
+    heatmap = go.Heatmap(
+        z=factor,
+        customdata=[[f"{label(row)} → {label(column)}" for column in columns] for row in rows],
+        colorscale=DIVERGING,
+        zmin=-limit,
+        zmax=limit,
+        showscale=False,
+        xgap=2,
+        ygap=2,
+        hovertemplate="%{customdata}: %{z:.3g}<extra></extra>",
+    )
+    figure.add_trace(heatmap, **cell)
+    if max(factor.shape) <= _MOST_NUMBERS:
+        # A heatmap's own numbers would pick black or white by a colour that is see-through.
+        y, x = np.indices(factor.shape).reshape(2, -1)
+        text = [f"{v:.2f}" if 0.1 <= limit < 10 else f"{v:.3g}" for v in factor.ravel()]
+        numbers = go.Scatter(x=x, y=y, text=text, mode="text", textfont_size=11, hoverinfo="skip")
+        figure.add_trace(numbers, **cell)
+    figure.update_xaxes(title="to", range=[-0.5, len(columns) - 0.5], **_ticks(columns), **cell)
+    figure.update_yaxes(title="from", range=[len(rows) - 0.5, -0.5], **_ticks(rows), **cell)
+
+
+def _ticks(names: Sequence[str]) -> dict[str, Any]:
+    shown = range(0, len(names), -(-len(names) // 12))
+    return {
+        "tickvals": list(shown),
+        "ticktext": [label(short(names[index], 10)) for index in shown],
+        "showgrid": False,
+        "zeroline": False,
+        "fixedrange": True,
+    }
