@@ -1,0 +1,192 @@
+"""From the "result" of format version 1 to a Result that needs no new search."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from mfdag_core.arrays import Floats
+from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.limits import check_coefficients
+from mfdag_core.export.project_file.fields import Field
+from mfdag_core.fitting.outcome import Outcome
+from mfdag_core.fitting.problem import Problem, Solution
+from mfdag_core.fitting.result import Result
+from mfdag_core.model.em import Iteration
+from mfdag_core.model.parameters import Expansion, Family, Layout, Model, Parents, edge_mask
+from mfdag_core.model.start import Start, start_from
+from mfdag_core.progress import Monitor
+from mfdag_core.settings import Settings
+from mfdag_core.structure.candidates import Candidates
+from mfdag_core.structure.directions import Direction, Directions
+from mfdag_core.structure.garrote import Garrote
+from mfdag_core.structure.graph import topological_order
+from mfdag_core.structure.path import Edge, Stop
+
+Arrow = tuple[int, int, Direction]
+
+
+class _Reopened(Problem):
+    """Keeps the saved K, even if this version of the engine would choose another."""
+
+    def __init__(self, data: Dataset, settings: Settings, layout: Layout) -> None:
+        super().__init__(data, settings)
+        self._layout = layout
+        self._pinned: Start | None = None
+
+    def start(self, monitor: Monitor | None = None) -> Start:
+        start = super().start(monitor)
+        if start.moments.layout == self._layout:
+            return start
+        if self._pinned is None:
+            k = {name: k for name, (_, k) in zip(self.data.names, self._layout.shapes, strict=True)}
+            self._pinned = start_from(self.data, k, monitor or Monitor())
+        return self._pinned
+
+
+def read_result(field: Field, data: Dataset, settings: Settings) -> Result:
+    n_nodes = len(data.nodes)
+    layout = Layout(
+        tuple(
+            (len(node.functions), k.whole(1, below=max(len(node.times), 2)))
+            for node, k in zip(data.nodes, field["k"].items(n_nodes), strict=True)
+        )
+    )
+    check_coefficients(layout.total)
+    outcome = _outcome(field, layout, settings.method)
+    result = Result(data, settings, outcome, _Reopened(data, settings, layout))
+
+    lams = {stop.lam for stop in outcome.stops}
+    paper = settings.method == "paper"
+    field["stops"].require(not paper or result.lam in lams, "lacks the result's lambda")
+    for entry in field["solutions"].items():
+        lam, solution = entry["lambda"].amount(), _solution(entry, data, layout)
+        entry.require(not paper or lam in lams, "is at no stop")
+        there = result.at(lam)
+        entry.require((solution.model.edges == there.adjacency).all(), "is of another graph")
+        result.problem.solutions[there.solution_key] = solution
+    return result
+
+
+def _outcome(field: Field, layout: Layout, method: str) -> Outcome:
+    n_nodes = len(layout.shapes)
+    arrows = [_arrow(arrow, n_nodes) for arrow in field["arrows"].items()]
+    stops = tuple(_stop(stop, arrows, n_nodes) for stop in field["stops"].items())
+    in_order = all(low.lam < high.lam for low, high in pairwise(stops))
+    field["stops"].require(stops and in_order, "is empty or out of order")
+    candidates, directions = (
+        _candidates(field["candidates"], arrows, n_nodes) if method == "search" else (None, None)
+    )
+    return Outcome(
+        noise=field["noise"].choice(("equal", "free")),
+        k=tuple(k for _, k in layout.shapes),
+        stops=stops,
+        model_fits=field["model_fits"].flag(),
+        equal_noise_fits=field["equal_noise_fits"].flag(),
+        by_timing=field["ordered_by_timing"].flag(),
+        notices=field["notices"].texts(),
+        candidates=candidates,
+        directions=directions,
+    )
+
+
+def _arrow(field: Field, n_nodes: int) -> Arrow:
+    signs = field["signs"]
+    direction = Direction(
+        certain=field["certain"].flag(),
+        evidence=field["evidence"].text(),
+        scale=signs["scale"].number(),
+        likelihood=signs["likelihood"].number(),
+        timing=signs["timing"].number(),
+        heavy_tails=signs["heavy_tails"].number(),
+    )
+    return field["source"].whole(below=n_nodes), field["target"].whole(below=n_nodes), direction
+
+
+def _chosen(field: Field, arrows: Sequence[Arrow]) -> list[Arrow]:
+    return [arrows[item.whole(below=len(arrows))] for item in field["arrows"].items()]
+
+
+def _stop(field: Field, arrows: Sequence[Arrow], n_nodes: int) -> Stop:
+    chosen = _chosen(field, arrows)
+    edges = tuple(
+        Edge(source=source, target=target, weight=weight.amount(), direction=direction)
+        for (source, target, direction), weight in zip(
+            chosen, field["weights"].items(len(chosen)), strict=True
+        )
+    )
+    stop = Stop(
+        lam=field["lambda"].amount(),
+        edges=edges,
+        deviance=field["deviance"].number(),
+        bic=field["bic"].number(),
+    )
+    _check_graph(field, stop.graph(n_nodes))
+    return stop
+
+
+def _candidates(field: Field, arrows: Sequence[Arrow], n: int) -> tuple[Candidates, Directions]:
+    garrotes, directions = [], {}
+    for child, entry in enumerate(field["targets"].items(n)):
+        chosen = _chosen(entry, arrows)
+        entry.require(all(target == child for _, target, _ in chosen), "has another node's arrow")
+        directions |= {(source, child): direction for source, _, direction in chosen}
+        knots = entry["knots"].floats(None)
+        entry["knots"].require((np.diff(knots) >= 0).all(), "is out of order")
+        scales = entry["scales"].floats(len(knots), len(chosen))
+        parents = tuple(source for source, _, _ in chosen)
+        garrotes.append(Garrote(parents=parents, knots=knots, scales=scales))
+    _check_graph(field, [path.parents for path in garrotes])
+    strengths = field["strengths"].floats(n, n)
+    return Candidates(garrotes=tuple(garrotes), strengths=strengths), directions
+
+
+def _check_graph(field: Field, graph: Sequence[Parents]) -> None:
+    increasing = all(a < b for parents in graph for a, b in pairwise(parents))
+    field.require(increasing, "has edges that are doubled or out of order")
+    topological_order(edge_mask(graph))  # Raises on a cycle.
+
+
+def _solution(field: Field, data: Dataset, layout: Layout) -> Solution:
+    expansions, families = [], []
+    entries = field["nodes"].items(len(data.nodes))
+    for entry, node, (n_functions, k) in zip(entries, data.nodes, layout.shapes, strict=True):
+        point_noise = entry["point_noise"].floats(n_functions)
+        entry["point_noise"].require((point_noise > 0).all(), "is not positive")
+        expansions.append(
+            Expansion(
+                mean=entry["mean"].floats(n_functions, len(node.times)),
+                basis=entry["basis"].floats(len(node.times), k),
+                point_noise=point_noise,
+            )
+        )
+        parents = tuple(item.whole(below=len(entries)) for item in entry["parents"].items())
+        families.append(
+            Family(
+                parents=parents,
+                across=entry["cl"].floats(sum(layout.shapes[i][0] for i in parents), n_functions),
+                within=entry["ck"].floats(sum(layout.shapes[i][1] for i in parents), k),
+                noise_across=_covariance(entry["omega_l"], n_functions),
+                noise_within=_covariance(entry["omega_k"], k),
+            )
+        )
+    _check_graph(field, [family.parents for family in families])
+    history = tuple(
+        Iteration(
+            iteration=step["iteration"].whole(below=2**53),
+            objective=step["objective"].number(),
+            distance=step["distance"].number(),
+        )
+        for step in field["history"].items()
+    )
+    model = Model(expansions=tuple(expansions), families=tuple(families))
+    return Solution(model=model, history=history, converged=field["converged"].flag())
+
+
+def _covariance(field: Field, size: int) -> Floats:
+    matrix = field.floats(size, size)
+    field.require((matrix.diagonal() > 0).all(), "has a variance that is not positive")
+    unit = np.sqrt(matrix.diagonal())
+    lowest = np.linalg.eigvalsh(matrix / unit / unit[:, None])[0]
+    field.require(lowest > -1e-6, "is not a covariance")
+    return matrix
