@@ -1,0 +1,155 @@
+"""Where the nodes stand: in causal layers, the same at every lambda of one path."""
+
+import re
+import textwrap
+from dataclasses import dataclass, field
+from functools import lru_cache
+from unicodedata import east_asian_width
+
+import numpy as np
+
+from mfdag_core.arrays import Ints, Mask
+from mfdag_core.figures.placement import Board, Points, clearest_bend, place
+from mfdag_core.fitting.result import Result
+from mfdag_core.structure.graph import break_cycles
+
+FONT_SIZE = 14
+PADDING = 6
+"""Between a label and its box."""
+_CANVAS = 680 + 400j
+"""The pixels that the graph has on a laptop. Larger layouts are shown scaled down."""
+_LINE_LENGTH = 14
+_FAINT, _PLAIN, _STRONG = 0.06, 0.25, 1.0
+"""Edges only below the BIC choice of lambda, those of the BIC graph, and of the sparser one."""
+
+Link = tuple[int, int, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Nodes are in the data's order. Points and sizes are complex pixels: x + iy, y downwards."""
+
+    labels: tuple[str, ...]
+    """The names, wrapped and if need be shortened."""
+    centres: Points
+    sizes: Points
+    layers: Ints
+    downward: bool
+    """Whether causes are above their effects, and not to their left."""
+    _bends: dict[tuple[int, int], float] = field(default_factory=dict)
+
+    def bend(self, source: int, target: int) -> float:
+        """The roundness that takes this edge clear of other nodes: see `placement.curve`."""
+        if (source, target) not in self._bends:
+            self._bends[source, target] = clearest_bend(self.centres, self.sizes, source, target)
+        return self._bends[source, target]
+
+
+def layout_of(result: Result) -> Layout:
+    """Made for the two suggested graphs above all. Their edges lead to later layers."""
+    stops, suggested = result.outcome.stops, result.suggestions
+    weights = {(edge.source, edge.target): _FAINT for stop in stops for edge in stop.edges}
+    for name, weight in (("bic", _PLAIN), ("sparser", _STRONG)):
+        edges = next(stop.edges for stop in stops if stop.lam == suggested[name])
+        weights.update({(edge.source, edge.target): weight for edge in edges})
+    return arrange(result.data.names, tuple((*pair, weights[pair]) for pair in sorted(weights)))
+
+
+@lru_cache(maxsize=32)
+def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
+    """Lay out (source, target, importance from 0 to 1) edges, which may hold cycles."""
+    labels = tuple(map(wrapped, names))
+    sizes = np.array([_box(label) for label in labels])
+    ends = np.array([link[:2] for link in links], dtype=np.intp).reshape(-1, 2)
+    weights = np.array([link[2] for link in links])
+    forward = _forward(len(names), ends, weights)
+    layers = _depths(forward)
+    depth = int(layers.max()) + 1
+
+    scale = max(1.0, float(np.sqrt(np.sum(_area(sizes + 34 + 26j)) / 0.62 / _area(_CANVAS))))
+    squeeze = _length(sizes, depth) / _CANVAS.real, _length(_flip(sizes), depth) / _CANVAS.imag
+    downward = squeeze[0] > max(1.1 * scale, 1.15 * squeeze[1])
+    # In a deep graph, neighbouring layers interleave before the labels shrink.
+    canvas = np.array(_CANVAS * max(scale, 0.5 * squeeze[downward]))
+    turn = _flip if downward else np.asarray
+    spots = _spots(turn(sizes), complex(turn(canvas)), depth)
+    centres, layers = place(Board(turn(sizes), ends, weights, forward, spots), layers)
+    return Layout(labels, turn(centres), sizes, layers, downward)
+
+
+def wrapped(name: str) -> str:
+    """At most three short lines. A longer name loses its middle, as names differ at their ends."""
+    name = " ".join(name.split()) or " "
+    if len(name) <= _LINE_LENGTH:
+        return name
+    lines = [""]
+    for word in re.findall(r"[^ _/-]*[ _/-]?", name):
+        for piece in textwrap.wrap(word, _LINE_LENGTH + 2, drop_whitespace=False):
+            if lines[-1] and len(lines[-1] + piece.rstrip()) > _LINE_LENGTH:
+                lines.append("")
+            lines[-1] += piece
+    if len(lines) > 3:
+        lines = [*lines[:2], "…" + name[1 - _LINE_LENGTH :]]
+    return "\n".join(line.strip() for line in lines)
+
+
+def _box(label: str) -> complex:
+    """An estimate for a sans-serif font, a little on the large side."""
+    lines = label.split("\n")
+    width = max(sum(map(_letter_width, line)) for line in lines)
+    return complex(width, len(lines)) * FONT_SIZE + 2 * PADDING * (1 + 1j)
+
+
+def _letter_width(letter: str) -> float:
+    if east_asian_width(letter) in "WF" or letter in "MW@%…":
+        return 1.0
+    return 0.72 if letter.isupper() or letter in "mw" else 0.32 if letter in "fijlrt .,:" else 0.57
+
+
+def _forward(n_nodes: int, ends: Ints, weights: np.ndarray) -> Mask:
+    """The edges that set the layers. Faint ones count only while the drawing stays shallow."""
+    matrix = np.zeros((n_nodes, n_nodes))
+    matrix[tuple(ends.T)] = weights
+    acyclic = break_cycles(matrix)
+    forward = acyclic & (matrix > _FAINT)
+    deepest = max(_depths(forward).max(), 5)
+    before, after = _depths(forward), _depths(forward.T)
+    for source, target in np.argwhere(acyclic & ~forward).tolist():
+        if before[source] + 1 + after[target] <= deepest:
+            forward[source, target] = True
+            before, after = _depths(forward), _depths(forward.T)
+    return forward
+
+
+def _depths(edges: Mask) -> Ints:
+    """The number of edges on the longest way to each node."""
+    depths = np.zeros(len(edges), dtype=np.intp)
+    while True:
+        deeper = (edges * (depths[:, None] + 1)).max(axis=0)
+        if (deeper == depths).all():
+            return depths
+        depths = deeper
+
+
+def _spots(sizes: Points, canvas: complex, depth: int) -> Points:
+    """(layers, slots). A graph too broad for its depth gets more layers to spread over."""
+    along, across = sizes.real.max(), sizes.imag.max()
+    n_layers = max(depth, int(np.ceil(np.sum(sizes.imag + 14) / (0.75 * canvas.imag))))
+    length = min(canvas.real - along, (n_layers - 1) * (along + 130))
+    breadth = min(canvas.imag - across, len(sizes) * (across + 36))
+    n_slots = 2 * int(np.clip(breadth / (sizes.imag.mean() + 14), 4, 16)) + 1
+    steps = np.linspace(0, length, n_layers)
+    return steps[:, None] + 1j * breadth * np.linspace(-0.5, 0.5, n_slots)
+
+
+def _length(sizes: Points, depth: int) -> float:
+    """What layers along the real axis need if they do not interleave."""
+    return float(depth * (sizes.real.mean() + 32) - 32)
+
+
+def _area(sizes: Points | complex) -> np.ndarray:
+    return np.real(sizes) * np.imag(sizes)
+
+
+def _flip(points: Points) -> Points:
+    return points.imag + 1j * points.real

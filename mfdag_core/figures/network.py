@@ -1,0 +1,233 @@
+"""The graph as a drawing: a plain description first, then the same for vis-network via pyvis."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from mfdag_core.analysis.compare import compare
+from mfdag_core.arrays import Pair
+from mfdag_core.data.truth import Truth
+from mfdag_core.figures.layers import FONT_SIZE, PADDING, Layout, layout_of
+from mfdag_core.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, faded
+from mfdag_core.figures.wording import direction_summary
+from mfdag_core.fitting.result import Result
+
+
+@dataclass(frozen=True)
+class Stroke:
+    """One kind of line, and its entry in the legend."""
+
+    meaning: str
+    colour: str
+    dashes: tuple[int, ...] = ()
+    symbol: str = ""
+    """Written on the middle of the line, so that colour is never the only sign."""
+    head: str = "arrow"
+    """arrow, vee, or nothing for a glow around another line."""
+
+
+CERTAIN = Stroke("direction supported", BLUE)
+UNCERTAIN = Stroke("direction uncertain", BLUE, dashes=(7, 6), head="vee")
+AGAINST_TRUTH = {
+    "right": Stroke("right", BLUE),
+    "reversed": Stroke("reversed", ORANGE, symbol="⇄"),
+    "extra": Stroke("extra", RED, symbol="×"),
+    "missed": Stroke("missed", GREY, dashes=(1, 4), symbol="○", head="vee"),
+}
+CAME = Stroke("came", GREEN, symbol="+", head="")
+WENT = Stroke("went", PURPLE, dashes=(1, 4), symbol="−", head="vee")
+SELECTED = Stroke("selected", SKY, head="")
+
+
+@dataclass(frozen=True)
+class Highlight:
+    """Marks one node."""
+
+    share: float = 0.0
+    """From 0 to 1: how strongly the box is filled."""
+    note: str = ""
+    """A few characters under the name, such as a percentage."""
+    ring: bool = False
+    """A heavy border."""
+    colour: str = ORANGE
+
+
+@dataclass(frozen=True)
+class Line:
+    """From node to node, by position. `layout.bend` gives its curve."""
+
+    source: int
+    target: int
+    stroke: Stroke
+    width: float
+    tooltip: str
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """Every string in it is plain text, never markup."""
+
+    names: tuple[str, ...]
+    layout: Layout
+    lines: tuple[Line, ...]
+    legend: tuple[Stroke, ...]
+    highlights: Mapping[str, Highlight]
+
+
+def describe(
+    result: Result,
+    truth: Truth | None = None,
+    highlights: Mapping[str, Highlight] | None = None,
+    before: Iterable[Pair] | None = None,
+    selected: Pair | None = None,
+) -> Drawing:
+    """The graph at the result's lambda. With `before`, it marks the edges that came and went."""
+    names = result.data.names
+    index = {name: j for j, name in enumerate(names)}
+    verdicts = truth_verdicts(result, truth)
+    lines = _edge_lines(result, verdicts)
+
+    def mark(pairs: Iterable[Pair], stroke: Stroke) -> None:
+        for pair in sorted(pair for pair in pairs if {*pair} <= index.keys()):
+            i, j = index[pair[0]], index[pair[1]]
+            under = next((line for line in lines if (line.source, line.target) == (i, j)), None)
+            if not stroke.head and under:
+                lines.append(replace(under, stroke=stroke, width=under.width + 9))
+            elif stroke.head and not under:
+                lines.append(Line(i, j, stroke, 1.4, f"{pair[0]} → {pair[1]}\n{stroke.meaning}"))
+
+    if before is not None:
+        before, now = set(before), set(result.pairs)
+        mark(now - before, CAME)
+        mark(before - now, WENT)
+    mark((pair for pair in verdicts if verdicts[pair] == "missed"), AGAINST_TRUTH["missed"])
+    mark([selected] if selected else [], SELECTED)
+
+    legend = [*AGAINST_TRUTH.values(), UNCERTAIN] if verdicts else [CERTAIN, UNCERTAIN]
+    legend += [stroke for stroke in (CAME, WENT) if any(line.stroke == stroke for line in lines)]
+    return Drawing(names, layout_of(result), tuple(lines), tuple(legend), highlights or {})
+
+
+def truth_verdicts(result: Result, truth: Truth | None) -> dict[Pair, str]:
+    """right, reversed, extra or missed for each edge. Empty without a truth about these nodes."""
+    true = true_pairs(result, truth)
+    if true is None:
+        return {}
+    comparison = compare(result.pairs, true)
+    return {pair: verdict for verdict in AGAINST_TRUTH for pair in getattr(comparison, verdict)}
+
+
+def true_pairs(result: Result, truth: Truth | None) -> tuple[Pair, ...] | None:
+    """The true edges among the fitted nodes, or None if the truth is about other nodes."""
+    if truth is None:
+        return None
+    names = set(result.data.names)
+    pairs = tuple(pair for pair in truth.pairs if {*pair} <= names)
+    return pairs if pairs or not truth.pairs else None
+
+
+def network_data(drawing: Drawing) -> dict[str, Any]:
+    """What network.js draws: nodes, edges and legend, ready for JSON."""
+    from pyvis.network import Network  # Slow to import, as it loads IPython.
+
+    network = Network(directed=True)
+    for position, name in enumerate(drawing.names):
+        network.add_node(position, **_node_options(drawing, position, name))
+    for line in drawing.lines:
+        network.add_edge(line.source, line.target, **_edge_options(line, drawing.layout))
+    nodes, edges, *_ = network.get_network_data()
+    return {"nodes": nodes, "edges": edges, "legend": [asdict(entry) for entry in drawing.legend]}
+
+
+def graph_html(result: Result, truth: Truth | None = None) -> str:
+    """The interactive graph and its legend as one page that needs no network."""
+    data = json.dumps(network_data(describe(result, truth))).replace("<", "\\u003c")
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>mfdag graph at lambda {result.lam:g}</title><link rel="icon" href="data:,">
+<style>{asset("network.css")}
+body {{ margin: 0; padding: 12px; height: 100vh; box-sizing: border-box; }}</style>
+<script>{vis_script()}</script></head>
+<body><div id="graph"></div>
+<script>{asset("network.js")}
+new GraphView(document.getElementById("graph")).draw({data});</script>
+</body></html>
+"""
+
+
+@cache
+def asset(name: str) -> str:
+    """network.js or network.css."""
+    return (files("mfdag_core.figures") / name).read_text(encoding="utf-8")
+
+
+@cache
+def vis_script() -> str:
+    """The copy of vis-network that pyvis bundles. It defines the global `vis`."""
+    script = (files("pyvis") / "lib/vis-9.1.2/vis-network.min.js").read_text(encoding="utf-8")
+    return script.partition("//# sourceMappingURL")[0]
+
+
+def _edge_lines(result: Result, verdicts: Mapping[Pair, str]) -> list[Line]:
+    """Widths are on one scale for the whole path, so that lines thin as lambda grows."""
+    strongest = max((e.weight for e in result.outcome.stops[0].edges), default=1.0)
+    full = min(max(strongest, 1e-9), 1.0)
+    widest = 4.0 if len(result.data.names) <= 20 else 3.0
+    lines = []
+    for edge, pair in zip(result.links, result.pairs, strict=True):
+        stroke = AGAINST_TRUTH[verdicts[pair]] if verdicts else CERTAIN
+        if not edge.direction.certain:
+            stroke = replace(stroke, dashes=UNCERTAIN.dashes, head=UNCERTAIN.head)
+        facts = [
+            f"{pair[0]} → {pair[1]}" + (f" ({verdicts[pair]})" if verdicts else ""),
+            f"Strength {edge.weight:.2f}",
+            direction_summary(edge.direction),
+        ]
+        width = round(0.8 + widest * min(edge.weight / full, 1.0), 1)
+        lines.append(Line(edge.source, edge.target, stroke, width, "\n".join(facts)))
+    return lines
+
+
+def _node_options(drawing: Drawing, position: int, name: str) -> dict[str, Any]:
+    layout, highlight = drawing.layout, drawing.highlights.get(name)
+    note = f"\n{highlight.note}" if highlight and highlight.note else ""
+    return {
+        "label": layout.labels[position] + note,
+        "title": name + note,
+        "shape": "box",
+        "x": round(float(layout.centres[position].real), 1),
+        "y": round(float(layout.centres[position].imag), 1),
+        "margin": PADDING,
+        "font": {"size": FONT_SIZE},
+        "borderWidth": 3.5 if highlight and highlight.ring else 1,
+        "color": {"border": highlight.colour if highlight else GREY},
+        "tint": faded(highlight.colour, 0.8 * min(max(highlight.share, 0), 1))
+        if highlight
+        else faded(GREY, 0.14),
+    }
+
+
+def _edge_options(line: Line, layout: Layout) -> dict[str, Any]:
+    stroke, bend = line.stroke, layout.bend(line.source, line.target)
+    head = {"enabled": bool(stroke.head), "type": stroke.head or "arrow", "scaleFactor": 0.55}
+    solidity = 0.3 if not stroke.head else 0.55 + 0.45 * min(line.width / 2.5, 1)
+    return {
+        "id": f"{line.source}-{line.target}" + ("" if stroke.head else f"-{stroke.meaning}"),
+        "title": line.tooltip,
+        "label": stroke.symbol,
+        "meaning": stroke.meaning,
+        "font": {"color": stroke.colour},
+        "width": line.width,
+        "dashes": list(stroke.dashes) or False,
+        "arrows": {"to": head},
+        "color": {"color": stroke.colour, "opacity": round(solidity, 2), "inherit": False},
+        "smooth": {
+            "enabled": bend != 0,
+            "type": "curvedCW" if bend > 0 else "curvedCCW",
+            "roundness": abs(bend),
+        },
+    }

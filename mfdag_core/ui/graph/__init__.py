@@ -1,0 +1,1 @@
+"""The Graph page, and the interactive graph that other pages show too."""
