@@ -2,10 +2,15 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from mfdag_core.data.cells import guard_frame
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.reading import read_data
+from mfdag_core.data.reading.mapping import check_mapping, mapping_json, parse_mapping
+from mfdag_core.data.reading.reader import read
+from mfdag_core.data.reading.report import Report
+from mfdag_core.data.reading.sources import read_path
+from mfdag_core.errors import InputError
 
 
 def add_file_arguments(parser: ArgumentParser) -> None:
@@ -13,15 +18,28 @@ def add_file_arguments(parser: ArgumentParser) -> None:
         "files", nargs="+", metavar="FILE", help="CSV, TSV, xlsx, Parquet, npz, gzip or zip"
     )
     parser.add_argument(
-        "--mapping", metavar="JSON", help="how to read the files (default: guess, and say how)"
+        "--mapping",
+        metavar="JSON",
+        help="how to read the files, as a JSON file or JSON text (default: guess, and say how)",
+    )
+    parser.add_argument(
+        "--save-mapping", metavar="JSON", help="write how the files were read to this new file"
     )
 
 
 def load(args: Namespace) -> Dataset:
     """Read the files, and print what was assumed to standard error."""
-    data = read_data(args.files, mapping=args.mapping)
+    given = {}
+    if args.mapping is not None:
+        inline = args.mapping.lstrip().startswith("{")
+        text = args.mapping.encode(errors="surrogateescape")
+        given = parse_mapping(text if inline else read_path(args.mapping).content)
+    report = Report(check_mapping(given))
+    data = read(args.files, report)
     for notice in data.notices:
         print(f"Note: {notice}", file=sys.stderr)
+    if args.save_mapping:
+        _save(Path(args.save_mapping), mapping_json(report.settled(given)))
     return data
 
 
@@ -29,3 +47,13 @@ def convert(args: Namespace) -> None:
     """Print the data as tidy CSV, in UTF-8 whatever the terminal's encoding."""
     frame = guard_frame(load(args).to_frame())
     frame.to_csv(sys.stdout.buffer, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def _save(path: Path, text: str) -> None:
+    try:
+        with path.open("x", encoding="utf-8") as stream:
+            stream.write(text)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {str(path)!r}: {error.strerror}. Name a new file in an existing folder."
+        ) from error

@@ -1,0 +1,230 @@
+"""From lists of readings to a Dataset: time range, grids, doubled readings and empty curves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.limits import check_size
+from mfdag_core.data.reading.gaps import without_gap_codes
+from mfdag_core.data.reading.grids import Grid, common_grid, own_grid
+from mfdag_core.data.reading.points import Points, Readings, find_name, grouped
+from mfdag_core.data.reading.report import Report, counted
+from mfdag_core.data.reading.words import folded
+from mfdag_core.errors import InputError, listed
+
+_KEPT = {"mean": "Their mean was taken", "first": "The first was kept", "last": "The last was kept"}
+
+
+def assemble(readings: Readings, layout: str, report: Report) -> Dataset:
+    variables = without_gap_codes(_wanted(readings.nodes, report), report)
+    if layout in ("columns", "log"):
+        variables = _constants_as_single_values(variables, report)
+    if layout in ("columns", "log", "curves"):  # Here an empty cell may be another node's time.
+        variables = [v.take(~np.isnan(v.value)) if _has_values(v) else v for v in variables]
+    nodes = _filled([_in_range(n, readings, report) for n in grouped(variables, report)], report)
+    own = [own_grid(node.time) for node in nodes]
+    nodes, own = _without_doubles(nodes, own, readings, report)
+    grids = [
+        common_grid(grid, _curves(node), report.mapping.step, layout == "log")
+        for node, grid in zip(nodes, own, strict=True)
+    ]
+    n_samples = len(readings.samples)
+    pairs = list(zip(nodes, grids, strict=True))
+    check_size(
+        n_samples, {node.name: (len(node.functions), len(grid.times)) for node, grid in pairs}
+    )
+    _note_bins(pairs, report)
+    built = tuple(
+        Node(node.name, node.functions, grid.times, _values(node, grid, n_samples))
+        for node, grid in pairs
+    )
+    return Dataset(tuple(readings.samples), built, tuple(report.notices))
+
+
+def _has_values(node: Points) -> bool:
+    return not np.isnan(node.value).all()
+
+
+def _curves(node: Points) -> Ints:
+    return node.sample.astype(np.intp) * len(node.functions) + node.function
+
+
+def _wanted(variables: Sequence[Points], report: Report) -> list[Points]:
+    """Apply those entries of "ignore" that name a variable and not a column."""
+    names = report.variables = [variable.name for variable in variables]
+    columns = set(map(folded, report.columns))
+    ignored = [
+        find_name(name, names, f'"ignore" in the mapping names {name!r}')
+        for name in report.mapping.ignore
+        if folded(name) not in columns
+    ]
+    if ignored:
+        report.note(f"Left out {listed(ignored, 20)}, as the mapping asks.")
+    return [variable for variable in variables if variable.name not in ignored]
+
+
+def _constants_as_single_values(variables: list[Points], report: Report) -> list[Points]:
+    result, constant = [], []
+    grouping = {folded(m) for ms in report.mapping.nodes.values() if len(ms) > 1 for m in ms}
+    steady = {v.name for v in variables if _is_steady(v)}
+    for members in report.mapping.nodes.values():  # The functions of a node share one grid.
+        inside = {v.name for v in variables if folded(v.name) in grouping & {*map(folded, members)}}
+        steady -= set() if inside <= steady else inside
+    for variable in variables:
+        if variable.name in steady:
+            variable = variable.take(~np.isnan(variable.value))
+            variable = variable.take(~pd.Series(_curves(variable)).duplicated().to_numpy())
+            variable = replace(variable, time=np.full(len(variable.time), np.nan))
+            constant.append(variable.name)
+        result.append(variable)
+    if constant:
+        report.note(f"{listed(constant)}: constant within every sample, so one value a sample.")
+    return result
+
+
+def _is_steady(variable: Points) -> bool:
+    seen = ~np.isnan(variable.value)
+    if not seen.any() or np.isnan(variable.time).all():
+        return False
+    curves, values = pd.factorize(_curves(variable)[seen])[0], variable.value[seen]
+    one = np.empty(curves.max() + 1)
+    one[curves] = values
+    return bool((one[curves] == values).all())
+
+
+def _in_range(node: Points, readings: Readings, report: Report) -> Points:
+    """The readings within the time range. A node without times gets the single time 0."""
+    timeless = np.isnan(node.time)
+    if timeless.any():
+        if not _has_values(node.take(~timeless)):
+            return replace(node, time=np.zeros(len(timeless))).take(timeless)
+        if (lost := timeless & ~np.isnan(node.value)).any():
+            raise InputError(
+                f"{readings.where(node.row[lost][0])} has a value of {node.name!r} but no time. "
+                "Give it a time, or delete the line."
+            )
+        node = node.take(~timeless)
+    if report.mapping.time_range is None or np.ptp(node.time) == 0:
+        return node
+    low, high = report.mapping.time_range
+    kept = (node.time >= low) & (node.time <= high)
+    if not kept.any():
+        raise InputError(
+            f"{node.name!r} has times from {node.time.min():g} to {node.time.max():g}, none of "
+            f'them from {low:g} to {high:g}. Change "time_range" in the mapping.'
+        )
+    report.note(f"Kept only the times from {low:g} to {high:g}.")
+    return node.take(kept)
+
+
+def _filled(nodes: list[Points], report: Report) -> list[Points]:
+    """Leave out the functions and nodes that are all gaps."""
+    result, empty = [], []
+    for node in nodes:
+        seen = np.zeros(len(node.functions), dtype=bool)
+        seen[node.function[~np.isnan(node.value)]] = True
+        if not seen.any():
+            empty.append(node.name)
+            continue
+        if not seen.all():
+            empty += [f"{node.name}: {f}" for f in np.array(node.functions)[~seen]]
+            node = node.take(seen[node.function])
+            functions = tuple(f for f, kept in zip(node.functions, seen, strict=True) if kept)
+            node = replace(node, functions=functions, function=(np.cumsum(seen) - 1)[node.function])
+        result.append(node)
+    if not result:
+        raise InputError(
+            "The data holds no values. Check the file, and what the mapping leaves out."
+        )
+    if empty:
+        report.note(f"Left out for having no values: {listed(empty)}.")
+    return result
+
+
+def _without_doubles(
+    nodes: list[Points], grids: list[Grid], readings: Readings, report: Report
+) -> tuple[list[Points], list[Grid]]:
+    """Leave one reading for each time of each curve."""
+    rule = report.mapping.duplicates or "mean"
+    nodes, grids = list(nodes), list(grids)
+    n_equal = n_clashes = 0
+    example = ""
+    for number, (node, grid) in enumerate(zip(nodes, grids, strict=True)):
+        cells = _curves(node) * len(grid.times) + grid.places
+        if not _repeats(cells):
+            continue
+        groups = pd.Series(node.value).groupby(cells, sort=False)
+        clash = (groups.transform("max") > groups.transform("min")).to_numpy()
+        first = ~pd.Series(cells).duplicated().to_numpy()
+        n_equal += int(((groups.transform("count").to_numpy() > 1) & first & ~clash).sum())
+        if clash.any():
+            n_clashes += (count := int((clash & first).sum()))
+            described = _describe(node, cells == cells[clash][0], readings)
+            example = example or described
+            if not report.mapping.duplicates and count > max(3, first.sum() / 10):
+                report.choose("duplicates", None, "Many readings are doubled.", "to merge them")
+                raise InputError(
+                    f"{described}, and {counted(count - 1, 'more time')} of that node also differ. "
+                    'If a column tells them apart, name it under "sample", "function" or "time" in '
+                    'the mapping. Otherwise set "duplicates" to "mean", "first" or "last".'
+                )
+        merged = np.where(clash, groups.transform(rule), groups.transform("first"))
+        nodes[number] = replace(node, value=merged).take(first)
+        grids[number] = replace(grid, places=grid.places[first])
+    if n_equal:
+        report.note(f"{counted(n_equal, 'reading')} stood twice with the same value: used once.")
+    if n_clashes:
+        others = " or ".join(f'"{other}"' for other in _KEPT if other != rule)
+        sentence = f"Doubled times with different values: {n_clashes:,}. {example}. {_KEPT[rule]}."
+        report.choose("duplicates", rule, sentence, f"to {others} to choose otherwise")
+    return nodes, grids
+
+
+def _repeats(cells: Ints) -> bool:
+    if cells.max() > 8 * len(cells):
+        return len(pd.unique(cells)) < len(cells)
+    seen = np.zeros(cells.max() + 1, dtype=bool)
+    seen[cells] = True
+    return int(np.count_nonzero(seen)) < len(cells)
+
+
+def _describe(node: Points, same: np.ndarray, readings: Readings) -> str:
+    one = int(np.argmax(same & ~np.isnan(node.value)))
+    other = int(np.argmax(same & ~np.isnan(node.value) & (node.value != node.value[one])))
+    return (
+        f"{node.name!r} in sample {readings.samples[node.sample[one]]!r} at t = {node.time[one]:g} "
+        f"is both {node.value[one]:.10g} ({readings.where(node.row[one])}) and "
+        f"{node.value[other]:.10g} ({readings.where(node.row[other])})"
+    )
+
+
+def _note_bins(pairs: list[tuple[Points, Grid]], report: Report) -> None:
+    steps: dict[float, list[str]] = {}
+    for node, grid in pairs:
+        if grid.step:
+            steps.setdefault(grid.step, []).append(node.name)
+    cause = "" if report.mapping.step else ", as their curves share no grid of a usable size"
+    for step, names in steps.items():
+        report.choose(
+            "step",
+            None,
+            f"The readings of {listed(names)} were binned to steps of {step:.6g} in t and averaged "
+            f"within each bin{cause}.",
+            "to choose the width",
+        )
+
+
+def _values(node: Points, grid: Grid, n_samples: int) -> Floats:
+    shape = (n_samples, len(node.functions), len(grid.times))
+    values = np.full(np.prod(shape), np.nan)
+    cells = _curves(node) * shape[2] + grid.places
+    if grid.step:
+        means = pd.Series(node.value).groupby(cells, sort=False).mean()
+        values[means.index] = means.to_numpy()
+    else:
+        values[cells] = node.value
+    return values.reshape(shape)

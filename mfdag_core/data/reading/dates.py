@@ -1,0 +1,197 @@
+"""Dates, times of day and timestamps in their many spellings."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mfdag_core.arrays import Floats, Mask
+from mfdag_core.data.reading.table import matches, to_mask
+from mfdag_core.data.reading.words import month_number
+
+DAY = 86_400
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+_CLOCK = (
+    r"(?P<hour>\d{1,4})(?:[:.h时時](?P<minute>\d\d)分?(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?)秒?)?)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)?"
+)
+_ZONE = r" ?(?P<zone>z|(?:utc|gmt)? ?[-+]\d\d?(?::?\d\d)?|[a-z]{3,4})?"
+_STAMP = (
+    r"(?:[a-zà-ÿ]{2,10}\.?,? )??(?P<a>\d{1,4}|[a-zà-ÿ]{3,10})(?:st|nd|rd|th)?[-/. 年]+"
+    r"(?P<b>\d{1,2}|[a-zà-ÿ]{3,10})(?:st|nd|rd|th)?[-/., 月]+(?P<c>\d{4}|\d{1,2})[.日]?"
+    rf"(?:(?:[t_:]|,? +(?:at |- )?){_CLOCK}{_ZONE})?"
+)
+_DIGITS = re.compile(r"\d\D+\d+\D+\d|\d{4}|\d\W?[^\W\d]{3,}\W+\d")
+"""A quick test that every date passes."""
+_RESPELLINGS = (
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t _:]?(\d\d)$", r"\1-\2-\3 \4:00"),
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)[t _:]?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5"),
+    (r"^(\d\d?)([a-zà-ÿ]{3})(\d{4})", r"\1 \2 \3"),
+    (r"^(\d{4})[-/m](\d\d)$", r"\1-\2-01"),
+    (r"^([a-zà-ÿ]{3,10}\.?[ -]\d{4})$", r"1 \1"),
+)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Moments as the clock showed them. NaN marks a cell that is not a date."""
+
+    days: Floats
+    """Whole days since 1970-01-01."""
+    seconds: Floats
+    """Since midnight."""
+    offsets: Floats
+    """Seconds ahead of UTC, NaN where the text does not say."""
+
+    def take(self, rows: np.ndarray) -> "Stamps":
+        return Stamps(self.days[rows], self.seconds[rows], self.offsets[rows])
+
+
+def date_share(labels: list[str]) -> float:
+    """The share of the labels that are dates, in whichever order suits each."""
+    if not any(_DIGITS.search(label) for label in labels):
+        return 0.0
+    return float(np.isfinite([s.days for s in read_stamps(labels).values()]).any(axis=0).mean())
+
+
+def clock_share(labels: list[str]) -> float:
+    """The share of the labels that are times of day and could not be plain numbers."""
+    marked = [bool(re.search(r"(?i)\d(:|h\d| ?[ap]\.?m|\.\d\d\.)", label)) for label in labels]
+    return float((marked & np.isfinite(read_clocks(labels))).mean()) if any(marked) else 0.0
+
+
+def read_clocks(labels: list[str]) -> Floats:
+    """Seconds since midnight, NaN for a label that is no time of day or duration."""
+    pattern = rf"^(?:1899-12-3[01] |1900-01-01 )?(?P<minus>-?){_CLOCK}(?: ?uhr|z)?$"
+    parts = pc.extract_regex(_prepared(labels), pattern)
+    sign = np.where(to_mask(pc.equal(_field(parts, "minus"), "-")), -1, 1)
+    return np.where(to_mask(parts.is_valid()), sign * _seconds(parts), np.nan)
+
+
+def read_stamps(labels: list[str]) -> dict[str, Stamps]:
+    """The labels under each order of day, month and year. Plain cases are the same in all."""
+    parts = pc.extract_regex(_prepared(labels), f"^{_STAMP}$")
+    (a, a_word), (b, b_word), (c, c_word) = (_date_part(_field(parts, key)) for key in "abc")
+    seconds = _seconds(parts)
+    seconds[seconds > DAY] = np.nan
+    offsets = _mapped(_field(parts, "zone"), _offset)
+    year_first = to_mask(pc.equal(pc.utf8_length(_field(parts, "a")), 4)) & ~a_word
+    year_last = to_mask(pc.equal(pc.utf8_length(_field(parts, "c")), 4))
+    short_last = to_mask(pc.equal(pc.utf8_length(_field(parts, "c")), 1))
+    readings = {}
+    for order in ORDERS:
+        ymd = year_first | ((order == "ymd") & ~year_last & ~a_word & ~b_word)
+        mdy = ~ymd & (a_word | ((order == "mdy") & ~b_word))
+        year = np.where(ymd, a, c)
+        year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
+        days = civil_days(year, np.where(mdy, a, b), np.where(ymd, c, np.where(mdy, b, a)))
+        days[np.isnan(seconds) | c_word | (short_last & ~year_first)] = np.nan
+        if order == "ymd":
+            days[year_last & ~a_word & ~b_word] = np.nan
+        readings[order] = Stamps(days, seconds, offsets)
+    return readings
+
+
+def possible_orders(readings: dict[str, Stamps]) -> list[str]:
+    """The orders that read the most labels, one for each distinct outcome, likeliest first.
+
+    The likeliest packs the dates closest together: twelve days running, and not the first of
+    twelve months.
+    """
+    counts = {order: np.isfinite(stamps.days).sum() for order, stamps in readings.items()}
+    orders: list[str] = []
+    for order, count in counts.items():
+        days = readings[order].days
+        seen = any(np.array_equal(days, readings[o].days, equal_nan=True) for o in orders)
+        if count == max(counts.values()) and not seen:
+            orders.append(order)
+    if len(orders) > 1:
+        orders.sort(key=lambda o: np.nanmax(readings[o].days) - np.nanmin(readings[o].days))
+    return orders
+
+
+def civil_days(year: Floats, month: Floats, day: Floats) -> Floats:
+    """Days since 1970-01-01, NaN where the calendar has no such date."""
+    valid = (year >= 1000) & (year <= 2999) & (month >= 1) & (month <= 12) & (day >= 1)
+    valid &= (year % 1 == 0) & (month % 1 == 0) & (day % 1 == 0)
+    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("M8[M]")
+    days = months.astype("M8[D]").astype(float) + day - 1
+    return np.where(valid & (days < (months + 1).astype("M8[D]").astype(float)), days, np.nan)
+
+
+def counted_stamps(values: Floats) -> tuple[Stamps, str] | None:
+    """Numbers that count time from an epoch, and what kind they are."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    if 15_000 < low <= high < 75_000:
+        seconds, kind = np.round((values - 25_569) * DAY, 2), "spreadsheet dates"
+        if np.nanmax(np.abs(seconds - np.round(seconds))) < 0.1:
+            seconds = np.round(seconds)
+    else:
+        scale = next((s for s in (1, 1e3, 1e6, 1e9) if 3e8 < low / s <= high / s < 4.2e9), None)
+        if scale is None:
+            return None
+        seconds, kind = values / scale, "Unix times, in UTC"
+    offsets = np.full(len(values), np.nan if kind == "spreadsheet dates" else 0.0)
+    return Stamps(seconds // DAY, np.round(seconds % DAY, 6), offsets), kind
+
+
+def iso_labels(seconds: Floats) -> list[str]:
+    """Moments, in seconds since 1970, written no more finely than they need."""
+    unit = next(
+        (u for u, size in (("D", DAY), ("m", 60), ("s", 1)) if not (seconds % size).any()), "ms"
+    )
+    moments = np.round(seconds * 1000).astype("i8").astype("M8[ms]").astype(f"M8[{unit}]")
+    return [str(moment).replace("T", " ") for moment in moments]
+
+
+def _prepared(labels: list[str]) -> pa.Array:
+    text = pa.array([unicodedata.normalize("NFKC", label).lower() for label in labels], pa.string())
+
+    for pattern, replacement in _RESPELLINGS:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
+
+
+def _field(parts: pa.Array, name: str) -> pa.Array:
+    return pc.struct_field(parts, name).fill_null("")
+
+
+def _mapped(text: pa.Array, read: Callable[[str], float]) -> Floats:
+    codes, distinct = pd.factorize(text.to_numpy(zero_copy_only=False))
+    return np.array([read(cell) for cell in distinct], dtype=float)[codes]
+
+
+def _date_part(text: pa.Array) -> tuple[Floats, Mask]:
+    numbers = _mapped(
+        text, lambda cell: int(cell) if cell.isdigit() else month_number(cell) or np.nan
+    )
+    return numbers, matches(text, r"[a-zà-ÿ]+")
+
+
+def _seconds(parts: pa.Array) -> Floats:
+    hour, minute, second = (
+        _mapped(_field(parts, key), lambda cell: float(cell.replace(",", ".") or 0))
+        for key in ("hour", "minute", "second")
+    )
+    packed = matches(_field(parts, "hour"), r"\d{4}") & matches(_field(parts, "minute"), "")
+    hour, minute = np.where(packed, hour // 100, hour), np.where(packed, hour % 100, minute)
+    half = _mapped(_field(parts, "half"), lambda cell: {"a": 0, "p": 12}.get(cell, np.nan))
+    valid = (minute < 60) & (second < 61) & (np.isnan(half) | (hour <= 12))
+    hour = np.where(np.isnan(half), hour, hour % 12 + half)
+    return np.where(valid, hour * 3600 + minute * 60 + second, np.nan)
+
+
+def _offset(zone: str) -> float:
+    if zone in ("z", "utc", "gmt"):
+        return 0.0
+    found = re.search(r"([-+])(\d\d?):?(\d\d)?$", zone)
+    if not found:
+        return np.nan
+    return (int(found[2]) * 3600 + int(found[3] or 0) * 60) * (-1 if found[1] == "-" else 1)

@@ -1,0 +1,77 @@
+"""A common time grid for the curves of a node: their own times if these agree, else bins."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.limits import MAX_GRID
+
+_CLOCK_STEPS = np.outer([1 / 3600, 1 / 60], [1, 2, 3, 5, 10, 15, 20, 30]).ravel().tolist()
+_CLOCK_STEPS += [1, 2, 3, 4, 6, 12, 24]
+
+
+@dataclass(frozen=True)
+class Grid:
+    times: Floats
+    places: Ints
+    """Of each reading, in `times`."""
+    step: float | None = None
+    """The width of a bin, if the readings were binned."""
+
+
+def own_grid(times: Floats) -> Grid:
+    """Every time that occurs. Two that differ only by rounding error count as one."""
+    places, distinct = pd.factorize(times, sort=True)
+    apart = np.r_[True, np.diff(distinct) > 4 * np.spacing(np.abs(distinct[1:]))]
+    return Grid(distinct[apart], places if apart.all() else (np.cumsum(apart) - 1)[places])
+
+
+def common_grid(own: Grid, curves: Ints, step: float | None, log: bool) -> Grid:
+    """Keep the grid while it is reasonably full; otherwise bin. `curves` tells curves apart.
+
+    A log's bins start at their label, as an hourly mean does. Other bins are centred on it.
+    """
+    if len(own.times) == 1:
+        return own
+    if step is None:
+        n_curves = len(pd.unique(curves))
+        shared = len(curves) / len(own.times)
+        full = shared >= n_curves / 3 or (len(own.times) <= 100 and shared >= 5)
+        if full and not (log and len(own.times) > MAX_GRID):
+            return own
+        step = _natural_step(own, curves, log)
+    if log:
+        bins, shift = np.floor(np.round(own.times / step, 9)), 0.0
+    else:
+        phase = np.exp(2j * np.pi * own.times[own.places] / step).mean()
+        shift = round(float(np.angle(phase)) / (2 * np.pi) * 4) / 4 if abs(phase) > 0.5 else 0.0
+        bins = np.floor(np.round(own.times / step - shift + 0.5, 9))
+    places, distinct = pd.factorize(bins, sort=True)
+    times = np.array([float(f"{time:.14g}") for time in (distinct + shift) * step])
+    return Grid(times, places[own.places], step)
+
+
+def round_step(step: float, clock: bool = False) -> float:
+    """A round number near the step; with `clock`, a round length of time, in hours."""
+    if clock and _CLOCK_STEPS[0] <= step * 1.5 and step <= 36:
+        return min(_CLOCK_STEPS, key=lambda length: abs(np.log(length / step)))
+    rough = float(f"{step:.1g}")
+    return rough if abs(rough / step - 1) < 0.05 else float(f"{step:.2g}")
+
+
+def _natural_step(own: Grid, curves: Ints, log: bool) -> float:
+    """About the distance between the readings of one curve."""
+    times = own.times[own.places]
+    order = np.lexsort((times, curves))
+    steps = np.diff(times[order])[np.diff(curves[order]) == 0]
+    steps, span = steps[steps > 0], float(np.ptp(own.times))
+    if not len(steps):
+        return round_step(span / 10, log)
+    low, middle, high = np.quantile(steps, [0.25, 0.5, 0.75])
+    steady = high - low < middle / 2
+    step = steps[steps < 1.5 * middle].mean() if steady else min(steps.mean(), span / 10)
+    if span / step > MAX_GRID * 0.7:
+        step = span / 1440
+    return round_step(float(step), log)

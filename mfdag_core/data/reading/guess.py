@@ -1,0 +1,99 @@
+"""Guess a table's layout and its columns' roles, around whatever the mapping settles."""
+
+from mfdag_core.data.reading import guess_time
+from mfdag_core.data.reading.dates import Stamps
+from mfdag_core.data.reading.draft import Draft
+from mfdag_core.data.reading.guess_keys import take_unnamed_keys
+from mfdag_core.data.reading.numbers import Numbers
+from mfdag_core.data.reading.roles import TIDY_NAMES, Roles
+from mfdag_core.data.reading.table import Column
+from mfdag_core.data.reading.words import folded, role_of
+
+
+def guess_roles(numbers: Numbers) -> Roles:
+    """Names are tried first, and then the patterns of the cells."""
+    draft = Draft(numbers)
+    _take_tidy_names(draft)
+    if draft.open:
+        _take_named_keys(draft)
+        _take_time(draft)
+    if draft.open - {"values"}:
+        take_unnamed_keys(draft)
+    if "values" in draft.open:
+        draft.take("values", *draft.measures)
+    return draft.settled()
+
+
+def _take_tidy_names(draft: Draft) -> None:
+    named = {folded(column.name): column for column in draft.free}
+    complete = len(draft.open) > 3 and all(TIDY_NAMES[key] in named for key in draft.open)
+    if complete and draft.layout in (None, "tidy"):
+        for key in draft.open:
+            draft.take(key, named[TIDY_NAMES[key]])
+        draft.open.clear()
+
+
+def _take_named_keys(draft: Draft) -> None:
+    for key in ("node", "function", "sample"):
+        named = [c for c in draft.free if key in draft.open and role_of(c.name) == key]
+        for column in sorted(named, key=lambda c: folded(c.name) != key):
+            if _suits(draft, key, column):
+                draft.take(key, column)
+
+
+def _suits(draft: Draft, key: str, column: Column) -> bool:
+    """A name can mislead: a column "signal" or "cycle" may hold measurements."""
+    shapes, taken, exact = draft.shapes, draft.roles[key], folded(column.name) == key
+    if shapes.kind(column) == "empty":
+        return exact and key != "function"
+    if shapes.is_number(column) and not exact:
+        even = len(column.labels) == 1 or shapes.balance(column) >= 0.3
+        if not shapes.is_whole(column) or (key != "sample" and not even):
+            return False
+    if taken:
+        return shapes.repeats(column) and shapes.distinct([*taken, column]) > shapes.distinct(taken)
+    return len(column.labels) < len(draft.table) or exact or not _has_several_rows_a_sample(draft)
+
+
+def _has_several_rows_a_sample(draft: Draft) -> bool:
+    free, shapes = draft.free, draft.shapes
+    if draft.layout == "curves" or guess_time.has_curves_in_rows(free, shapes):
+        return any(len(column.labels) > 1 for column in draft.roles["node"])
+    stamp = guess_time.timestamp_columns(free, shapes)
+    axis = guess_time.named_axis(free, shapes)
+    return bool(draft.roles["time"] or stamp or (axis and role_of(axis.name) == "time"))
+
+
+def _take_time(draft: Draft) -> None:
+    shapes, time = draft.shapes, draft.roles["time"]
+    unsettled = draft.layout is None and not time
+    if unsettled and guess_time.has_curves_in_rows([*draft.free, *draft.roles["values"]], shapes):
+        draft.layout = "curves"
+        draft.open.discard("time")
+    if draft.layout == "curves":
+        if "values" in draft.open:
+            draft.take("values", *guess_time.time_headings(draft.free))
+    elif "time" not in draft.open:
+        draft.dated = bool(time) and isinstance(draft.times(), Stamps)
+    elif not (draft.roles["sample"] and shapes.coverage(draft.keys) == 1):
+        stamp = guess_time.timestamp_columns(draft.free, shapes)
+        axis = guess_time.named_axis([c for c in draft.free if c not in stamp], shapes)
+        if stamp and axis:
+            stamp = _beside_axis(draft, stamp, axis)
+        draft.dated = bool(stamp)
+        draft.take("time", *(stamp or filter(None, [axis])))
+
+
+def _beside_axis(draft: Draft, stamp: list[Column], axis: Column) -> list[Column]:
+    """The timestamp to use where there is a column of plain times too; none if that one wins."""
+    shapes, keys = draft.shapes, [*draft.keys, *stamp]
+    if draft.roles["sample"] and role_of(axis.name) == "time" and shapes.is_axis(axis):
+        return []
+    timed = guess_time.has_time_of_day(stamp, shapes)
+    if timed or shapes.distinct([*keys, axis]) <= 1.5 * shapes.distinct(keys):
+        return stamp
+    if draft.layout == "log":
+        return [*stamp, axis]
+    if draft.lacks("sample"):
+        draft.take("sample", *stamp)
+    return []

@@ -1,0 +1,151 @@
+"""Guess where a table keeps its times: in columns, or in the names of columns."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from mfdag_core.data.reading.dates import read_stamps
+from mfdag_core.data.reading.shapes import Shapes
+from mfdag_core.data.reading.table import FILE_COLUMN, Column
+from mfdag_core.data.reading.times import heading_times
+from mfdag_core.data.reading.words import (
+    AXES,
+    CALENDAR,
+    ROLES,
+    WEEKDAYS,
+    calendar_part,
+    is_month,
+    role_of,
+    tokens,
+)
+
+_TIME_PREFIXES = {
+    *("", "d", "w", "m", "q", "y", *ROLES["time"], *AXES),
+    *(word for words in CALENDAR.values() for word in words),
+}
+_FINE_FIRST = list(CALENDAR)
+
+
+def is_time_prefix(prefix: str) -> bool:
+    return prefix.casefold() in _TIME_PREFIXES
+
+
+def time_headings(columns: Sequence[Column]) -> dict[Column, tuple[str, float]]:
+    """The columns that are named after times, each with its prefix and its time."""
+    columns = [column for column in columns if not column.unnamed]
+    with_digits = [c for c in columns if any(map(str.isdigit, c.name))]
+    leading = [c for c in with_digits if c.name.lstrip("-−")[0].isdigit()]
+    months = [c for c in columns if is_month(c.name)]
+    weekdays = [c for c in columns if c.name.lower() in WEEKDAYS]
+    for candidates in (with_digits, leading, months, weekdays):
+        found = heading_times([c.name for c in candidates]) if len(candidates) > 1 else None
+        if found:
+            counts = Counter(found[0])
+            entries = zip(candidates, found[0], found[1].tolist(), strict=True)
+            headings = {c: (prefix, time) for c, prefix, time in entries if counts[prefix] > 1}
+            if headings:
+                return headings
+    return {}
+
+
+def has_curves_in_rows(free: Sequence[Column], shapes: Shapes) -> bool:
+    """Whether numbered column names are times, and not variables such as x1, x2, x3."""
+    headings = time_headings(free)
+    others = [column for column in free if column not in headings]
+    if len(headings) <= sum(shapes.is_number(c) and not shapes.is_counter(c) for c in others) / 2:
+        return False
+    prefixes = Counter(prefix for prefix, _ in headings.values())
+    timelike = all(map(is_time_prefix, prefixes))
+    if any(role_of(c.name) == "time" or shapes.kind(c) == "clock" for c in others):
+        return False
+    dated = [column for column in others if shapes.kind(column) == "date"]
+    if any(_has_time_of_day(column) for column in dated):
+        return False
+    if timelike:
+        steps = np.diff([time for _, time in headings.values()])
+        return not dated or bool((steps > 0).all() or (steps < 0).all())
+    if named_axis(others, shapes) or any(
+        shapes.is_number(c) and shapes.is_axis(c) and shapes.repeats(c) for c in others
+    ):
+        return False
+    lengths = list(prefixes.values())
+    return min(lengths) >= 3 and (len(lengths) > 1 or not dated)
+
+
+def named_axis(free: Sequence[Column], shapes: Shapes) -> Column | None:
+    """The column of plain times whose name says so; of several, the finest."""
+
+    def rank(column: Column) -> int | None:
+        words, part = tokens(column.name), calendar_part(column.name)
+        if role_of(column.name) == "time":
+            return 0
+        if part:
+            return 1 + _FINE_FIRST.index(part)
+        if {*words[:1], *words[-1:]} & {*ROLES["time"], *AXES, *CALENDAR["hour"], *CALENDAR["day"]}:
+            return 10
+        return (
+            11 if words[-1:] and words[-1] in (*CALENDAR["second"], *CALENDAR["minute"]) else None
+        )
+
+    ranked = [(r, c) for c in free if (r := rank(c)) is not None and shapes.kind(c) != "date"]
+    ranked.sort(key=lambda entry: entry[0])
+    for number, column in ranked:
+        worded = shapes.kind(column) == "text" and number and not heading_times(column.labels)
+        if shapes.is_axis(column) and len(column.labels) > 1 and not worded:
+            return column
+    clocks = [column for column in free if shapes.kind(column) == "clock"]
+    return next(iter(clocks or [column for number, column in ranked if number == 0]), None)
+
+
+def timestamp_columns(free: Sequence[Column], shapes: Shapes) -> list[Column]:
+    """The columns that together give each row's date and, if there is one, its time of day."""
+    parts: dict[str | None, Column] = {}
+    for column in free:
+        part, kind = calendar_part(column.name), shapes.kind(column)
+        spelled = kind == "text" and part == "month"
+        if part and (spelled or (kind == "number" and _fits(column, part, shapes))):
+            parts.setdefault(part, column)
+    clocks = [column for column in free if shapes.kind(column) == "clock"]
+    of_day = clocks[:1]
+    if not of_day and "hour" in parts:
+        of_day = [parts[part] for part in ("hour", "minute", "second") if part in parts]
+    candidates = []
+    if {"year", "month", "day"} <= set(parts):
+        candidates.append([parts["year"], parts["month"], parts["day"], *of_day])
+    for column in free:
+        if column.name != FILE_COLUMN and shapes.kind(column) == "date":
+            timed = _has_time_of_day(column) or (
+                shapes.numbers.holds_numbers(column) and not shapes.is_whole(column)
+            )
+            candidates.append(
+                [column] if timed or not shapes.repeats(column) else [column, *of_day]
+            )
+    if len(candidates) < 2:
+        return candidates[0] if candidates else []
+    # Separate columns for the parts come first: they show the local clock where a stamp is UTC.
+    counts = [shapes.distinct(candidate) for candidate in candidates]
+    return next(c for c, n in zip(candidates, counts, strict=True) if n >= 0.95 * max(counts))
+
+
+def has_time_of_day(time: Sequence[Column], shapes: Shapes) -> bool:
+    if len(time) > 1:
+        return len(time) > 3 or shapes.kind(time[0]) == "date"
+    if shapes.numbers.holds_numbers(time[0]):
+        return not shapes.is_whole(time[0]) or len(time[0].excerpt.labels[0]) > 8
+    return _has_time_of_day(time[0])
+
+
+def _has_time_of_day(column: Column) -> bool:
+    return bool(np.nansum(read_stamps(column.excerpt.labels)["dmy"].seconds))
+
+
+def _fits(column: Column, part: str, shapes: Shapes) -> bool:
+    """Whether a column named like part of a date holds such numbers: "min" may be a minimum."""
+    if not shapes.is_whole(column) and part not in ("hour", "second"):
+        return False
+    values = shapes.numbers.read(column)
+    most = {"year": 2999, "month": 12, "day": 31, "hour": 2400}.get(part, 60)
+    if part == "hour" and (24 < np.nanmax(values) < 100 or not shapes.is_axis(column)):
+        return False
+    return bool(np.nanmin(values) >= 0 and np.nanmax(values) <= most)

@@ -1,0 +1,128 @@
+"""The names of samples, nodes and functions, from the columns that hold them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mfdag_core.arrays import Ints
+from mfdag_core.data.reading import dates
+from mfdag_core.data.reading.report import Report
+from mfdag_core.data.reading.roles import Columns, Roles
+from mfdag_core.data.reading.shapes import combined_codes
+from mfdag_core.data.reading.table import Column, Table, matches, merge_labels
+from mfdag_core.errors import InputError
+
+_LOCAL_DATE = (
+    r"(\d\d?[-/. ]+(\d\d?|[A-Za-zà-ÿ]{3,10})|[A-Za-zà-ÿ]{3,10}[. ]+\d\d?)[-/., ]+(19|20)\d\d( .*)?"
+    r"|(19|20)\d\d[/.]\d\d?[/.]\d\d?( .*)?"
+)
+
+
+@dataclass(frozen=True)
+class Labels:
+    codes: Ints
+    names: list[str]
+
+
+def tidied_keys(roles: Roles, table: Table, report: Report) -> Roles:
+    """Fill labels that are written only once above their rows, and unify their spelling."""
+    tidied: dict[Column, Column] = {}
+    continued = np.ones(len(table), dtype=bool)
+    keys = [*roles.sample, *roles.node, *roles.function]
+    for column in (column for column in table.columns if column in keys):
+        tidy = column
+        if "" in column.labels:
+            blank = column.codes == column.labels.index("")
+            continued &= blank
+            if (
+                continued.mean() >= 0.4
+                and not blank[0]
+                and (column not in roles.function or tidied or not roles.node)
+            ):
+                report.note(f"Empty cells in {column.name!r} were taken to repeat the cell above.")
+                rows = np.maximum.accumulate(np.where(continued, 0, np.arange(len(table))))
+                tidy = column.take(rows)
+        else:
+            continued[:] = False
+        tidied[column] = _one_case(tidy, column, roles, report)
+    changes = {
+        key: tuple(tidied[c] for c in getattr(roles, key)) for key in ("sample", "node", "function")
+    }
+    return replace(
+        roles, sample=changes["sample"], node=changes["node"], function=changes["function"]
+    )
+
+
+def read_labels(columns: Columns, table: Table, role: str, report: Report) -> Labels:
+    """One label a row. Several columns are joined, and only a function's label may be empty."""
+    for column in columns:
+        if role != "function" and "" in column.labels:
+            row = int(np.argmax(column.codes == column.labels.index("")))
+            raise InputError(
+                f"{table.where(row)} has no {role} in column {column.name!r}. Fill it in, or "
+                "delete the line."
+            )
+    texts = [iso_dates(c, report) if role == "sample" else c.labels for c in columns]
+    codes = combined_codes(columns, len(table))
+    if len(columns) == 1:
+        return Labels(*merge_labels(codes, texts[0]))
+    firsts = np.flatnonzero(~pd.Series(codes).duplicated())
+    names = [
+        " / ".join(filter(None, (t[c.codes[row]] for c, t in zip(columns, texts, strict=True))))
+        for row in firsts
+    ]
+    return Labels(*merge_labels(codes, names))
+
+
+def iso_dates(column: Column, report: Report) -> list[str]:
+    """The labels as typed, except that dates in a local spelling become 2024-01-31."""
+    labels = column.labels
+    if not matches(pa.array(labels, pa.string()), _LOCAL_DATE).any():
+        return labels
+    readings = dates.read_stamps(labels)
+    orders = (
+        [report.mapping.date_order]
+        if report.mapping.date_order
+        else dates.possible_orders(readings)
+    )
+    stamps = readings[orders[0]]
+    if np.isnan(stamps.days).any():
+        return labels
+    if len(orders) > 1:
+        sentence = f"The dates in {column.name!r} could be day or month first: kept as typed."
+        report.choose("date_order", None, sentence, 'to "dmy" or "mdy" to have them rewritten')
+        return labels
+    names = dates.iso_labels(stamps.days * dates.DAY + stamps.seconds)
+    report.note(f"Dates in {column.name!r} were rewritten: {labels[0]!r} is sample {names[0]}.")
+    return names
+
+
+def _one_case(column: Column, original: Column, roles: Roles, report: Report) -> Column:
+    """Merge "Speed" with "speed", unless both have a reading in the same place."""
+    if report.mapping.match_case:
+        return column
+    first: dict[str, str] = {}
+    labels = [first.setdefault(label.casefold(), label) for label in column.labels]
+    if labels == column.labels:
+        return column
+    merged = Column(column.name, pa.array(labels, pa.string()).take(column.codes))
+    others = [
+        c for c in (*roles.sample, *roles.node, *roles.function, *roles.time) if c is not original
+    ]
+
+    def merges_rows(keys: list[Column]) -> bool:
+        before, after = (combined_codes([*keys, c], len(c.cells)).max() for c in (column, merged))
+        return bool(after < before)
+
+    old, new = next((a, b) for a, b in zip(column.labels, labels, strict=True) if a != b)
+    if report.mapping.match_case is None:
+        apart = original in roles.function and not merges_rows(list(roles.node))
+        if apart or merges_rows(others) or (len(old) == 1 and original not in roles.function):
+            return column
+    sentence = (
+        f"{old!r} and {new!r} in {column.name!r} were taken as one name, as were any like them."
+    )
+    report.choose("match_case", False, sentence, "to true to keep them apart")
+    return merged

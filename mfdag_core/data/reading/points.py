@@ -1,0 +1,107 @@
+"""What every layout boils down to: for each variable, a list of readings."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mfdag_core.arrays import Floats, Ints, Mask
+from mfdag_core.data.reading.report import Report
+from mfdag_core.data.reading.table import merge_labels
+from mfdag_core.data.reading.words import folded
+from mfdag_core.errors import InputError, listed
+
+_ARRAYS = ("sample", "function", "time", "value", "row")
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The readings of one node, in the order of the file. All arrays have one entry a reading."""
+
+    name: str
+    functions: tuple[str, ...]
+    sample: Ints
+    function: Ints
+    time: Floats
+    """NaN for a reading that has no time."""
+    value: Floats
+    row: Ints
+
+    def take(self, kept: Mask) -> "Points":
+        if kept.all():
+            return self
+        return replace(self, **{key: getattr(self, key)[kept] for key in _ARRAYS})
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    samples: Sequence[str]
+    nodes: Sequence[Points]
+    where: Callable[[int], str]
+    """The file and line of a row, for messages."""
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """The node and function of a column or matrix: "speed__lane1", or one name for both."""
+    node, _, function = name.partition("__")
+    return (node, function) if node and function else (name, name)
+
+
+def joined(name: str, parts: Sequence[Points]) -> Points:
+    """One node from several lists of readings. Functions of the same name are the same."""
+    if len(parts) == 1:
+        return replace(parts[0], name=name)
+    starts = np.cumsum([0, *(len(part.functions) for part in parts)])
+    function, functions = merge_labels(
+        np.concatenate([part.function + start for part, start in zip(parts, starts, strict=False)]),
+        [function for part in parts for function in part.functions],
+    )
+    sample, time, value, row = (
+        np.concatenate([getattr(part, key) for part in parts])
+        for key in ("sample", "time", "value", "row")
+    )
+    return Points(name, tuple(functions), sample, function, time, value, row)
+
+
+def by_name(parts: Iterable[Points]) -> list[Points]:
+    """Join the lists that belong to one node."""
+    nodes: dict[str, list[Points]] = {}
+    for part in parts:
+        nodes.setdefault(part.name, []).append(part)
+    return [joined(name, members) for name, members in nodes.items()]
+
+
+def grouped(variables: Sequence[Points], report: Report) -> list[Points]:
+    """Apply the mapping's "nodes". A group stands where its first variable stood."""
+    names = [variable.name for variable in variables]
+    owners: dict[str, str] = {}
+    for node, members in report.mapping.nodes.items():
+        for member in members:
+            name = find_name(member, names, f'"nodes" in the mapping puts {member!r} in {node!r}')
+            if owners.setdefault(name, node) != node:
+                raise InputError(
+                    f"The mapping puts {name!r} in both {owners[name]!r} and {node!r}. Keep one."
+                )
+    groups: dict[str, list[Points]] = {}
+    for variable in variables:
+        groups.setdefault(owners.get(variable.name, variable.name), []).append(variable)
+    rank = {name: place for place, name in enumerate(owners)}
+    nodes = []
+    for node, parts in groups.items():
+        parts.sort(key=lambda part: rank.get(part.name, -1))
+        functions = [function for part in parts for function in part.functions]
+        if len(set(functions)) < len(functions):
+            parts = [
+                replace(part, functions=tuple(f"{part.name} {f}" for f in part.functions))
+                for part in parts
+            ]
+        nodes.append(joined(node, parts))
+    return nodes
+
+
+def find_name(name: str, names: Sequence[str], context: str) -> str:
+    """The name itself, or the only one that differs from it in case or spacing."""
+    alike = [name] if name in names else [other for other in names if folded(other) == folded(name)]
+    if len(alike) != 1:
+        raise InputError(f"{context}, but the data has no such name. Use {listed(names, 30)}.")
+    return alike[0]

@@ -1,0 +1,90 @@
+"""What the pattern of a column's cells says about its role, whatever it is called."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.reading.numbers import Numbers
+from mfdag_core.data.reading.table import FILE_COLUMN, Column, matches
+from mfdag_core.data.reading.times import kind_of
+from mfdag_core.data.reading.words import role_of
+
+
+class Shapes:
+    """Questions about the columns of one table. Each column is looked at only when asked for."""
+
+    def __init__(self, numbers: Numbers) -> None:
+        self.numbers, self.table = numbers, numbers.table
+        self.kind = cache(lambda column: kind_of(column, numbers))
+        self._rows: Ints | slice = slice(None)
+        if self.table.parts:
+            # Files that hold different variables at the same times do not repeat each other.
+            values = [c for c in self.table.columns if role_of(c.name) in (None, "value")]
+            filled = [~matches(c.text, "") for c in values if self.is_number(c)]
+            self._rows = np.flatnonzero(max(filled, key=np.sum)) if filled else slice(None)
+
+    def is_number(self, column: Column) -> bool:
+        return column.name != FILE_COLUMN and self.kind(column) == "number"
+
+    def distinct(self, columns: Sequence[Column]) -> int:
+        """How many different combinations the columns hold."""
+        return len(pd.unique(combined_codes(columns, len(self.table))[self._rows]))
+
+    def coverage(self, columns: Sequence[Column]) -> float:
+        """1 if the columns tell all rows apart."""
+        return self.distinct(columns) / len(self.table.lines[self._rows])
+
+    def repeats(self, column: Column) -> bool:
+        return len(column.labels) <= 0.75 * len(self.table)
+
+    def balance(self, column: Column) -> float:
+        """1 if all values occur equally often, as those of a key do; 0 if they hardly repeat."""
+        if not self.repeats(column) or len(column.labels) < 2:
+            return 0.0
+        counts = np.bincount(column.codes)
+        return float(np.median(counts) / counts.max())
+
+    def is_whole(self, column: Column) -> bool:
+        return not np.nansum(self._values(column.excerpt) % 1)
+
+    def is_rising(self, column: Column) -> bool:
+        """Whether it mostly goes up from row to row, as time does within a curve."""
+        steps = np.diff(self._values(column.take(slice(2000))))
+        return bool((steps > 0).sum() > 1.9 * (steps < 0).sum())
+
+    def is_axis(self, column: Column) -> bool:
+        return not self.is_number(column) or self.balance(column) >= 0.5 or self.is_rising(column)
+
+    def changes(self, column: Column) -> int:
+        return int(np.count_nonzero(np.diff(column.codes)))
+
+    def is_counter(self, column: Column) -> bool:
+        """A column that only numbers the rows."""
+        named = column.unnamed or role_of(column.name) in ("counter", "sample")
+        if not named and column is not self.table.columns[0]:
+            return False
+        values = self._values(column)
+        steps = np.diff(values)
+        if named and self.is_whole(column) and not self.repeats(column):
+            return not column.unnamed or bool((steps > 0).mean() > 0.9)
+        return len(steps) > 1 and values[0] in (0, 1) and bool((steps == 1).all())
+
+    def _values(self, column: Column) -> Floats:
+        """A rough reading that refuses nothing."""
+        text = pc.replace_substring(pc.utf8_trim_whitespace(column.text), ",", ".")
+        plain = pc.if_else(matches(text, r"-?\d+\.?\d*([eE][-+]?\d+)?"), text, None)
+        return plain.cast("float64").to_numpy(zero_copy_only=False)
+
+
+def combined_codes(columns: Sequence[Column], n_rows: int) -> Ints:
+    """One code for each combination of cells, in order of first appearance."""
+    if len(columns) == 1:
+        return columns[0].codes
+    codes = np.zeros(n_rows, dtype=np.intp)
+    for column in columns:
+        codes = pd.factorize(codes * len(column.labels) + column.codes)[0]
+    return codes

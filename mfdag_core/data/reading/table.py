@@ -1,0 +1,203 @@
+"""A table of named columns whose cells are still as the file had them."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mfdag_core.arrays import Ints, Mask
+from mfdag_core.data.reading.sources import check_cells
+from mfdag_core.data.reading.words import clean, folded
+from mfdag_core.errors import InputError, listed
+
+FILE_COLUMN = "(file)"
+"""Added when tables are stacked: the file or sheet that each row came from."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    cells: pa.Array
+    typed: Mask | None = None
+    """The text cells that a workbook held as numbers, whose point is surely a decimal point."""
+    unnamed: bool = False
+
+    @property
+    def is_numeric(self) -> bool:
+        kind = self.cells.type
+        return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind)
+
+    @cached_property
+    def _encoded(self) -> tuple[Ints, list[str]]:
+        if pa.types.is_dictionary(self.cells.type):
+            codes, used = pd.factorize(self.cells.indices.fill_null(-1).to_numpy())
+            distinct = self.cells.dictionary.take(pa.array(used, mask=used < 0))
+        else:
+            encoded = self.cells.dictionary_encode(null_encoding="encode")
+            codes, distinct = encoded.indices.to_numpy(), encoded.dictionary
+        texts = [clean(cell_text(cell)) for cell in distinct.to_pylist()]
+        return merge_labels(codes, without_midnight(texts) if _is_stamp(distinct) else texts)
+
+    @property
+    def codes(self) -> Ints:
+        """For each row, its place in `labels`."""
+        return self._encoded[0]
+
+    @property
+    def labels(self) -> list[str]:
+        """The distinct cells as tidy text, in order of first appearance."""
+        return self._encoded[1]
+
+    @cached_property
+    def text(self) -> pa.Array:
+        if pa.types.is_string(self.cells.type):
+            return self.cells.fill_null("")
+        return pa.array(self.labels, pa.string()).take(self.codes)
+
+    @cached_property
+    def excerpt(self) -> Column:
+        """Up to 500 filled cells from all over the column, to judge it by."""
+        filled = self.cells.is_valid()
+        if pa.types.is_string(self.cells.type):
+            filled = pc.not_equal(self.cells, "").fill_null(False)
+        rows = np.flatnonzero(to_mask(filled))
+        if len(rows) > 500:  # An irrational stride cannot fall in step with a pattern of rows.
+            rows = rows[np.unique((np.arange(500) * 0.6180339887 % 1 * len(rows)).astype(int))]
+        return self.take(rows)
+
+    def take(self, rows: Ints | slice) -> Column:
+        cells = self.cells[rows] if isinstance(rows, slice) else self.cells.take(rows)
+        return replace(self, cells=cells, typed=None if self.typed is None else self.typed[rows])
+
+    def cell(self, row: int) -> str:
+        return cell_text(self.cells[int(row)].as_py()).strip()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    """The file, and the sheet if there is one, for messages."""
+    label: str
+    """The file's stem or the sheet's name, to name a node or a sample after."""
+    columns: tuple[Column, ...]
+    lines: Ints
+    """Each row's line in its file."""
+    separator: str | None = None
+    parts: tuple[tuple[int, str], ...] = ()
+    """For stacked tables, the first row and the name of each."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, name: str) -> Column:
+        if name in self._by_name:
+            return self._by_name[name]
+        alike = [column for column in self.columns if folded(column.name) == folded(name)]
+        if len(alike) != 1:
+            raise InputError(
+                f"{self.name} has no column {name!r}. Correct the mapping: the columns are "
+                f"{listed(self._by_name, 30)}."
+            )
+        return alike[0]
+
+    @cached_property
+    def _by_name(self) -> dict[str, Column]:
+        return {column.name: column for column in self.columns}
+
+    def take(self, rows: Ints | slice) -> Table:
+        columns = tuple(column.take(rows) for column in self.columns)
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def row(self, row: int) -> list[str]:
+        return [column.cell(row) for column in self.columns]
+
+    def where(self, row: int) -> str:
+        name = next((name for start, name in reversed(self.parts) if start <= row), self.name)
+        return f"{name}, {'line' if self.separator else 'row'} {self.lines[row]}"
+
+    def head(self) -> pd.DataFrame:
+        rows = range(min(len(self), 8))
+        return pd.DataFrame({c.name: [c.cell(row) for row in rows] for c in self.columns[:60]})
+
+
+def stack(tables: Sequence[Table]) -> Table:
+    """One table under another, matching columns by name and adding `FILE_COLUMN`."""
+    if len(tables) == 1:
+        return tables[0]
+    found: dict[str, dict[int, Column]] = {}
+    for number, table in enumerate(tables):
+        for column in table.columns:
+            key = folded(column.name)
+            found.setdefault(column.name if number in found.get(key, ()) else key, {})[number] = (
+                column
+            )
+    sizes = [len(table) for table in tables]
+    name = f"{tables[0].name} and {len(tables) - 1} more"
+    check_cells(name, sum(sizes), len(found))
+    origin = pa.array([t.label for t in tables]).take(np.repeat(np.arange(len(tables)), sizes))
+    return Table(
+        name,
+        tables[0].label,
+        (*(_joined(parts, sizes) for parts in found.values()), Column(FILE_COLUMN, origin)),
+        np.concatenate([table.lines for table in tables]),
+        tables[0].separator,
+        tuple((sum(sizes[:number]), table.name) for number, table in enumerate(tables)),
+    )
+
+
+def _joined(parts: dict[int, Column], sizes: list[int]) -> Column:
+    cells, typed = [], []
+    for number, size in enumerate(sizes):
+        part = parts.get(number) or Column("", pa.nulls(size, pa.string()))
+        cells.append(part.text)
+        typed.append(np.full(size, part.is_numeric) if part.typed is None else part.typed)
+    first = next(iter(parts.values()))
+    return replace(first, cells=pa.concat_arrays(cells), typed=np.concatenate(typed))
+
+
+def cell_text(cell: object) -> str:
+    """A typed cell as the text that a CSV file would hold."""
+    if isinstance(cell, str):
+        return cell
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return ""
+    if isinstance(cell, float | np.floating):
+        return "" if np.isnan(cell) else repr(float(cell)).removesuffix(".0")
+    if isinstance(cell, dt.timedelta):
+        minutes, seconds = divmod(abs(cell.total_seconds()), 60)
+        clock = f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        return "-" * (cell.total_seconds() < 0) + clock.removesuffix(".000000")
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def without_midnight(stamps: list[str]) -> list[str]:
+    """Dates alone, if no timestamp has a time of day."""
+    dates = [stamp.removesuffix(" 00:00:00") for stamp in stamps]
+    return dates if all(len(date) <= 10 for date in dates) else stamps
+
+
+def merge_labels(codes: Ints, labels: list[str]) -> tuple[Ints, list[str]]:
+    """Give equal labels one code."""
+    places: dict[str, int] = {}
+    moved = [places.setdefault(label, len(places)) for label in labels]
+    return (codes if len(places) == len(labels) else np.array(moved)[codes]), list(places)
+
+
+def to_mask(flags: pa.Array) -> Mask:
+    return flags.to_numpy(zero_copy_only=False)
+
+
+def matches(text: pa.Array, pattern: str) -> Mask:
+    """Which cells match the pattern in full."""
+    return to_mask(pc.match_substring_regex(text, f"^(?:{pattern})$"))
+
+
+def _is_stamp(cells: pa.Array) -> bool:
+    return pa.types.is_timestamp(cells.type)

@@ -1,0 +1,69 @@
+"""From files of any format to the tables in them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mfdag_core.data.reading.delimited import read_delimited
+from mfdag_core.data.reading.frames import read_parquet
+from mfdag_core.data.reading.header import find_table, is_figure
+from mfdag_core.data.reading.report import Report
+from mfdag_core.data.reading.sources import File, kind_of
+from mfdag_core.data.reading.table import Table
+from mfdag_core.data.reading.words import clean, folded, role_of
+from mfdag_core.data.reading.workbook import read_workbook
+from mfdag_core.errors import InputError, listed
+
+
+def read_tables(files: Sequence[File], report: Report) -> list[Table]:
+    tables = []
+    for file in files:
+        kind = kind_of(file)
+        if kind == "parquet":
+            tables.append(read_parquet(file, report))
+        elif kind == "text":
+            tables.append(find_table(read_delimited(file, report), report))
+        else:
+            sheets = [find_table(grid, report) for grid in _data_sheets(file, report)]
+            folder = f"{file.stem}/" if len(files) > 1 and len(sheets) > 1 else ""
+            tables += [replace(sheet, label=folder + sheet.label) for sheet in sheets]
+    return [replace(table, label=clean(table.label)) for table in tables]
+
+
+def related(tables: Sequence[Table], report: Report) -> list[Table]:
+    """The tables that can be stacked with the largest. Other sheets are left out."""
+    main = max(tables, key=lambda table: len(table) * len(table.columns))
+    names = {folded(column.name) for column in main.columns}
+    kept = []
+    for table in tables:
+        shared = [column.name for column in table.columns if folded(column.name) in names]
+        first = folded(main.columns[0].name) == folded(table.columns[0].name)
+        keyed = any(role_of(name) in ("sample", "time") for name in shared)
+        if keyed or len(shared) > len(table.columns) / 2 or (first and role_of(shared[0]) is None):
+            kept.append(table)
+        elif table.separator is None and report.sheets and not report.mapping.sheets:
+            sentence = f"Left out {table.name}, whose columns are not those of the data."
+            report.choose("sheets", None, sentence, "to the sheets to read")
+        else:
+            raise InputError(
+                f"{table.name} ({listed((c.name for c in table.columns), 5)}) has too little in "
+                f"common with {main.name} ({listed((c.name for c in main.columns), 5)}). Give them "
+                'the same sample and time columns, or set "layout" in the mapping to "matrices".'
+            )
+    return kept
+
+
+def _data_sheets(file: File, report: Report) -> list[Table]:
+    """Leave out sheets of notes: those with next to no numbers."""
+    grids = read_workbook(file, report)
+    kept = [grid for grid in grids if _holds_figures(grid)]
+    if report.mapping.sheets or not kept:
+        return grids
+    if notes := [grid.label for grid in grids if grid not in kept]:
+        sentence = f"Left out sheets that hold no data: {listed(notes)}."
+        report.choose("sheets", None, sentence, "to the sheets to read")
+    return [replace(kept[0], label=file.stem)] if len(kept) == 1 else kept
+
+
+def _holds_figures(grid: Table) -> bool:
+    columns = ([c for c in column.cells[:100].to_pylist() if c] for column in grid.columns[:50])
+    return any(sum(map(is_figure, cells)) >= max(2, 0.6 * len(cells)) for cells in columns)

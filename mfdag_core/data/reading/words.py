@@ -1,0 +1,145 @@
+"""Words that hint at a column's role or stand for a gap, and the tidying of names."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from mfdag_core.data.cells import unguard
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+GAPS = frozenset(
+    _words("na n/a n.a. n.a nan -nan <na> nat null none nil missing n/d n.d. nd k.a. #n/a #na #nv")
+    + _words(r"\n - -- --- – — . .. ... ? unknown undefined (blank) (null)")
+    + ("", "no data", "not available", "#n/a n/a")
+)
+SHEET_ERRORS = frozenset(_words("#div/0! #value! #ref! #name? #num! #null! #wert! #valeur!"))
+TOTALS = frozenset(
+    (
+        *_words(
+            "total totals sum subtotal average mean summe gesamt totale totaal somme 合计 合計 итого"
+        ),
+        "grand total",
+    )
+)
+ROLES = {
+    "sample": _words(
+        "sample samples subject subj patient participant person individual trial run replicate "
+        "rep case batch experiment session episode cycle specimen animal recording realization "
+        "probe proband versuch echantillon sujet essai muestra sujeto campione amostra id"
+    ),
+    "node": _words(
+        "node nodes variable var parameter param measure metric quantity indicator feature "
+        "analyte pollutant signal knoten messgrosse grosse noeud grandeur nodo variabile"
+    ),
+    "function": _words(
+        "function functions func fn channel component station site location sensor device lane "
+        "axis electrode detector curve funktion kanal standort fonction capteur funcion estacion"
+    ),
+    "value": _words(
+        "value values val reading measurement result y observation response amount wert messwert "
+        "valeur mesure valor valore waarde"
+    ),
+    "time": _words(
+        "t time times timepoint timestep timestamp datetime elapsed zeit uhrzeit zeitpunkt "
+        "zeitstempel temps tiempo tempo tijd время 时间 時間"
+    ),
+    "counter": _words("index idx row no nr n id record unnamed"),
+}
+CALENDAR = {
+    "second": _words("second seconds sec secs ss sekunde seconde segundo"),
+    "minute": _words("minute minutes min mins mi minuto"),
+    "hour": _words("hour hours hr hrs hh h stunde heure hora ora uur"),
+    "day": _words("day days dd dy tag jour dia giorno dag"),
+    "month": _words("month months mon mo mm mth mnth monat mois mes mese maand"),
+    "year": _words("year years yr yy yyyy jahr annee an ano anno jaar"),
+}
+DATES = _words(
+    "date datum fecha data timestamp datetime zeitstempel epoch unix ts dt дата 日期 日付"
+)
+AXES = _words("ms step frame tick week wk visit lag position wavelength frequency depth distance")
+"""Other things that a curve runs along."""
+MONTHS = {
+    start: number
+    for number, starts in enumerate(
+        (
+            *("jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei"),
+            *("jun juin giu", "jul juil lug", "aug aou ago", "sep set", "oct okt ott out"),
+            *("nov", "dec dez dic"),
+        ),
+        1,
+    )
+    for start in starts.split()
+}
+_MONTH_NAMES = _words(
+    "january february march april june july august sept september october november december "
+    "januar februar marz juni juli oktober dezember"
+)
+WEEKDAYS = {
+    word: number
+    for number, day in enumerate(_words("monday tuesday wednesday thursday friday saturday sunday"))
+    for word in (day, day[:3])
+}
+_SPACES = {0xA0: " ", 0x202F: " ", 0: None, 0xFEFF: None, 0x200B: None}
+
+
+def clean(text: str) -> str:
+    """A name as it was meant: no stray or invisible spaces, and accents in one form."""
+    return unguard(unicodedata.normalize("NFC", text).translate(_SPACES).strip())
+
+
+def folded(text: str) -> str:
+    """The form in which two spellings of a column name are compared."""
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
+
+
+@lru_cache(maxsize=4096)
+def tokens(name: str) -> tuple[str, ...]:
+    """The words of a column name, without case, accents or a unit in brackets."""
+    name = re.sub(r"(?<=.)[(\[].*", "", unicodedata.normalize("NFKD", name))
+    name = "".join(letter for letter in name if not unicodedata.combining(letter))
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
+
+
+def role_of(name: str) -> str | None:
+    """The role that a name such as "Subject ID" or "time (s)" states outright."""
+    words = tokens(name)
+    if len(words) > 1 and words[-1] in _words("id name no nr number num code label index idx type"):
+        words = words[:-1]
+    if len(words) == 2 and words[0] in ROLES["time"] and words[1] in _TIME_SUFFIXES:
+        return "time"
+    joined = "".join(words)
+    for word in (joined, joined.removesuffix("id"), joined.removesuffix("name")):
+        for role, known in ROLES.items():
+            if word in known:
+                return role
+    return None
+
+
+def calendar_part(name: str) -> str | None:
+    """Which part of a date a name such as "Yr" or "hour of day" stands for."""
+    words = tokens(name)
+    if len(words) > 1 and words[1:] not in (("of", "day"), ("of", "month"), ("ending",), ("utc",)):
+        return None
+    return next((part for part, known in CALENDAR.items() if words and words[0] in known), None)
+
+
+def is_month(word: str) -> bool:
+    """Stricter than `month_number`: "Jan" and "March" are months, and "marker" is not."""
+    word = "".join(tokens(word))
+    return word in MONTHS or word in _MONTH_NAMES
+
+
+def month_number(word: str) -> int:
+    """1 to 12, or 0 for a word that is no month."""
+    start = "".join(tokens(word))
+    return MONTHS.get(start[:4]) or MONTHS.get(start[:3], 0)
+
+
+_TIME_SUFFIXES = (
+    *_words("s ms us d point step stamp utc local"),
+    *(word for known in CALENDAR.values() for word in known),
+)
