@@ -1,4 +1,4 @@
+from mfdag_core.ui.data_page import data_page
 from mfdag_core.ui.navigation import begin_page
-from mfdag_core.ui.widgets import need_result
 
-need_result(begin_page("Data"))
+data_page(begin_page("Data"))

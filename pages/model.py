@@ -1,4 +1,4 @@
+from mfdag_core.ui.model_page import model_page
 from mfdag_core.ui.navigation import begin_page
-from mfdag_core.ui.widgets import need_result
 
-need_result(begin_page("Model"))
+model_page(begin_page("Model"))

@@ -5,7 +5,6 @@ from functools import cache
 import streamlit as st
 
 from mfdag_core.data.demos import DEMOS, load_demo
-from mfdag_core.project import Project
 from mfdag_core.settings import Settings
 from mfdag_core.ui.routes import go_to
 from mfdag_core.ui.state import Workspace
@@ -15,19 +14,10 @@ _load = cache(load_demo)
 
 def open_demo(ws: Workspace, key: str) -> None:
     """With its preset constraints. Any result stays until a new fit replaces it."""
-    with st.spinner("Loading the demo"):
-        data, truth = _load(key)
-    old = ws.project
-    ws.open(
-        Project(
-            source=data,
-            label=DEMOS[key].title,
-            truth=truth,
-            settings=Settings(constraints=DEMOS[key].constraints),
-            result=old.result if old else None,
-            stability=old.stability if old else None,
-        )
-    )
+    bar = st.progress(0.0, "Loading the demo")  # A spinner would wait half a second to show.
+    data, truth = _load(key)
+    ws.use_data(data, DEMOS[key].title, truth, Settings(constraints=DEMOS[key].constraints))
+    bar.progress(0.1, "Loaded")
 
 
 def demo_button(ws: Workspace, key: str, label: str, then: str | None = None) -> None:

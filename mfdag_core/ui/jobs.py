@@ -41,6 +41,7 @@ class Job(Generic[Value]):
         self.stopped = False
         self._on_done = on_done
         self._values: list[Value] = []
+        self._collecting = threading.Lock()
         self._started = self._touched = time.monotonic()
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         self._thread.start()
@@ -70,8 +71,9 @@ class Job(Generic[Value]):
 
     def collect(self) -> None:
         """Once, after a job has succeeded: pass its value to `on_done`, in the caller's thread."""
-        if not self.running and self._values and not self.stopped:
-            self._on_done(self._values.pop())
+        with self._collecting:  # Two tabs of one browser share their jobs.
+            if not self.running and self._values and not self.stopped:
+                self._on_done(self._values.pop())
 
     def _run(self, work: Callable[[OnStep], Value]) -> None:
         try:

@@ -5,7 +5,7 @@ import streamlit as st
 from mfdag_core.model.linalg import one_blas_thread
 from mfdag_core.ui import routes
 from mfdag_core.ui.routes import go_to, link
-from mfdag_core.ui.state import Workspace, workspace
+from mfdag_core.ui.state import Workspace, keep_workspace, workspace
 from mfdag_core.ui.widgets import any_errors
 
 __all__ = ["begin_page", "go_to", "link", "run_app"]
@@ -20,6 +20,7 @@ def run_app() -> None:
         ws = workspace()
         ws.collect()
         with st.sidebar:
+            keep_workspace()
             _status(ws)
         with one_blas_thread():
             page.run()

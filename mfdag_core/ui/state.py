@@ -1,17 +1,23 @@
 """One visitor's work: the single home for state that outlives a page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import streamlit as st
 
+from mfdag_core.data.dataset import Dataset, fingerprint
+from mfdag_core.data.regroup import Groups, regrouped
+from mfdag_core.data.truth import Truth
 from mfdag_core.fitting.fit import fit_with
 from mfdag_core.fitting.result import Result
 from mfdag_core.progress import OnStep
 from mfdag_core.project import Project
+from mfdag_core.settings import Settings
+from mfdag_core.ui.carry_over import carried, for_new_data
 from mfdag_core.ui.jobs import Job
+from mfdag_core.ui.visitors import Registry, recall, remember
 
 Value = TypeVar("Value")
 
@@ -26,23 +32,85 @@ class Workspace:
     """What single pages keep, such as a study's runs."""
     revision: int = 0
     """Rises when settings change behind the widgets' backs. Widget keys include it."""
+    previous: Project | None = None
+    """The work before the last change of data or nodes, for `undo`."""
+    notes: tuple[str, ...] = ()
+    """What that change did to the settings."""
 
     @property
     def result(self) -> Result | None:
         """At the lambda chosen on the slider."""
         return self.project.result if self.project else None
 
-    def open(self, project: Project) -> None:
+    @property
+    def truth(self) -> Truth | None:
+        """The truth to hold `result` against: none while the result is of other data.
+
+        Edges at nodes that were left out are left out too.
+        """
+        if self.project is None or self.project.truth is None or self.data_changed:
+            return None
+        truth, names = self.project.truth, set(self.project.data.names)
+        return replace(truth, pairs=tuple(pair for pair in truth.pairs if {*pair} <= names))
+
+    @property
+    def data_changed(self) -> bool:
+        """Whether there is a result, and it was fitted to other data than the project's."""
+        if self.project is None or self.result is None:
+            return False
+        return fingerprint(self.result.data) != fingerprint(self.project.data)
+
+    def open(self, project: Project, notes: Sequence[str] = ()) -> None:
         """Replace the work, ending the jobs that belonged to the old one."""
         for name in [name for name in self.jobs if name != "study"]:
             self.jobs.pop(name).stop()
-        self.project = project
+        self.previous, self.project, self.notes = self.project, project, tuple(notes)
         self.revision += 1
+
+    def undo(self) -> None:
+        if self.previous is not None:
+            self.open(self.previous)
+
+    def use_data(
+        self,
+        data: Dataset,
+        label: str,
+        truth: Truth | None = None,
+        settings: Settings | None = None,
+    ) -> None:
+        """Take new data. The result stays, and without `settings` so do those that still apply."""
+        old = self.project or Project(source=data)
+        notes: list[str] = []
+        if settings is None:
+            settings, notes = for_new_data(old.settings, old.data, data)
+        if old.groups is not None:
+            notes.append("The nodes are as read: your grouping belonged to the earlier data.")
+        if truth is None and old.truth is not None:
+            notes.append("The known graph was dropped: it belonged to the earlier data.")
+        new = replace(old, source=data, label=label, groups=None, truth=truth, settings=settings)
+        self.open(new, notes)
+
+    def regroup(self, groups: Groups | None) -> None:
+        """Choose the nodes' functions. An InputError leaves everything as it was."""
+        if (old := self.project) is not None:
+            settings, notes = carried(old.settings, regrouped(old.source, groups))
+            self.open(replace(old, groups=groups, settings=settings), notes)
 
     def change(self, **changes: Any) -> None:
         """Replace some of the project's fields."""
+        if (old := self.project) is not None:
+            new = replace(old, **changes)
+            if new.source is old.source and new.groups is old.groups:
+                vars(new)["data"] = old.data  # Spares regrouping and hashing at each slider move.
+            self.project = new
+
+    def configure(self, **changes: Any) -> None:
+        """Replace some of the settings. An InputError leaves everything as it was."""
         if self.project is not None:
-            self.project = replace(self.project, **changes)
+            self.change(settings=replace(self.project.settings, **changes))
+            self.revision += 1
+            if "fit" in self.jobs and not self.jobs["fit"].busy:
+                del self.jobs["fit"]  # Its error, if any, was about the old settings.
 
     def move_lambda(self, lam: float) -> None:
         """Follow the slider. The settings follow too, so that the result stays up to date."""
@@ -62,6 +130,7 @@ class Workspace:
     def start_fit(self) -> None:
         if self.project is not None:
             work = partial(fit_with, self.project.data, self.project.settings)
+            self.notes = ()
             self.start("fit", work, lambda result: self.change(result=result, stability=None))
 
     def collect(self) -> None:
@@ -71,5 +140,15 @@ class Workspace:
             job.collect()
 
 
+_REGISTRY: Registry[Workspace] = Registry(lambda ws: ws.project is None and not ws.jobs)
+
+
 def workspace() -> Workspace:
-    return st.session_state.setdefault("workspace", Workspace())
+    if "workspace" not in st.session_state:
+        st.session_state["workspace"] = recall(_REGISTRY) or Workspace()
+    return st.session_state["workspace"]
+
+
+def keep_workspace() -> None:
+    """Call at each run, so that the work outlives a reload of the browser."""
+    remember(_REGISTRY, workspace())

@@ -7,13 +7,12 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
-from mfdag_core.data.dataset import fingerprint
-from mfdag_core.errors import InputError
+from mfdag_core.errors import InputError, listed
 from mfdag_core.fitting.result import Result
 from mfdag_core.project import Project
 from mfdag_core.ui.demos import demo_button
 from mfdag_core.ui.jobs import Job, explain
-from mfdag_core.ui.routes import link
+from mfdag_core.ui.routes import go_to, link
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import message
 
@@ -36,8 +35,7 @@ def need_result(ws: Workspace) -> Result:
     with st.container():  # One slot whatever it holds, so that the page below is not rebuilt.
         fitting = job_progress(ws, "fit")
         result = project.result
-        new_data = result is None or fingerprint(result.data) != fingerprint(project.data)
-        if fitting and new_data:
+        if fitting and (result is None or ws.data_changed):
             st.stop()
         if result is None:
             st.info("This data has not been fitted yet.", icon=":material/info:")
@@ -47,19 +45,38 @@ def need_result(ws: Workspace) -> Result:
             st.stop()
         if project.out_of_date and not fitting:
             with st.container(horizontal=True, vertical_alignment="center"):
-                out_of_date_note(project)
+                out_of_date_note(ws)
                 st.button("Fit again", key="fit_again", type="primary", on_click=ws.start_fit)
     return result
 
 
-def out_of_date_note(project: Project) -> None:
-    if project.result is not None and project.out_of_date:
-        same_data = fingerprint(project.result.data) == fingerprint(project.data)
+def out_of_date_note(ws: Workspace) -> None:
+    if ws.project is not None and ws.project.out_of_date:
+        what = "data has" if ws.data_changed else "settings have"
         st.warning(
-            f"This result is out of date: the {'settings have' if same_data else 'data has'} "
-            "changed since it was fitted.",
+            f"This result is out of date: the {what} changed since it was fitted.",
             icon=":material/history:",
         )
+
+
+def change_notes(ws: Workspace) -> None:
+    """What the last change of data or nodes did to the settings, with a way back."""
+    project = ws.project
+    if project is not None and project.truth is not None:
+        named = dict.fromkeys(name for pair in project.truth.pairs for name in pair)
+        if absent := [name for name in named if name not in project.data.names]:
+            message("info", f"Known edges at {listed(absent)} cannot be found: no such node.")
+    if ws.notes:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            message("info", " ".join(ws.notes))
+            st.button("Undo", key="undo", icon=":material/undo:", on_click=ws.undo)
+
+
+def fit_button(ws: Workspace) -> None:
+    """Start a fit and go to watch it."""
+    if st.button("Fit", key="fit_and_watch", type="primary", icon=":material/play_arrow:"):
+        ws.start_fit()
+        go_to("fit")
 
 
 def job_progress(

@@ -74,7 +74,8 @@ def finish_jobs(app):
 
 def text_of(app):
     """The headings, messages and prose on the page."""
-    kinds = "title header subheader markdown caption text info warning error success".split()
+    kinds = ["title", "header", "subheader", "markdown", "caption", "text"]
+    kinds += ["info", "warning", "error", "success"]
     return "\n".join(str(element.value) for kind in kinds for element in getattr(app, kind))
 
 

@@ -1,4 +1,4 @@
-"""One server for each test process, one Chromium for each file, and a fresh visitor for each test."""
+"""A server for each test process, a Chromium for each file, and a fresh visitor for each test."""
 
 import os
 from importlib.util import find_spec

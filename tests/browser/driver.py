@@ -33,7 +33,7 @@ def launch(playwright):
 
 @contextmanager
 def serve(folder):
-    """A cold server on a free loopback port, run from `folder` and logging there. Yields its URL."""
+    """Yield the URL of a cold server on a free loopback port. It runs and logs in `folder`."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

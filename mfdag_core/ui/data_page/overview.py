@@ -1,0 +1,104 @@
+"""The open data: its size, curves, gaps, notices, credit and known graph."""
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.demos import DEMOS
+from mfdag_core.figures.data import MOST_NODES, curves_preview
+from mfdag_core.project import Project
+from mfdag_core.ui.routes import link
+from mfdag_core.ui.state import Workspace
+from mfdag_core.ui.text import counted, literal, message
+from mfdag_core.ui.widgets import change_notes, chart, fit_button
+
+
+def overview(ws: Workspace, project: Project) -> None:
+    data = project.data
+    table = summary(data)
+    change_notes(ws)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        with st.container(gap=None):
+            st.text(project.label or "Your data")
+            st.markdown(f"**{_headline(data)}**")
+        link("model", "Choose the model")
+        fit_button(ws)
+    if ws.data_changed:
+        st.caption("The result pages show the earlier data, marked out of date, until you fit.")
+    if project.groups is not None:
+        st.caption("Shown as grouped on the Model page.")
+    if data.notices:
+        message("info", "\n".join(data.notices))
+
+    curves, nodes, known = st.tabs(["Curves", "Nodes and gaps", "Known graph"])
+    with curves:
+        _curves(data)
+    with nodes:
+        percent = st.column_config.NumberColumn(format="%.3g%%")
+        st.dataframe(table, hide_index=True, column_config={"Gaps": percent})
+        st.caption("Gaps need no filling in: the fit uses the points that are there.")
+    with known:
+        _known_graph(ws, project)
+    for demo in DEMOS.values():
+        if demo.title == project.label:
+            st.caption(demo.credit)
+    if ws.previous is not None and ws.previous.source is not project.source and not ws.notes:
+        label = f"Back to {literal(ws.previous.label or 'the earlier data')}"
+        st.button(label, key="undo", type="tertiary", icon=":material/undo:", on_click=ws.undo)
+
+
+def summary(data: Dataset) -> pd.DataFrame:
+    return pd.DataFrame([_row(node) for node in data.nodes])
+
+
+def _row(node: Node) -> dict[str, object]:
+    gaps = np.isnan(node.values)
+    return {
+        "Node": node.name,
+        "Functions": ", ".join(node.functions),
+        "Time points": len(node.times),
+        "From": node.times[0],
+        "To": node.times[-1],
+        "Lowest": np.fmin.reduce(node.values, axis=None),
+        "Highest": np.fmax.reduce(node.values, axis=None),
+        "Gaps": 100 * gaps.mean(),
+        "Curves missing": int(gaps.all(axis=2).sum()),
+    }
+
+
+def _headline(data: Dataset) -> str:
+    gaps = sum(int(np.isnan(node.values).sum()) for node in data.nodes)
+    share = 100 * gaps / sum(node.values.size for node in data.nodes)
+    parts = [
+        counted(data.n_samples, "sample"),
+        counted(len(data.nodes), "node"),
+        counted(sum(len(node.functions) for node in data.nodes), "function"),
+        f"{counted(gaps, 'gap')} ({share:.2g}%)" if gaps else "no gaps",
+    ]
+    return " · ".join(parts)
+
+
+def _curves(data: Dataset) -> None:
+    names = data.names
+    views = {"All nodes" if len(names) <= MOST_NODES else f"Nodes 1 to {MOST_NODES}": 0}
+    for start in range(MOST_NODES, len(names), MOST_NODES):
+        views[f"Nodes {start + 1} to {min(start + MOST_NODES, len(names))}"] = start
+    choices = [(text, names[start : start + MOST_NODES]) for text, start in views.items()]
+    choices += [(f"Only {name}", (name,)) for name in names]
+    with st.container(horizontal=True, vertical_alignment="center"):
+        shown = st.selectbox("Show", list(dict(choices)), label_visibility="collapsed", width=260)
+        st.caption("A few samples over time. A node is a group of curves, one colour a function.")
+    chart(curves_preview(data, dict(choices)[shown]), "data_curves")
+
+
+def _known_graph(ws: Workspace, project: Project) -> None:
+    truth = project.truth
+    if truth is None:
+        st.caption("Optional. If you know the true edges, the results are compared with them.")
+        return
+    st.markdown(f"The results are compared with {counted(len(truth.pairs), 'known edge')}.")
+    st.dataframe(
+        truth.edges, hide_index=True, width=420, height=min(250, 38 + 35 * len(truth.pairs))
+    )
+    st.button("Remove the known graph", key="remove_truth", on_click=lambda: ws.change(truth=None))
