@@ -6,7 +6,7 @@ from argparse import ArgumentParser
 from collections.abc import Sequence
 from importlib.metadata import PackageNotFoundError, version
 
-from mfdag_core.cli import files, fit, serve, traffic
+from mfdag_core.cli import files, fit, serve, study, traffic
 from mfdag_core.errors import InputError
 
 
@@ -37,6 +37,7 @@ def _parser() -> ArgumentParser:
     for name, summary, add_arguments, run in (
         ("fit", "learn a graph and print its edges as CSV", fit.add_arguments, fit.run),
         ("convert", "print files as tidy CSV, as read", files.add_file_arguments, files.convert),
+        ("study", "run one of the paper's experiments", study.add_arguments, study.run),
         ("traffic", "simulate the traffic data with SUMO", traffic.add_arguments, traffic.run),
     ):
         command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")

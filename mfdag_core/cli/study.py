@@ -1,0 +1,66 @@
+"""`mfdag study`: run one of the paper's experiments and print its runs as CSV."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+
+import numpy as np
+import pandas as pd
+
+from mfdag_core.data.simulate import KINDS
+from mfdag_core.errors import check_count
+from mfdag_core.studies import summary
+from mfdag_core.studies.accuracy import BOUND_SLOPE
+from mfdag_core.studies.plan import FULL_SEEDS, QUICK_SEEDS, STUDIES, Plan, as_csv, run_study
+from mfdag_core.studies.recovery import GIVEN_ORDER
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "study",
+        choices=STUDIES,
+        help="f1: edges found, against four baselines; table: the paper's Table 1; "
+        "rate: error against the number of samples",
+    )
+    add("--quick", action="store_true", help="the classroom preset, which ends within a minute")
+    add("--simulator", choices=KINDS, default=Plan.simulator, help="default: %(default)s")
+    add(
+        "--seeds",
+        type=int,
+        metavar="N",
+        help=f"data sets a point (default: {FULL_SEEDS}, or {QUICK_SEEDS} with --quick)",
+    )
+    add("--jobs", type=int, metavar="N", help="data sets at once (default: one a core)")
+
+
+def run(args: Namespace) -> None:
+    """Rows are printed as they finish, so an interrupted study keeps what it has."""
+    plan = Plan(args.study, args.simulator, args.quick, args.seeds)
+    jobs = None if args.jobs is None else check_count("--jobs", args.jobs)
+    total, parts = len(plan.tasks), list[pd.DataFrame]()
+    for rows in run_study(plan, jobs):
+        parts.append(pd.DataFrame(rows))
+        sys.stdout.buffer.write(as_csv(parts[-1], header=len(parts) == 1).encode())
+        sys.stdout.flush()
+        print(f"Data sets done: {len(parts)} of {total}", file=sys.stderr)
+    print(_summary(plan.study, pd.concat(parts, ignore_index=True)), file=sys.stderr)
+
+
+def _summary(study: str, runs: pd.DataFrame) -> str:
+    if study == "table":
+        return summary.table_one(runs).to_string(index=False, float_format="%.4g")
+    if study == "rate":
+        means = summary.log_distances(runs).pivot_table("mean", "n_samples", "method")
+        powers = ", ".join(f"{name} {slope:.2f}" for name, slope in summary.slopes(runs).items())
+        return (
+            f"Geometric mean of D:\n{np.exp(means).round(3)}\n"
+            f"Power of N: {powers}; the corollary's bound {BOUND_SLOPE:.2f}"
+        )
+    behind = summary.shortfalls(runs)
+    lines = [
+        f"Mean F1 ({' and '.join(GIVEN_ORDER)} are given the true order):",
+        summary.mean_f1(runs).to_string(index=False, float_format="%.2f"),
+        "Baselines ahead of search, with the 95% interval of their lead:",
+        behind.to_string(index=False, float_format="%.2f") if len(behind) else "none",
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,108 @@
+"""The paper's F1 figure: how well each method finds the edges, as N, P, L and K vary."""
+
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+
+from mfdag_core.analysis.compare import compare
+from mfdag_core.arrays import Floats, Mask
+from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.simulate import simulate
+from mfdag_core.data.truth import Truth
+from mfdag_core.fitting.fit import fit
+from mfdag_core.progress import Monitor, OnStep
+from mfdag_core.settings import METHODS, Settings
+from mfdag_core.structure.graph import adjacency, break_cycles, named_pairs, topological_order
+from mfdag_core.studies.baselines.fdgm import fdgm_g, fdgm_s
+from mfdag_core.studies.baselines.mfgm import mfgm
+from mfdag_core.studies.baselines.scalar_notears import scalar_notears
+from mfdag_core.studies.baselines.threshold import BicRule, nested_graphs
+
+Row = dict[str, object]
+
+BASELINES = ("MFGM", "NoTears", "FDGM_S", "FDGM_G")
+GIVEN_ORDER = ("FDGM_S", "FDGM_G")
+ALL_METHODS = (*METHODS, *BASELINES)
+LAMBDA = 0.03
+"""For `paper`, MFGM and NoTears, whose penalties are on one scale."""
+FACTORS = {
+    "n_samples": "Samples N",
+    "n_nodes": "Nodes P",
+    "n_functions": "Curves a node L",
+    "k": "Basis functions K",
+}
+
+
+@dataclass(frozen=True)
+class Size:
+    n_samples: int
+    n_nodes: int
+    n_functions: int
+    k: int
+
+
+def sizes(quick: bool) -> list[Size]:
+    """The centre, then each factor varied with the other three held there."""
+    if quick:
+        centre, levels = Size(100, 6, 2, 3), [(25, 400), (4, 9), (1, 3), (2, 4)]
+    else:
+        centre, levels = Size(100, 10, 2, 3), [(25, 50, 200, 800), (5, 20), (1, 3, 4), (2, 4, 5)]
+    varied = zip(FACTORS, levels, strict=True)
+    return [centre, *(replace(centre, **{name: n}) for name, values in varied for n in values)]
+
+
+def recovery_rows(kind: str, size: Size, seed: int, on_step: OnStep) -> list[Row]:
+    """Every method on one simulated data set, each told the true K."""
+    data, truth = simulate(kind, seed=seed, **asdict(size))
+    # Nobody would hand mixed units to a method that assumes equal noise.
+    levelled = _unit_variance(data) if kind == "natural" else data
+    ours = {
+        "search": fit(data, size.k, on_step=on_step),
+        "paper": fit(levelled, size.k, LAMBDA, "paper", on_step=on_step),
+    }
+    scores = {name: _scores(result.adjacency, data, truth) for name, result in ours.items()}
+
+    monitor = Monitor(on_step)
+    rule, order = BicRule(data, size.k, monitor), true_order(data, truth)
+    for name in BASELINES:
+        weights = baseline_weights(name, levelled, size.k, order, monitor)
+        graphs = nested_graphs(weights)
+        scores[name] = _scores(rule.choose(graphs), data, truth)
+        scores[name]["f1_best"] = max(_scores(graph, data, truth)["f1"] for graph in graphs)
+        if name not in GIVEN_ORDER:
+            fixed = break_cycles(weights * (weights > Settings.threshold))
+            scores[name]["f1_fixed"] = _scores(fixed, data, truth)["f1"]
+    run = {"simulator": kind, **asdict(size), "seed": seed}
+    return [
+        {**run, "method": name, "given_true_order": name in GIVEN_ORDER, **values}
+        for name, values in scores.items()
+    ]
+
+
+def baseline_weights(
+    name: str, data: Dataset, k: int, order: list[int], monitor: Monitor
+) -> Floats:
+    if name in GIVEN_ORDER:
+        return {"FDGM_S": fdgm_s, "FDGM_G": fdgm_g}[name](data, k, order, monitor)
+    return {"MFGM": mfgm, "NoTears": scalar_notears}[name](data, k, LAMBDA, monitor)
+
+
+def true_order(data: Dataset, truth: Truth) -> list[int]:
+    return topological_order(adjacency(data.names, truth.pairs))
+
+
+def _scores(graph: Mask, data: Dataset, truth: Truth) -> dict[str, float]:
+    found = compare(named_pairs(data.names, graph), truth.pairs)
+    return {
+        "f1": found.f1,
+        "precision": found.precision,
+        "recall": found.recall,
+        "shd": found.shd,
+        "f1_best": np.nan,
+        "f1_fixed": np.nan,
+    }
+
+
+def _unit_variance(data: Dataset) -> Dataset:
+    nodes = (replace(node, values=node.values / node.values.std()) for node in data.nodes)
+    return replace(data, nodes=tuple(nodes))
