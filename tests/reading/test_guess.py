@@ -191,7 +191,7 @@ def test_column_order_does_not_matter(read, case):
 
 
 def test_a_file_a_sample(read):
-    files = {f"run{n}.csv": csv(table("a", "b", time=range(5)) + [0, n, n]) for n in range(4)}
+    files = {f"run{n}.csv": csv(table("a", "b", time=range(5)).add([0, n, n])) for n in range(4)}
     data = read(files)
     assert outline(data) == (4, nodes("a b", 1, 5))
     assert data.samples == ("run0", "run1", "run2", "run3")

@@ -117,7 +117,9 @@ def _in_range(node: Points, readings: Readings, report: Report) -> Points:
             f"{node.name!r} has times from {node.time.min():g} to {node.time.max():g}, none of "
             f'them from {low:g} to {high:g}. Change "time_range" in the mapping.'
         )
-    report.note(f"Kept only the times from {low:g} to {high:g}.")
+    if not kept.all():
+        first, last = node.time[kept].min(), node.time[kept].max()
+        report.note(f"Kept only the times from {first:g} to {last:g}.")
     return node.take(kept)
 
 

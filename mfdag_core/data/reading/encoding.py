@@ -20,7 +20,7 @@ _MARKS = (
 _EVERYDAY = {
     "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]|[\x00-\x7f]",
     "cp949": rb"[\xa1\xb0-\xc8][\xa1-\xfe]|[\x00-\x7f]",
-    "gb18030": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]|[\x00-\x7f]",
+    "gb18030": rb"[\xa1\xa3\xa8\xb0-\xd7][\xa1-\xfe]|[\x00-\x7f]",
 }
 """The common characters of the pages that take two bytes for one. A few words are too little
 for letter statistics, and most pairs of bytes are some rare character in all of these pages."""

@@ -23,7 +23,8 @@ def without_gap_codes(variables: Sequence[Points], report: Report) -> list[Point
     given = report.mapping.gap_codes
     sure = {code for suspects in found for code, plain in suspects.items() if plain}
     result = list(variables)
-    for code in sorted(sure) if given is None else given:
+    report.gap_codes_used = sorted(sure if given is None else given)
+    for code in report.gap_codes_used:
         holders = [n for n, variable in enumerate(result) if (variable.value == code).any()]
         if given is None:  # Where the number lies among the other values, it is one of them.
             holders = [n for n in holders if code in found[n] or np.nanstd(result[n].value) == 0]

@@ -38,7 +38,8 @@ def time_headings(columns: Sequence[Column]) -> dict[Column, tuple[str, float]]:
     leading = [c for c in with_digits if c.name.lstrip("-−")[0].isdigit()]
     months = [c for c in columns if is_month(c.name)]
     weekdays = [c for c in columns if c.name.lower() in WEEKDAYS]
-    for candidates in (with_digits, leading, months, weekdays):
+    plain = [c for c in leading if not c.name.strip("-−0123456789.,")]
+    for candidates in (with_digits, leading, plain, months, weekdays):
         found = heading_times([c.name for c in candidates]) if len(candidates) > 1 else None
         if found:
             counts = Counter(found[0])

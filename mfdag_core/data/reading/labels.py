@@ -79,6 +79,12 @@ def read_labels(columns: Columns, table: Table, role: str, report: Report) -> La
 def iso_dates(column: Column, report: Report) -> list[str]:
     """The labels as typed, except that dates in a local spelling become 2024-01-31."""
     labels = column.labels
+    if matches(pa.array(labels, pa.string()), r"(3[6-9]|4\d)\d{3}").all():
+        day = dates.iso_labels(np.array([(int(labels[0]) - 25_569.0) * dates.DAY]))[0]
+        report.note(
+            f"The samples in {column.name!r} were named as typed. If {labels[0]} is a spreadsheet "
+            f"date ({day}), format the column as dates and save the file again."
+        )
     if not matches(pa.array(labels, pa.string()), _LOCAL_DATE).any():
         return labels
     readings = dates.read_stamps(labels)

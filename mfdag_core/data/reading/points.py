@@ -75,8 +75,9 @@ def grouped(variables: Sequence[Points], report: Report) -> list[Points]:
     """Apply the mapping's "nodes". A group stands where its first variable stood."""
     names = [variable.name for variable in variables]
     owners: dict[str, str] = {}
+    left_out = {*map(folded, (*report.columns, *report.mapping.ignore))} - {*map(folded, names)}
     for node, members in report.mapping.nodes.items():
-        for member in members:
+        for member in (member for member in members if folded(member) not in left_out):
             name = find_name(member, names, f'"nodes" in the mapping puts {member!r} in {node!r}')
             if owners.setdefault(name, node) != node:
                 raise InputError(

@@ -13,8 +13,8 @@ from mfdag_core.data.reading.mapping import FileMapping
 class Report:
     mapping: FileMapping = field(default_factory=FileMapping)
     """What the user asked for."""
-    notices: dict[str, str | None] = field(default_factory=dict)
-    """Each sentence, with the mapping key that would change it."""
+    notices: dict[str, tuple[str | None, str]] = field(default_factory=dict)
+    """Each notice, with the mapping key that would change it and its text short of saying so."""
     chosen: dict[str, Any] = field(default_factory=dict)
     """The guesses, as mapping entries that repeat them."""
     columns: list[str] = field(default_factory=list)
@@ -23,6 +23,7 @@ class Report:
     sheets: list[str] = field(default_factory=list)
     gap_codes: list[float] = field(default_factory=list)
     """Numbers that might stand for a gap, whether or not they were read so."""
+    gap_codes_used: list[float] = field(default_factory=list)
     head: pd.DataFrame | None = None
     """The first rows of the table, as text."""
 
@@ -34,13 +35,13 @@ class Report:
         return {key: value for key, value in entries.items() if value is not None}
 
     def note(self, sentence: str) -> None:
-        self.notices.setdefault(sentence)
+        self.notices[sentence] = None, sentence
 
     def choose(self, key: str, value: Any, sentence: str, otherwise: str) -> None:
         """Record a choice and how to make another. A value of None is not saved."""
         if value is not None:
             self.chosen[key] = value
-        self.notices[f'{sentence} Set "{key}" in the mapping {otherwise}.'] = key
+        self.notices[f'{sentence} Set "{key}" in the mapping {otherwise}.'] = key, sentence
 
 
 def counted(count: int, noun: str) -> str:

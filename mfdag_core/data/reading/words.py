@@ -18,12 +18,8 @@ GAPS = frozenset(
 )
 SHEET_ERRORS = frozenset(_words("#div/0! #value! #ref! #name? #num! #null! #wert! #valeur!"))
 TOTALS = frozenset(
-    (
-        *_words(
-            "total totals sum subtotal average mean summe gesamt totale totaal somme 合计 合計 итого"
-        ),
-        "grand total",
-    )
+    {"grand total", *_words("total totals sum subtotal average mean summe gesamt totale totaal")}
+    | {*_words("somme 合计 合計 итого")}
 )
 ROLES = {
     "sample": _words(

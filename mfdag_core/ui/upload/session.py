@@ -1,0 +1,85 @@
+"""One visitor's upload: the files, their corrections to the guess, and the latest reading."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import streamlit as st
+
+from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.reading.mapping import FileMapping, check_mapping
+from mfdag_core.data.reading.reader import read
+from mfdag_core.data.reading.report import Report
+from mfdag_core.data.reading.roles import ROLE_KEYS
+from mfdag_core.data.reading.sources import File
+from mfdag_core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Reading:
+    report: Report
+    data: Dataset | None
+    error: str | None = None
+
+
+@dataclass
+class Upload:
+    files: list[File] = field(default_factory=list)
+    given: dict[str, Any] = field(default_factory=dict)
+    """The mapping entries that the visitor chose."""
+    asked: set[str] = field(default_factory=set)
+    """The keys that were in doubt. Their controls stay in view once they are answered."""
+    revision: int = 0
+    """Part of each control's key, so that controls always start from the latest reading."""
+    mapping_error: str | None = None
+    _reading: Reading | None = None
+
+    @property
+    def reading(self) -> Reading:
+        if self._reading is None:
+            with st.spinner("Reading the data"):
+                self._reading = self._read()
+        return self._reading
+
+    def value(self, key: str) -> Any:
+        """What the mapping says, or else what was guessed."""
+        given = getattr(self.reading.report.mapping, key) if key in self.given else None
+        return self.reading.report.chosen.get(key) if given is None else given
+
+    def open(self, files: list[File], mapping: dict[str, Any] | None = None) -> None:
+        self.files, self.asked, self.mapping_error = files, set(), None
+        self.use_mapping(mapping or {})
+
+    def use_mapping(self, mapping: dict[str, Any]) -> None:
+        self.given = {key: value for key, value in mapping.items() if value is not None}
+        self._reading = None
+        self.revision += 1
+
+    def choose(self, key: str, value: Any) -> None:
+        """Set one entry (None to guess it again), and drop those that it makes void."""
+        given = dict(self.given)
+        if key in ("layout", "header", "separator", "sheets", "encoding"):
+            void = (*ROLE_KEYS, "window", "nodes", "ignore", "time_range")
+            given = {other: entry for other, entry in given.items() if other not in void}
+        elif key in ROLE_KEYS:
+            for role in set(ROLE_KEYS) & set(given):
+                names = getattr(self.reading.report.mapping, role)
+                given[role] = [name for name in names if name not in value] or None
+            if key == "sample" and value and self.value("layout") == "log":
+                given.update(layout=None, window=None)
+        self.use_mapping({**given, key: value})
+
+    def _read(self) -> Reading:
+        report = Report(FileMapping())
+        try:
+            report = Report(check_mapping(self.given))
+            reading = Reading(report, read(self.files, report))
+        except InputError as error:
+            reading = Reading(report, None, str(error))
+        self.asked |= {key for key, _ in report.notices.values() if key}
+        self.asked |= {key for key in vars(report.mapping) if f'"{key}"' in (reading.error or "")}
+        return reading
+
+
+def current_upload() -> Upload:
+    upload: Upload = st.session_state.setdefault("upload", Upload())
+    return upload
