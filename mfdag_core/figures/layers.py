@@ -112,7 +112,7 @@ def _forward(n_nodes: int, ends: Ints, weights: np.ndarray) -> Mask:
     matrix[tuple(ends.T)] = weights
     acyclic = break_cycles(matrix)
     forward = acyclic & (matrix > _FAINT)
-    deepest = max(_depths(forward).max(), 5)
+    deepest = max(_depths(forward).max(), 3)
     before, after = _depths(forward), _depths(forward.T)
     for source, target in np.argwhere(acyclic & ~forward).tolist():
         if before[source] + 1 + after[target] <= deepest:
@@ -148,7 +148,7 @@ def _length(sizes: Points, depth: int) -> float:
 
 
 def _area(sizes: Points | complex) -> np.ndarray:
-    return np.real(sizes) * np.imag(sizes)
+    return np.asarray(sizes.real * sizes.imag)
 
 
 def _flip(points: Points) -> Points:

@@ -176,7 +176,7 @@ def _edge_lines(result: Result, verdicts: Mapping[Pair, str]) -> list[Line]:
     """Widths are on one scale for the whole path, so that lines thin as lambda grows."""
     strongest = max((e.weight for e in result.outcome.stops[0].edges), default=1.0)
     full = min(max(strongest, 1e-9), 1.0)
-    widest = 4.0 if len(result.data.names) <= 20 else 3.0
+    widest = 3.8 if len(result.data.names) <= 20 else 2.8
     lines = []
     for edge, pair in zip(result.links, result.pairs, strict=True):
         stroke = AGAINST_TRUTH[verdicts[pair]] if verdicts else CERTAIN
@@ -187,7 +187,7 @@ def _edge_lines(result: Result, verdicts: Mapping[Pair, str]) -> list[Line]:
             f"Strength {edge.weight:.2f}",
             direction_summary(edge.direction),
         ]
-        width = round(0.8 + widest * min(edge.weight / full, 1.0), 1)
+        width = round(1 + widest * min(edge.weight / full, 1.0), 1)
         lines.append(Line(edge.source, edge.target, stroke, width, "\n".join(facts)))
     return lines
 
@@ -214,7 +214,7 @@ def _node_options(drawing: Drawing, position: int, name: str) -> dict[str, Any]:
 def _edge_options(line: Line, layout: Layout) -> dict[str, Any]:
     stroke, bend = line.stroke, layout.bend(line.source, line.target)
     head = {"enabled": bool(stroke.head), "type": stroke.head or "arrow", "scaleFactor": 0.55}
-    solidity = 0.3 if not stroke.head else 0.55 + 0.45 * min(line.width / 2.5, 1)
+    solidity = 0.3 if not stroke.head else 0.55 if stroke == WENT else min(0.5 + line.width / 5, 1)
     return {
         "id": f"{line.source}-{line.target}" + ("" if stroke.head else f"-{stroke.meaning}"),
         "title": line.tooltip,

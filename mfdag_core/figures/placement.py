@@ -66,7 +66,7 @@ def clearest_bend(centres: Points, sizes: Points, source: int, target: int) -> f
     points = curve(start, end, _BENDS, steps=int(np.clip(abs(end - start) / 10, 8, 60)))
     gaps = _gaps(points[..., None] - centres[others], sizes[others])
     low, high = (f(centres.real) + 1j * f(centres.imag) for f in (np.min, np.max))
-    outside = _gaps(points - (low + high) / 2, high - low + 50 + 50j) > 0
+    outside = _gaps(points - (low + high) / 2, np.asarray(high - low + 30 + 20j)) > 0
     hidden = 4 * (gaps < 1).sum(axis=(1, 2)) + (gaps < _MARGIN).sum(axis=(1, 2))
     return float(_BENDS[np.argmin(hidden + outside.sum(axis=1) + 3 * np.abs(_BENDS))])
 

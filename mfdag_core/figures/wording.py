@@ -1,6 +1,10 @@
 """What an edge's direction rests on, in words for people who have not read the paper."""
 
+from dataclasses import dataclass, replace
+
+from mfdag_core.fitting.result import Result
 from mfdag_core.structure.directions import Direction
+from mfdag_core.structure.signals import CLEAR
 
 _GROUNDS = {
     "constraint": "your constraints",
@@ -9,6 +13,8 @@ _GROUNDS = {
     "timing": "timing",
     "heavy tails": "heavy tails",
 }
+_MISFIT = "The model leaves clear dependence unexplained, and this sign then often misleads."
+_TIMING_ALONE = "Timing did not set this fit's order, so it can cast doubt but not decide."
 
 
 def direction_summary(direction: Direction) -> str:
@@ -21,3 +27,53 @@ def direction_summary(direction: Direction) -> str:
     if direction.evidence == "none":
         return "Uncertain: no sign either way"
     return f"Uncertain: only a hint from {grounds}"
+
+
+@dataclass(frozen=True)
+class Sign:
+    """One sign of an edge's direction."""
+
+    name: str
+    z: float
+    """Positive for the direction drawn, and 0 where the sign does not apply."""
+    idea: str
+    doubt: str
+    """Why it cannot settle a direction in this fit. Empty if it can."""
+
+    @property
+    def reading(self) -> str:
+        if abs(self.z) <= CLEAR:
+            return "says nothing clear"
+        return "supports this direction" if self.z > 0 else "points the other way"
+
+
+def signs_of(result: Result, direction: Direction) -> list[Sign]:
+    """The four signs, clearest first."""
+    fits = result.outcome.model_fits
+    misfit = "" if fits else _MISFIT
+    undeclared = "You have not said that all nodes share their units, and the model misfits."
+    signs = [
+        Sign(
+            "scale",
+            direction.scale,
+            "In comparable units, a cause varies less than its effect.",
+            "" if fits or result.settings.same_units else undeclared,
+        ),
+        Sign("likelihood", direction.likelihood, "The model fits better one way round.", misfit),
+        Sign(
+            "timing",
+            direction.timing,
+            "Surprises in a cause come a step before those in its effect.",
+            "" if result.outcome.by_timing else _TIMING_ALONE,
+        ),
+        Sign(
+            "heavy tails",
+            direction.heavy_tails,
+            "A cause's rare, large values show again in its effect.",
+            misfit,
+        ),
+    ]
+    # The paper's method judges the fit anew at each lambda, and the verdict has the last word.
+    decisive = direction.evidence if direction.certain else None
+    signs = [replace(sign, doubt="") if sign.name == decisive else sign for sign in signs]
+    return sorted(signs, key=lambda sign: (sign.name != decisive, -abs(sign.z)))

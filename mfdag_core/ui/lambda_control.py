@@ -1,5 +1,7 @@
 """The lambda slider that every result page shares."""
 
+from weakref import ref
+
 import streamlit as st
 
 from mfdag_core.arrays import Pair
@@ -7,6 +9,7 @@ from mfdag_core.fitting.result import Result
 from mfdag_core.ui.state import Workspace
 
 _KEY = "lambda"
+_DRAGGED = "lambda_dragged"
 _BEFORE = "edges_before_move"
 
 
@@ -19,13 +22,16 @@ def lambda_slider(ws: Workspace) -> None:
     if len(options) < 2:
         st.caption(f"Lambda is {result.lam:g}, the only value on this fit's path.")
         return
-    st.session_state[_KEY] = result.lam
+    # Echoing the user's own move would pull the thumb back if they have already moved on.
+    if st.session_state.pop(_DRAGGED, None) != result.lam:
+        st.session_state[_KEY] = result.lam
     st.select_slider(
         "Lambda: further right keeps fewer edges",
         options,
         format_func=lambda lam: f"{lam:.10g}",
         key=_KEY,
-        on_change=lambda: move_to(ws, st.session_state[_KEY]),
+        on_change=_dragged,
+        args=(ws,),
         help="The price of an edge. All result pages and exports follow it, with no new fit.",
     )
 
@@ -40,12 +46,21 @@ def move_to(ws: Workspace, lam: float) -> None:
     result = ws.result
     if result is not None and lam != result.lam and lam in stops_of(result):
         ws.move_lambda(lam)
-        ws.extras[_BEFORE] = (id(result.problem), lam, result.lam, result.pairs)
+        ws.extras[_BEFORE] = (ref(result.problem), lam, result.lam, result.pairs)
 
 
 def before_last_move(ws: Workspace) -> tuple[float, tuple[Pair, ...]] | None:
     """The lambda and the edges that the last move left, if that move led to this result."""
     result, move = ws.result, ws.extras.get(_BEFORE)
-    if result is None or move is None or move[:2] != (id(result.problem), result.lam):
+    if result is None or move is None or move[:2] != (ref(result.problem), result.lam):
         return None
     return move[2:]
+
+
+def forget_last_move(ws: Workspace) -> None:
+    ws.extras.pop(_BEFORE, None)
+
+
+def _dragged(ws: Workspace) -> None:
+    st.session_state[_DRAGGED] = st.session_state[_KEY]
+    move_to(ws, st.session_state[_KEY])

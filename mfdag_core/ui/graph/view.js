@@ -7,7 +7,8 @@ export default async function ({ data, parentElement, setTriggerValue }) {
   }
   const view = parentElement.querySelector(".graph")?.view
     ?? new GraphView(element(parentElement, "div", ""));
-  view.root.style.height = `${data.height}px`;
+  // The stage has the fixed height, so that a longer legend cannot change the zoom.
+  view.stage.style.height = `${data.height - 38}px`;
   view.onEdge = data.clickable ? (ends) => setTriggerValue("edge", { ends }) : null;
   view.draw(data);
   return () => view.destroy();

@@ -1,0 +1,87 @@
+"""The panel for one edge: its effect, the evidence for its direction, and changes to it."""
+
+import streamlit as st
+
+from mfdag_core.analysis.edge_effect import edge_effect
+from mfdag_core.figures.effect import surface_caption, surface_figure
+from mfdag_core.figures.network import truth_verdicts
+from mfdag_core.figures.wording import direction_summary, signs_of
+from mfdag_core.fitting.result import Result
+from mfdag_core.structure.directions import Direction
+from mfdag_core.structure.signals import CLEAR
+from mfdag_core.ui.graph.edits import edge_buttons
+from mfdag_core.ui.graph.memory import Scene, Selection
+from mfdag_core.ui.text import literal
+from mfdag_core.ui.widgets import chart, input_errors
+
+_VERDICTS = {
+    "right": "The truth has it too.",
+    "reversed": "The truth has it the other way round.",
+    "extra": "The truth does not have it.",
+    "missed": "The truth has it.",
+}
+
+
+def edge_panel(scene: Scene, selection: Selection) -> None:
+    result, pair = scene.result, selection.pair
+    edge = dict(zip(result.pairs, result.links, strict=True)).get(pair)
+    with st.container(border=True, gap="xsmall", key="edge_panel"):
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            st.markdown(f"**{literal(pair[0])} → {literal(pair[1])}**", width="stretch")
+            st.button("Close", "edge_close", type="tertiary", on_click=scene.select, args=(None,))
+        facts = ["Not in the graph at this lambda."]
+        if edge is not None:
+            facts = [f"Strength {edge.weight:.2f}.", f"{direction_summary(edge.direction)}."]
+        st.markdown(" ".join([*facts, *_more_facts(scene, selection)]))
+        edge_buttons(scene, pair, present=edge is not None)
+        if edge is not None:
+            effect, evidence = st.tabs(["Effect", "Evidence"], key="edge_tab", on_change="rerun")
+            if evidence.open:
+                with evidence:
+                    _evidence(result, edge.direction)
+            else:
+                with effect, input_errors():
+                    _effect(scene, selection)
+
+
+def _more_facts(scene: Scene, selection: Selection) -> list[str]:
+    verdict = truth_verdicts(scene.result, scene.truth).get(selection.pair)
+    facts = [_VERDICTS[verdict]] if verdict else []
+    if (shares := scene.shares) is not None:
+        i, j = map(scene.result.data.names.index, selection.pair)
+        facts.append(
+            f"In {shares[i, j] + shares[j, i]:.0%} of resamples, {shares[i, j]:.0%} this way round."
+        )
+    return facts
+
+
+def _effect(scene: Scene, selection: Selection) -> None:
+    result = scene.result
+    if selection.lam != result.lam and result.solution_key not in result.problem.solutions:
+        st.button(
+            "Estimate the effect at this lambda",
+            key="edge_estimate",
+            on_click=scene.select,
+            args=(selection.pair, selection.place),
+        )
+        return
+    with st.spinner("Estimating the effect"):
+        effect = edge_effect(result, *selection.pair)
+    chart(surface_figure(result, *selection.pair).update_layout(height=250), "edge_effect")
+    st.caption(surface_caption(effect))
+
+
+def _evidence(result: Result, direction: Direction) -> None:
+    if direction.evidence == "constraint":
+        st.markdown("Your constraints rule out the other direction, whatever the data says.")
+    signs = signs_of(result, direction)
+    for sign in signs:
+        if abs(sign.z) > CLEAR:
+            doubt = f" **Not trusted here:** {sign.doubt}" if sign.doubt else ""
+            with st.container(gap=None):
+                st.markdown(f"**{sign.name.capitalize()}** {sign.reading} (z = {sign.z:.1f}).")
+                st.caption(sign.idea + doubt)
+    if silent := [sign.name for sign in signs if abs(sign.z) <= CLEAR]:
+        st.markdown(f"No clear sign from: {', '.join(silent)}.")
+    if not direction.certain:
+        st.caption("The data links these nodes. If you know the direction, require or reverse it.")

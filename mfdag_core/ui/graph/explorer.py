@@ -1,0 +1,67 @@
+"""Beside the graph: two suggested values of lambda, and the scores along its path."""
+
+import streamlit as st
+
+from mfdag_core.figures.path import path_figure
+from mfdag_core.fitting.result import Result
+from mfdag_core.structure.path import SPARSER_SHARE
+from mfdag_core.ui.graph.memory import (
+    CHECKS_JOB,
+    PATH_JOB,
+    Scene,
+    path_complete,
+    start_checks,
+    start_path,
+)
+from mfdag_core.ui.lambda_control import move_to
+from mfdag_core.ui.widgets import chart, job_progress
+
+
+def suggestions(scene: Scene) -> None:
+    """Or, while the path is incomplete, the progress towards them."""
+    result = scene.result
+    if not path_complete(result):
+        st.caption("The paper's method needs a fit for each lambda. Suggestions follow from them.")
+        if not job_progress(scene.ws, PATH_JOB):
+            st.button("Fit the other lambdas", "fit_path", on_click=start_path, args=(scene,))
+        return
+    sizes = {stop.lam: len(stop.edges) for stop in result.outcome.stops}
+    suggested = result.suggestions
+    with st.container(horizontal=True, gap="xsmall"):
+        for name, label in (("bic", "BIC"), ("sparser", "Sparser")):
+            lam = suggested[name]
+            st.button(
+                f"{label}: {edge_count(sizes[lam])}",
+                key=f"suggest_{name}",
+                type="primary" if lam == result.lam else "secondary",
+                width="stretch",
+                on_click=move_to,
+                args=(scene.ws, lam),
+            )
+    st.caption(_explanation(result))
+
+
+def explorer(scene: Scene) -> None:
+    notes = scene.memory.notes
+    chart(path_figure(scene.result, scene.truth, notes.errors), "lambda_path")
+    if path_complete(scene.result) and not notes.errors and not job_progress(scene.ws, CHECKS_JOB):
+        st.button("Cross-validate", "cross_validate", on_click=start_checks, args=(scene,))
+
+
+def edge_count(count: int) -> str:
+    return f"{count} edge{'' if count == 1 else 's'}"
+
+
+def _explanation(result: Result) -> str:
+    if len(set(result.suggestions.values())) > 1:
+        return (
+            "**BIC** keeps every link that the data supports, however faint. **Sparser** keeps "
+            f"{SPARSER_SHARE:.0%} of that gain in fit with the fewest edges: start there on "
+            "measured data."
+        )
+    why = (
+        "the model fits well, so there is no faint web of side effects to drop"
+        if result.outcome.model_fits
+        else f"no smaller graph keeps {SPARSER_SHARE:.0%} of its gain in fit"
+    )
+    return f"**BIC** keeps every link that the data supports. **Sparser** is the same here: {why}."

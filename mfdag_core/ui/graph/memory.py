@@ -1,0 +1,151 @@
+"""What the Graph page keeps between runs, and the background work that fills it in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+from mfdag_core.analysis.diagnostics import Diagnostic, diagnose
+from mfdag_core.analysis.validation import cross_validate
+from mfdag_core.arrays import Floats, Pair
+from mfdag_core.data.dataset import fingerprint
+from mfdag_core.data.truth import Truth
+from mfdag_core.fitting.paper_method import GRID
+from mfdag_core.fitting.problem import Problem
+from mfdag_core.fitting.result import Result
+from mfdag_core.progress import OnStep
+from mfdag_core.ui.state import Workspace
+
+Value = TypeVar("Value")
+
+PATH_JOB, CHECKS_JOB, STABILITY_JOB = "lambda_path", "checks", "stability"
+TAB = "graph_tab"
+"""The key of the tabs under the graph."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    pair: Pair
+    place: str
+    """graph or table: the edge's panel opens beside the click."""
+    lam: float
+    """At the click. Its effect is worth an EM run there, but not wherever the slider goes next."""
+
+
+@dataclass(frozen=True)
+class Edit:
+    """A constraint that was added on this page."""
+
+    kind: str
+    """forbidden or required."""
+    pair: Pair
+
+
+@dataclass
+class Notes:
+    """About one fit, whatever its lambda."""
+
+    problem: Problem
+    errors: dict[float, float] = field(default_factory=dict)
+    """Cross-validated, by lambda."""
+    checked: Result | None = None
+    """The result that `diagnostics` is about."""
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    replaced: tuple[Pair, ...] | None = None
+    """The edges of the fit before, if this one was asked for on this page."""
+    resampling: tuple[int, int] | None = None
+    """The number of resamples and the block length last asked for."""
+
+
+@dataclass
+class Memory:
+    notes: Notes
+    selection: Selection | None = None
+    edits: list[Edit] = field(default_factory=list)
+    refitting: tuple[Pair, ...] | None = None
+    """The edges on show when a refit was asked for."""
+    refusal: str | None = None
+    """Why the last change was not made. It is shown once."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What every part of the page needs in one run."""
+
+    ws: Workspace
+    result: Result
+    truth: Truth | None
+    memory: Memory
+
+    def select(self, pair: Pair | None, place: str = "graph") -> None:
+        lam = (self.ws.result or self.result).lam
+        self.memory.selection = None if pair is None else Selection(pair, place, lam)
+
+    @property
+    def shares(self) -> Floats | None:
+        """(P, P): the share of resamples with each edge, if this lambda was resampled."""
+        stability = self.ws.project.stability if self.ws.project else None
+        if stability is None or self.result.lam not in stability.lams:
+            return None
+        return stability.shares(self.result.lam)
+
+    def start(
+        self, name: str, work: Callable[[OnStep], Value], on_done: Callable[[Value], None]
+    ) -> None:
+        """A job about this fit. Its value is dropped if another fit has arrived meanwhile."""
+
+        def finish(value: Value) -> None:
+            if self.ws.result is not None and self.ws.result.problem is self.result.problem:
+                on_done(value)
+
+        self.ws.start(name, work, finish)
+
+
+def scene_of(ws: Workspace, result: Result) -> Scene:
+    """Also notices a new fit, and ends the work on the old one."""
+    memory: Memory = ws.extras.setdefault("graph", Memory(Notes(result.problem)))
+    if memory.notes.problem is not result.problem:
+        for name in {PATH_JOB, CHECKS_JOB, STABILITY_JOB} & ws.jobs.keys():
+            ws.jobs.pop(name).stop()
+        if memory.notes.problem.data.names != result.data.names:
+            memory.selection = memory.refitting = None
+        memory.notes = Notes(result.problem, replaced=memory.refitting)
+        memory.refitting = None
+        if memory.selection is not None:
+            memory.selection = replace(memory.selection, lam=result.lam)
+    project = ws.project
+    current = project is not None and fingerprint(project.data) == fingerprint(result.data)
+    return Scene(ws, result, project.truth if project and current else None, memory)
+
+
+def path_complete(result: Result) -> bool:
+    """The paper's method, given a lambda, has fitted no other at first."""
+    known = {stop.lam for stop in result.outcome.stops}
+    return result.settings.method == "search" or known >= set(GRID)
+
+
+def start_missing_work(scene: Scene) -> None:
+    """Once a fit: the rest of the path, then the checks. A job that was stopped stays stopped."""
+    if not path_complete(scene.result):
+        if PATH_JOB not in scene.ws.jobs:
+            start_path(scene)
+    elif not scene.memory.notes.errors and CHECKS_JOB not in scene.ws.jobs:
+        start_checks(scene)
+
+
+def start_path(scene: Scene) -> None:
+    def extend(wider: Result) -> None:
+        scene.ws.change(result=replace(scene.ws.result or wider, outcome=wider.outcome))
+
+    scene.start(PATH_JOB, lambda on_step: scene.result.with_stops(on_step=on_step), extend)
+
+
+def start_checks(scene: Scene) -> None:
+    result, notes = scene.result, scene.memory.notes
+
+    def keep(found: tuple[Floats, list[Diagnostic]]) -> None:
+        lams = [stop.lam for stop in result.outcome.stops]
+        notes.errors = dict(zip(lams, found[0].tolist(), strict=True))
+        if notes.checked is None:
+            notes.checked, notes.diagnostics = result, found[1]
+
+    scene.start(CHECKS_JOB, lambda step: (cross_validate(result, step), diagnose(result)), keep)

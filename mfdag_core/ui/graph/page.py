@@ -1,0 +1,103 @@
+"""The Graph page: slider and graph, the explorer beside them, and tabs below."""
+
+import streamlit as st
+
+from mfdag_core.analysis.compare import compare
+from mfdag_core.arrays import Pair
+from mfdag_core.figures.network import describe, true_pairs
+from mfdag_core.fitting.result import Result
+from mfdag_core.ui.graph.checks import checks_tab
+from mfdag_core.ui.graph.edge import edge_panel
+from mfdag_core.ui.graph.edits import edits_list
+from mfdag_core.ui.graph.explorer import edge_count, explorer, suggestions
+from mfdag_core.ui.graph.memory import TAB, Scene, scene_of, start_missing_work
+from mfdag_core.ui.graph.pinned import compare_tab
+from mfdag_core.ui.graph.stability import stability_tab
+from mfdag_core.ui.graph.table import edge_table
+from mfdag_core.ui.graph.view import graph_view
+from mfdag_core.ui.lambda_control import before_last_move, forget_last_move, lambda_slider
+from mfdag_core.ui.state import Workspace
+from mfdag_core.ui.widgets import need_result
+
+_TABS = {
+    "Edges": edge_table,
+    "Stability": stability_tab,
+    "Checks": checks_tab,
+    "Compare": compare_tab,
+}
+_SCORES = (
+    "Precision: the share of edges drawn that are right. Recall: the share of true edges found. "
+    "F1 blends the two. SHD counts the edges to add, remove or reverse to reach the truth."
+)
+
+
+def graph_page(ws: Workspace) -> None:
+    scene = scene_of(ws, need_result(ws))
+    selection = scene.memory.selection
+    left, right = st.columns([2, 1])
+    with left, st.container(gap="xsmall"):
+        lambda_slider(ws)
+        _graph(scene)
+    start_missing_work(scene)
+    with right, st.container(gap="xsmall"):
+        with st.container(gap="xsmall"):
+            suggestions(scene)
+        if selection is not None and selection.place == "graph":
+            edge_panel(scene, selection)
+        else:
+            explorer(scene)
+    with st.container():
+        edits_list(scene)
+    tabs = st.tabs(list(_TABS), key=TAB, on_change="rerun")
+    for tab, show in zip(tabs, _TABS.values(), strict=True):
+        if tab.open:
+            with tab:
+                show(scene)
+
+
+def _graph(scene: Scene) -> None:
+    result, selection, notes = scene.result, scene.memory.selection, scene.memory.notes
+    move = before_last_move(scene.ws)
+    since, before = (f"lambda {move[0]:g}", move[1]) if move else ("the last fit", notes.replaced)
+
+    def clear_marks() -> None:
+        forget_last_move(scene.ws)
+        notes.replaced = None
+
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        st.markdown(_headline(result, since, before), width="stretch")
+        st.button(
+            "Clear marks",
+            key="clear_marks",
+            type="tertiary",
+            disabled=before is None,
+            on_click=clear_marks,
+        )
+    selected = selection.pair if selection else None
+    drawing = describe(result, scene.truth, before=before, selected=selected)
+    graph_view(drawing, "graph", height=440, on_edge=scene.select)
+    _footer(scene)
+
+
+def _headline(result: Result, since: str, before: tuple[Pair, ...] | None) -> str:
+    uncertain = sum(not edge.direction.certain for edge in result.links)
+    text = f"**{edge_count(len(result.links))}**"
+    text += f", {uncertain} of uncertain direction." if uncertain else "."
+    if before is None:
+        return text + (" Click one to look into it." if result.links else "")
+    now, old = set(result.pairs), set(before)
+    return f"{text} Since {since}: {len(now - old)} came, {len(old - now)} went."
+
+
+def _footer(scene: Scene) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if (true := true_pairs(scene.result, scene.truth)) is not None:
+            score = compare(scene.result.pairs, true)
+            st.markdown(
+                f"Against the truth: **F1 {score.f1:.2f}**, precision {score.precision:.2f}, "
+                f"recall {score.recall:.2f}, SHD {score.shd}",
+                help=_SCORES,
+                width="content",
+            )
+        if count := len(scene.memory.notes.diagnostics):
+            st.badge(f"{count} warning{'s' * (count > 1)} under Checks", color="orange")
