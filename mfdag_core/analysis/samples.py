@@ -1,0 +1,185 @@
+"""Samples as a fit sees them: matched to its nodes, on its scale, and back in tidy tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.dataset import Dataset, Node, take_samples
+from mfdag_core.data.transform import from_log, log_offsets, to_log
+from mfdag_core.errors import InputError, check_known, listed
+from mfdag_core.fitting.result import Result
+from mfdag_core.model.linalg import one_blas_thread
+from mfdag_core.model.observed import observed_from
+from mfdag_core.model.posterior import posterior
+
+_TIME_TOLERANCE = 0.01
+"""As a share of the grid's smallest step, so that times rounded in a file still match."""
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The fit's own samples or new ones, with the fit's nodes, functions and times."""
+
+    result: Result
+    data: Dataset
+    """In the user's units."""
+
+    @cached_property
+    def modelled(self) -> Dataset:
+        """After any log transform."""
+        if self.data is self.result.data:
+            return self.result.problem.data
+        nodes = tuple(
+            replace(node, values=to_model(self.result, j, node.values))
+            for j, node in enumerate(self.data.nodes)
+        )
+        return replace(self.data, nodes=nodes)
+
+    @cached_property
+    def scores(self) -> Floats:
+        """(N, M): the expected coefficients, given every observed point."""
+        if self.data is self.result.data:
+            return self.result.posterior.means
+        with one_blas_thread():
+            return posterior(self.result.model, observed_from(self.modelled)).means
+
+    def fitted(self, node: int) -> Floats:
+        """(N, L, T) on the model's scale: the curves as far as the basis holds them."""
+        model = self.result.model
+        expansion = model.expansions[node]
+        return expansion.mean + expansion.curves(self.scores[:, model.layout.spans[node]])
+
+    def filled(self, node: int) -> Floats:
+        """(N, L, T) on the model's scale: as observed, with the fit's estimate in the gaps."""
+        values = self.modelled.nodes[node].values
+        return np.where(np.isnan(values), self.fitted(node), values)
+
+    def only(self, sample: object) -> "Samples":
+        if str(sample) not in self.data.samples:
+            raise InputError(
+                f"There is no sample {str(sample)!r}. Choose one of {listed(self.data.samples)}."
+            )
+        row = self.data.samples.index(str(sample))
+        return Samples(self.result, take_samples(self.data, np.array([row])))
+
+
+def samples_of(result: Result, data: Dataset | None) -> Samples:
+    if not isinstance(result, Result):
+        raise InputError(f"result is a {type(result).__name__}. Pass what fit returned.")
+    return Samples(result, result.data if data is None else matched(result.data, data))
+
+
+def positions(result: Result, nodes: str | Sequence[str]) -> list[int]:
+    names = [nodes] if isinstance(nodes, str) or not np.iterable(nodes) else list(nodes)
+    if not names:
+        raise InputError(f"No node was chosen. Choose from {listed(result.data.names)}.")
+    check_known("Chosen nodes", names, result.data.names)
+    return [result.data.names.index(name) for name in dict.fromkeys(names)]
+
+
+def position(result: Result, node: str) -> int:
+    if not isinstance(node, str):
+        raise InputError(f"node is {node!r}. Give one name from {listed(result.data.names)}.")
+    return positions(result, node)[0]
+
+
+def matched(reference: Dataset, data: Dataset) -> Dataset:
+    """`data` laid out like `reference`. What it lacks is a gap; what it has besides is refused."""
+    if not isinstance(data, Dataset):
+        raise InputError(
+            f"data is a {type(data).__name__}. Make a Dataset with read_data or "
+            "Dataset.from_arrays."
+        )
+    if data is reference:
+        return data
+    unknown = [name for name in data.names if name not in reference.names]
+    if unknown:
+        raise InputError(
+            f"The new samples have nodes that the fit lacks: {listed(unknown)}. Rename or remove "
+            f"them. The fit has {listed(reference.names, 20)}."
+        )
+    nodes = []
+    for node in reference.nodes:
+        values = np.full((data.n_samples, *node.values.shape[1:]), np.nan)
+        if node.name in data.names:
+            new = _spread_if_constant(node, data)
+            values[:, _function_rows(node, new)[:, None], _time_columns(node, new)] = new.values
+        nodes.append(replace(node, values=values))
+    return replace(data, nodes=tuple(nodes))
+
+
+def hidden(data: Dataset, nodes: Sequence[int]) -> Dataset:
+    """The data with these nodes turned into gaps."""
+    kept = tuple(
+        replace(node, values=np.full(node.values.shape, np.nan)) if j in nodes else node
+        for j, node in enumerate(data.nodes)
+    )
+    return replace(data, nodes=kept)
+
+
+def is_logged(result: Result, node: int) -> bool:
+    return result.data.names[node] in result.settings.log
+
+
+def to_model(result: Result, node: int, values: Floats) -> Floats:
+    """(..., L, T) values from the user's units to the model's scale."""
+    if not is_logged(result, node):
+        return values
+    fitted = result.data.nodes[node]
+    if (values + log_offsets(fitted)[:, None] <= 0).any():
+        raise InputError(
+            f"Node {fitted.name!r} was fitted on a log scale, which cannot hold values as low as "
+            f"{np.nanmin(values):g}. Use higher values, or fit it without the log transform."
+        )
+    return to_log(fitted, values)
+
+
+def to_user(result: Result, node: int, values: Floats) -> Floats:
+    return from_log(result.data.nodes[node], values) if is_logged(result, node) else values
+
+
+def tidy(node: Node, columns: Mapping[str, Floats], **outer: Sequence[str | None]) -> pd.DataFrame:
+    """(..., L, T) arrays as one row a point. `outer` labels the leading axes."""
+    index = pd.MultiIndex.from_product(
+        [*outer.values(), [node.name], node.functions, node.times],
+        names=[*outer, "node", "function", "t"],
+    )
+    return index.to_frame(index=False).assign(**{k: v.ravel() for k, v in columns.items()})
+
+
+def _spread_if_constant(node: Node, data: Dataset) -> Node:
+    """The reader shortens a column that never changes, like rain on a dry day, to one value."""
+    new = data[node.name]
+    shortened = any("constant within every sample" in notice for notice in data.notices)
+    if not shortened or new.times.tolist() != [0]:
+        return new
+    return replace(new, times=node.times, values=new.values.repeat(len(node.times), axis=2))
+
+
+def _function_rows(node: Node, new: Node) -> Ints:
+    unknown = [name for name in new.functions if name not in node.functions]
+    if unknown:
+        raise InputError(
+            f"In the new samples, node {node.name!r} has functions that the fit lacks: "
+            f"{listed(unknown)}. Rename or remove them. The fit has {listed(node.functions)}."
+        )
+    return np.array([node.functions.index(name) for name in new.functions])
+
+
+def _time_columns(node: Node, new: Node) -> Ints:
+    times = node.times
+    step = np.diff(times).min() if len(times) > 1 else 1e-3 * abs(times[0])
+    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, new.times)
+    off = np.abs(times[nearest] - new.times) > _TIME_TOLERANCE * step
+    off[1:] |= np.diff(nearest) == 0
+    if off.any():
+        raise InputError(
+            f"In the new samples, node {node.name!r} has times that the fit lacks: "
+            f"{listed(f'{t:.10g}' for t in new.times[off])}. Give values at the fit's "
+            f"{len(times)} times, from {times[0]:g} to {times[-1]:g}; some may be left out."
+        )
+    return nearest
