@@ -61,16 +61,24 @@ class Problem:
         """Unpenalised EM on a fixed graph, warm from the scores' regressions."""
         start = self.start(monitor)
         monitor.report(stage="Refining by EM")
-        fits = []
-        for child, parents in enumerate(graph):
-            monitor.tick()
-            fits.append(regress(start.moments, child, parents, free))
-        run: Run = run_em(
-            Model(start.expansions, families_of(fits, free)),
-            start.observed,
-            partial(update_families, free=free),
-            self.settings.max_iter,
-            monitor,
-            on_iteration=self.reporter(monitor),
+        run = em_on_graph(
+            start, graph, free, self.settings.max_iter, monitor, self.reporter(monitor)
         )
         return Solution(run.model, run.history, run.converged)
+
+
+def em_on_graph(
+    start: Start,
+    graph: Graph,
+    free: bool,
+    max_iter: int,
+    monitor: Monitor,
+    on_iteration: Callable[[Iteration, Model], None] = lambda iteration, model: None,
+) -> Run:
+    fits = []
+    for child, parents in enumerate(graph):
+        monitor.tick()
+        fits.append(regress(start.moments, child, parents, free))
+    model = Model(start.expansions, families_of(fits, free))
+    step = partial(update_families, free=free)
+    return run_em(model, start.observed, step, max_iter, monitor, on_iteration=on_iteration)

@@ -1,19 +1,40 @@
 """The default method: a discrete search on the scores, then an exact path along lambda."""
 
+from dataclasses import replace
+
 from mfdag_core.fitting.outcome import Outcome
-from mfdag_core.fitting.problem import Problem
+from mfdag_core.fitting.problem import Problem, em_on_graph
 from mfdag_core.model.parameters import edge_mask
+from mfdag_core.model.regression import Moments
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.candidates import Candidates, candidates_from, lambda_grid, thinned
 from mfdag_core.structure.directions import Directions, Judge
 from mfdag_core.structure.path import Edge, Stop, bic_choice
 from mfdag_core.structure.search import Found, search
 
+_ROUNDS = 3
+_ROUND_ITERATIONS = 5
+
 
 def find_candidates(problem: Problem, monitor: Monitor) -> tuple[Found, Candidates]:
-    settings = problem.settings
-    start = problem.start(monitor)
+    """Where gaps hide scores, this is structural EM: each graph sharpens the next one's moments.
+
+    Truncated curves get one round only, as EM would bend their moments toward the model.
+    """
+    settings, start = problem.settings, problem.start(monitor)
     found = search(problem.data, start, problem.rules, settings.noise, settings.same_units, monitor)
+    for _ in range(_ROUNDS if start.hidden and not start.truncated else 0):
+        monitor.report(stage="Estimating what the gaps hide")
+        run = em_on_graph(start, found.graph, found.scorer.free, _ROUND_ITERATIONS, monitor)
+        old = start.moments
+        moments = Moments(run.posterior.moments, old.layout, old.n_samples, old.noise)
+        start = replace(start, expansions=run.model.expansions, moments=moments)
+        previous = found.graph
+        found = search(
+            problem.data, start, problem.rules, settings.noise, settings.same_units, monitor
+        )
+        if found.graph == previous:
+            break
     monitor.report(stage="Following the lambda path")
     return found, candidates_from(found)
 

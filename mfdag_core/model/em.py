@@ -12,8 +12,10 @@ from mfdag_core.model.regression import Moments
 from mfdag_core.model.updates import update_expansion
 from mfdag_core.progress import Monitor
 
-TOLERANCE = 1e-4
-"""EM has converged when an iteration lowers the objective by less than this a coefficient."""
+TOLERANCE = 5e-4
+"""EM has converged when iterations lower the objective by less than this a coefficient."""
+_QUIET_ITERATIONS = 3
+"""So many in a row, as EM can pause and then move on."""
 
 StructureStep = Callable[[Moments, Sequence[Family], Monitor], tuple[Family, ...]]
 
@@ -49,8 +51,8 @@ def run_em(
     current = posterior(model, observed, monitor)
     objective = current.deviance + penalty(model)
     history: list[Iteration] = []
-    converged = False
-    while len(history) < max_iter and not converged:
+    quiet = 0
+    while len(history) < max_iter and quiet < _QUIET_ITERATIONS:
         expansions = []
         for j, curves in enumerate(observed.nodes):
             monitor.tick()
@@ -63,11 +65,11 @@ def run_em(
 
         current = posterior(updated, observed, monitor)
         previous, objective = objective, current.deviance + penalty(updated)
-        converged = previous - objective < TOLERANCE * layout.total
+        quiet = quiet + 1 if previous - objective < TOLERANCE * layout.total else 0
         history.append(Iteration(len(history) + 1, objective, distance(updated, model)))
         model = updated
         on_iteration(history[-1], model)
-    return Run(model, current, tuple(history), converged)
+    return Run(model, current, tuple(history), quiet == _QUIET_ITERATIONS)
 
 
 def distance(new: Model, old: Model) -> float:

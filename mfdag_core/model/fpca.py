@@ -17,7 +17,10 @@ from mfdag_core.progress import Monitor
 
 LARGEST_CHOSEN_K = 12
 MODEST_K = 5
-ENOUGH_VARIANCE = 0.95
+ENOUGH_VARIANCE = 0.99
+_ROUNDING = 1e-9
+_FLOOR_WIDTH = 4
+"""Eigenvalues needed to tell a noise floor from the mere end of the spectrum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,10 @@ class Components:
     """(L, K, K): the mean posterior covariance that gaps leave in a curve's scores."""
     explained: Floats
     """The share of variance that 1, 2, ... components explain, as far as was looked."""
+    white: bool
+    """Whether the components leave a floor of white noise, as the model assumes."""
+    truncated: bool
+    """Whether they leave shapes instead. Curves that are short or noise-free do neither."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +86,15 @@ def principal_components(
         np.maximum(point_noise, NOISE_FLOOR) * curves.variance,
     )
     spread = np.zeros((n_functions, size, size)) if best.spread is None else best.spread
+    testable = n_times - size >= _FLOOR_WIDTH and best.left > _ROUNDING * n_times
+    white = _only_noise_left(best, n_curves)
     return Components(
         expansion,
         (scores * scale).reshape(n_samples, -1),
         spread * curves.variance[:, None, None],
         np.array([1 - rank.left / n_times for rank in ranks]),
+        white=testable and white,
+        truncated=testable and not white,
     )
 
 
@@ -105,9 +116,11 @@ def _only_noise_left(rank: _Rank, n_curves: int) -> bool:
 def _choose(ranks: list[_Rank], n_curves: int) -> int:
     """The K where the spectrum drops to a noise floor; without one, a modest share of variance."""
     last = ranks[-1]
-    if _exhausted(last) or _only_noise_left(last, n_curves):
-        clear_drop = len(ranks) == 1 or ranks[-2].peak > 3 * last.peak
-        if clear_drop:
+    n_times = len(last.basis)
+    if len(ranks) <= max(MODEST_K, n_times - _FLOOR_WIDTH):
+        if _exhausted(last):  # Noise-free curves. Components that only rounding made are left out.
+            return 1 + sum(rank.left > _ROUNDING * n_times for rank in ranks)
+        if _only_noise_left(last, n_curves) and (len(ranks) == 1 or ranks[-2].peak > 3 * last.peak):
             return len(ranks)
     for size, rank in enumerate(ranks[:MODEST_K], start=1):
         if rank.left <= (1 - ENOUGH_VARIANCE) * len(rank.basis):

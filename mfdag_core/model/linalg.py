@@ -26,6 +26,10 @@ def cholesky(matrix: Floats) -> Floats:
     return factor
 
 
+def is_positive_definite(matrix: Floats) -> bool:
+    return not dpotrf(matrix, lower=True)[1]
+
+
 def whitener(matrix: Floats) -> Floats:
     """The lower-triangular W with W matrix W' = I."""
     return dtrtri(cholesky(matrix), lower=True, overwrite_c=True)[0]

@@ -23,13 +23,17 @@ _RIDGE = 1e-11
 class Moments:
     """Second moments of the coefficients, (M, M), from `n_samples` samples."""
 
-    def __init__(self, matrix: Floats, layout: Layout, n_samples: float) -> None:
+    def __init__(
+        self, matrix: Floats, layout: Layout, n_samples: float, noise: Floats | None = None
+    ) -> None:
         variances = [
             matrix.diagonal()[span].reshape(shape).mean(axis=1)
             for span, shape in zip(layout.spans, layout.shapes, strict=True)
         ]
         self.layout = layout
         self.n_samples = n_samples
+        self.noise = noise
+        """(M,): variance from point noise that was taken out, and that blurs what is left."""
         self.scale = np.sqrt(layout.per_coefficient([np.where(v > 0, v, 1.0) for v in variances]))
         """(M,): the size of a coefficient, the same within each function."""
         self.matrix = matrix + np.diag(_RIDGE * self.scale**2)
@@ -42,6 +46,8 @@ class Fitted:
     """The covariance of what the parents leave, (L K, L K)."""
     loss: float
     """Free noise: log det Omega. Equal noise: the trace of the residual."""
+    blur: float
+    """How many times more the residual would vary with the point noise left in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,4 +197,10 @@ def regress(
             gain = (previous / loss - 1) * len(residual)
         if exact or gain * moments.n_samples < tolerance:
             break
-    return Fitted(Family(parents, across, within, noise_l, noise_k), residual, loss)
+    family = Family(parents, across, within, noise_l, noise_k)
+    if moments.noise is None:
+        return Fitted(family, residual, loss, 1.0)
+    carried = moments.noise[design.rows] @ np.square(design.blocks(across, within))
+    precision = np.outer(weight_l.diagonal(), weight_k.diagonal()).ravel()
+    blur = precision @ (moments.noise[design.span] + carried) / (len(residual) if free else loss)
+    return Fitted(family, residual, loss, 1 + float(blur))

@@ -11,7 +11,7 @@ from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.limits import check_coefficients
 from mfdag_core.errors import InputError, check_known
 from mfdag_core.model.fpca import Components, principal_components
-from mfdag_core.model.linalg import whitener
+from mfdag_core.model.linalg import invert, is_positive_definite, whitener
 from mfdag_core.model.observed import Curves, Observed, observed_from
 from mfdag_core.model.parameters import Expansion, layout_of
 from mfdag_core.model.posterior import condition
@@ -29,6 +29,10 @@ class Start:
     """(N, M), centred. Expected values where curves have gaps."""
     moments: Moments
     notices: tuple[str, ...]
+    hidden: bool
+    """Whether gaps hide some curves' scores, so that the moments rest on a model of the rest."""
+    truncated: bool
+    """Whether many nodes have more shapes than their K. Measured curves nearly always do."""
 
 
 def start_from(data: Dataset, k: int | Mapping[str, int] | None, monitor: Monitor) -> Start:
@@ -51,8 +55,10 @@ def start_from(data: Dataset, k: int | Mapping[str, int] | None, monitor: Monito
             )
     expansions = tuple(part.expansion for part in parts)
     check_coefficients(layout_of(expansions).total)
-    scores, moments = _moments(parts, observed, monitor)
-    return Start(observed, expansions, scores, moments, tuple(notices))
+    hidden = any(map(_hides_scores, observed.nodes, expansions))
+    scores, moments = _moments(parts, observed, hidden, monitor)
+    truncated = 4 * sum(part.truncated for part in parts) > len(parts)
+    return Start(observed, expansions, scores, moments, tuple(notices), hidden, truncated)
 
 
 def check_varies(node: Node, curves: Curves) -> None:
@@ -95,12 +101,12 @@ def _wanted_sizes(data: Dataset, k: int | Mapping[str, int] | None) -> list[int 
 
 
 def _moments(
-    parts: Sequence[Components], observed: Observed, monitor: Monitor
+    parts: Sequence[Components], observed: Observed, hidden: bool, monitor: Monitor
 ) -> tuple[Floats, Moments]:
-    """Where gaps hide whole scores, the other nodes have to speak for them.
+    """The scores and their moments.
 
-    EM then estimates an unrestricted covariance from all observed points. Point noise is added
-    back, so that the moments are those that complete curves' scores would have.
+    Where gaps hide whole scores, the other nodes have to speak for them: EM then estimates an
+    unrestricted covariance from all observed points, kept regular by adding r2 to its diagonal.
     """
     expansions = [part.expansion for part in parts]
     layout, n_samples = layout_of(expansions), observed.n_samples
@@ -108,10 +114,11 @@ def _moments(
     matrix = scores.T @ scores / n_samples
     noise = layout.per_coefficient([expansion.point_noise for expansion in expansions])
     spread = block_diag(*(block for part in parts for block in part.spread))
-    if not any(
-        _hides_scores(curves, e) for curves, e in zip(observed.nodes, expansions, strict=True)
-    ):
-        return scores, Moments(matrix, layout, n_samples)
+    white = [part.expansion.point_noise * part.white for part in parts]
+    blur = layout.per_coefficient(white) if any(part.white for part in parts) else None
+    if not hidden:
+        moments = Moments(matrix, layout, n_samples)
+        return scores, moments if blur is None else _without_noise(moments, blur)
 
     matrix += spread
     deviance = np.inf
@@ -125,7 +132,22 @@ def _moments(
             break
     present = np.mean(np.hstack([curves.counts > 0 for curves in observed.nodes]))
     scores = current.means - current.means.mean(axis=0)
-    return scores, Moments(matrix, layout, max(n_samples * present**2, FEWEST_SAMPLES))
+    return scores, Moments(matrix, layout, max(n_samples * present**2, FEWEST_SAMPLES), blur)
+
+
+def _without_noise(moments: Moments, noise: Floats) -> Moments:
+    """Take white point noise out: a noisy parent would let its own parents pass for causes.
+
+    In each direction no more is taken than leaves the moments safely positive definite.
+    """
+    matrix, margin = moments.matrix - np.diag(noise), np.sqrt(0.5 / moments.n_samples)
+    if not is_positive_definite(matrix - margin * np.diag(noise)):
+        unit = np.sqrt(noise)
+        shares, directions = np.linalg.eigh(invert(moments.matrix)[0] * unit * unit[:, None])
+        left_in = 1 - np.clip(1 / np.maximum(shares, 0.1) - margin, 0, 1)
+        directions = directions * unit[:, None]
+        matrix += (directions * left_in) @ directions.T
+    return Moments(matrix, moments.layout, moments.n_samples, noise)
 
 
 def _hides_scores(curves: Curves, expansion: Expansion) -> bool:

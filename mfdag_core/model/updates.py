@@ -58,7 +58,7 @@ def update_families(
     fits = []
     for child, family in enumerate(old):
         monitor.tick()
-        fits.append(regress(moments, child, family.parents, free, start=family))
+        fits.append(regress(moments, child, family.parents, free, start=family, max_iter=4))
     return families_of(fits, free)
 
 

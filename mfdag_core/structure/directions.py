@@ -15,11 +15,17 @@ from mfdag_core.arrays import Floats, Mask
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.model.parameters import edge_mask
 from mfdag_core.model.start import Start
-from mfdag_core.structure.graph import reachable
-from mfdag_core.structure.misfit import misfit_of
-from mfdag_core.structure.order import Graph
+from mfdag_core.structure.graph import reachable, topological_order
+from mfdag_core.structure.misfit import model_fits
+from mfdag_core.structure.order import Graph, rival
 from mfdag_core.structure.scores import Scorer, with_parent, without_parent
 from mfdag_core.structure.signals import CLEAR, Tails, timing
+
+_STRONG = 5.0
+"""Only an edge that gains this many times its cost is oriented by colliders: a weak edge can
+hide the further edge that would shield the collider."""
+_MARGIN = 0.85
+"""And the best graph with the edge reversed must lose by this share of an edge's cost."""
 
 
 @dataclass(frozen=True)
@@ -42,9 +48,9 @@ class Judge:
     """Weighs the signs for the graphs of one data set. A sign that does not apply is 0."""
 
     def __init__(self, data: Dataset, start: Start, scorer: Scorer, same_units: bool) -> None:
-        self._data, self._same_units = data, same_units
+        self._data, self._start, self._same_units = data, start, same_units
         self._rules, self._monitor = scorer.rules, scorer.monitor
-        other = Scorer(start.moments, scorer.rules, scorer.monitor, 1.0 if scorer.free else None)
+        other = Scorer(scorer.moments, scorer.rules, scorer.monitor, 1.0 if scorer.free else None)
         self._free, self._equal = (scorer, other) if scorer.free else (other, scorer)
         self._assumed_equal = not scorer.free
         self._tails = Tails(start, scorer.monitor)
@@ -54,7 +60,7 @@ class Judge:
         return timing(self._data, self._monitor)
 
     def model_fits(self, graph: Graph) -> bool:
-        return not misfit_of(self._free, graph).clear
+        return model_fits(self._start, self._free, graph)
 
     def equal_noise_fits(self, graph: Graph) -> bool:
         return self._equal.bic(graph) < self._free.bic(graph)
@@ -79,7 +85,9 @@ class Judge:
                 "scale": self._scale(i, j, given) if comparable else 0.0,
                 "timing": 0.0 if fits else float(self._leads[i, j]),
                 "likelihood": self._likelihood(i, j, given),
-                "heavy tails": self._tails.ratio(i, j, given if fits else ()),
+                "heavy tails": self._tails.ratio(i, j, given)
+                if fits
+                else self._tails.pair_ratio(i, j),
             }
             certain, evidence = (True, "constraint") if settled[i, j] else _verdict(signs, trusted)
             found[i, j] = Direction(
@@ -115,28 +123,28 @@ class Judge:
     def _with_colliders(self, found: Directions, graph: Graph) -> Directions:
         """Add edges whose reversal would make or break a collider, and would clearly fit worse."""
         edges = edge_mask(graph)
-        margins = {
-            edge: self._plain_reversal(*edge, graph)
-            for edge, direction in found.items()
-            if direction.evidence == "none" and edges[edge]
-        }
-        firm = np.zeros_like(edges)
-        for edge, margin in margins.items():
-            firm[edge] = margin > _as_z(2 * self._free.cost[edge])
-        known = np.zeros_like(edges)
+        known, open_edges = np.zeros_like(edges), np.zeros_like(edges)
         for edge, direction in found.items():
             known[edge] = direction.certain and edges[edge]
+            open_edges[edge] = (
+                direction.evidence == "none" and edges[edge] and self._is_strong(*edge, graph)
+            )
+        order, bic = topological_order(edges), self._free.bic(graph)
+        margins = np.zeros(edges.shape)
+        for i, j in np.argwhere(compelled(edges, known, open_edges) & ~known).tolist():
+            margins[i, j] = self._free.bic(rival(self._free, graph, order, i, j)) - bic
+        firm = margins > _MARGIN * self._free.cost
         found = dict(found)
         for i, j in np.argwhere(compelled(edges, known, firm) & ~known).tolist():
             found[i, j] = replace(
-                found[i, j], certain=True, evidence="likelihood", likelihood=margins[i, j]
+                found[i, j], certain=True, evidence="likelihood", likelihood=_as_z(margins[i, j])
             )
         return found
 
-    def _plain_reversal(self, i: int, j: int, graph: Graph) -> float:
+    def _is_strong(self, i: int, j: int, graph: Graph) -> bool:
         deviance = self._free.deviance
-        turned = deviance(j, without_parent(graph[j], i)) + deviance(i, with_parent(graph[i], j))
-        return _as_z(turned - deviance(j, graph[j]) - deviance(i, graph[i]))
+        gain = deviance(j, without_parent(graph[j], i)) - deviance(j, graph[j])
+        return bool(gain > _STRONG * self._free.cost[i, j])
 
 
 def compelled(edges: Mask, known: Mask, firm: Mask) -> Mask:

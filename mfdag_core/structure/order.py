@@ -120,7 +120,50 @@ def swapped(scorer: Scorer, graph: Graph, change: Change, source: int, target: i
     }
 
 
-def _best_move(scorer: Scorer, graph: Graph, order: list[int], node: int) -> Change:
+def rival(scorer: Scorer, graph: Graph, order: list[int], source: int, target: int) -> Graph:
+    """The best graph found nearby once this edge is turned round, and may not turn back.
+
+    It shows how much the direction matters, and when it is better it leaves a local optimum.
+    """
+    first, last = order.index(source), order.index(target)
+    rivals = []
+    for walk in (
+        [(other, target) for other in reversed(order[first:last])],
+        [(source, other) for other in order[first + 1 : last + 1]],
+    ):
+        change: Change = {}
+        for a, b in walk:
+            if a in change.get(b, graph[b]):
+                if scorer.rules.required[a, b]:
+                    break
+                change = swapped(scorer, graph, change, a, b)
+        else:
+            rivals.append(_settle(scorer, graph, order, change, locked=(target, source)))
+    return min(rivals, key=scorer.bic, default=graph)
+
+
+def _settle(
+    scorer: Scorer, graph: Graph, order: list[int], change: Change, locked: tuple[int, int]
+) -> Graph:
+    """Apply a change, then keep moving the nodes around it while that gains."""
+    graph, waiting = list(graph), set()
+    for _ in range(_MAX_SWEEPS * _PATIENCE):
+        if change:
+            for child, parents in change.items():
+                waiting |= {child, *parents, *graph[child]}
+                graph[child] = parents
+            order = topological_order(edge_mask(graph), order)
+        if not waiting:
+            break
+        node = min(waiting, key=order.index)
+        waiting.remove(node)
+        change = _best_move(scorer, graph, order, node, locked)
+    return graph
+
+
+def _best_move(
+    scorer: Scorer, graph: Graph, order: list[int], node: int, locked: tuple[int, int] | None = None
+) -> Change:
     position = order.index(node)
     walks: list[Iterable[tuple[int, int]]] = [
         ((other, node) for other in reversed(order[:position])),
@@ -139,7 +182,11 @@ def _best_move(scorer: Scorer, graph: Graph, order: list[int], node: int) -> Cha
         for source, target in walk:
             if source not in change.get(target, graph[target]):
                 continue
-            if scorer.rules.required[source, target] or idle == _PATIENCE:
+            if (
+                scorer.rules.required[source, target]
+                or (source, target) == locked
+                or idle == _PATIENCE
+            ):
                 break
             change = swapped(scorer, graph, change, source, target)
             total = gain(scorer, graph, change)

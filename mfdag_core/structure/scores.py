@@ -88,15 +88,17 @@ class Scorer:
     def _free_deviance(self, child: int, fit: Fitted) -> float:
         n_samples, (n_functions, k) = self.moments.n_samples, self.moments.layout.shapes[child]
         variances = fit.residual.diagonal().reshape(n_functions, k).sum(axis=1) / k
-        plain = n_samples * k * np.log(np.abs(variances)).sum() + n_functions * np.log(n_samples)
+        price = np.log(n_samples) * fit.blur**2
+        plain = n_samples * k * np.log(np.abs(variances)).sum() + n_functions * price
         n_noise = (n_functions * (n_functions + 1) + k * (k + 1)) // 2 - 1
-        return float(min(plain, n_samples * fit.loss + n_noise * np.log(n_samples)))
+        return float(min(plain, n_samples * fit.loss + n_noise * price))
 
     def penalty(self, child: int, parents: Parents) -> float:
-        """The edges' costs, rising without bound as the parameters use up the observations."""
+        """The edges' costs, raised by point noise, and as parameters use up the observations."""
         room = (self.moments.n_samples - 1) * self.moments.layout.sizes[child]
         used = sum(self.freedom[parent, child] for parent in parents)
-        return sum(self.cost[parent, child] for parent in parents) / max(1 - used / room, 1e-6)
+        cost = sum(self.cost[parent, child] for parent in parents)
+        return cost * self.fit(child, parents).blur / max(1 - used / room, 1e-6)
 
     def score(self, child: int, parents: Parents) -> float:
         if (child, parents) not in self._scores:
@@ -141,17 +143,15 @@ class Scorer:
         pool = pool[self.rules.allowed[pool, child]]
         parents = self.prune(child, parents)
         while True:
-            for candidate in self.promising(child, parents, pool):
-                trial = with_parent(parents, candidate)
-                if (
-                    self.score(child, trial)
-                    >= self.score(child, parents) + self.cost[candidate, child]
-                ):
-                    continue
-                trial = self.prune(child, trial)
-                if self.score(child, trial) < self.score(child, parents):
-                    parents = trial
-                    break
+            best = self.promising(child, parents, pool)
+            # Two causes can stand in for a parent that neither replaces alone.
+            for extra in [[node] for node in best] + [best] * (len(best) > 1):
+                trial, current = with_parent(parents, *extra), self.score(child, parents)
+                if self.score(child, trial) < current + self.cost[extra, child].sum():
+                    trial = self.prune(child, trial)
+                    if self.score(child, trial) < current:
+                        parents = trial
+                        break
             else:
                 return parents
 

@@ -14,14 +14,15 @@ from mfdag_core.model.start import Start
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.constraints import Rules
 from mfdag_core.structure.graph import break_cycles, named_pairs, topological_order
-from mfdag_core.structure.misfit import misfit_of
-from mfdag_core.structure.order import Graph, graph_for_order, improve, least_variance_order
+from mfdag_core.structure.misfit import model_fits
+from mfdag_core.structure.order import Graph, graph_for_order, improve, least_variance_order, rival
 from mfdag_core.structure.scores import Scorer
 from mfdag_core.structure.signals import CLEAR, Tails, timing
 
 _SECOND_START_UP_TO = 30
 """Nodes. Larger graphs have enough colliders to guide a single start."""
-_HOPELESS_SPREAD = 4.0
+_TIE_ROUNDS = 3
+_HOPELESS_SPREAD = 30.0
 """Equal noise is not searched further if disturbance variances differ by this factor."""
 
 
@@ -63,10 +64,10 @@ def search(
     found = _search_free(free, before, show)
     if equal and equal.bic < found.bic:
         return equal
-    if misfit_of(free, found.graph).clear:
+    if not model_fits(start, free, found.graph):
         monitor.report(stage="Weighing timing and heavy tails")
         return _reorder_by_timing(found, timing(data, monitor), Tails(start, monitor), show)
-    return found
+    return _escape_ties(found, show)
 
 
 def precedence(rules: Rules) -> Mask:
@@ -81,7 +82,7 @@ def _search_equal(
     """omega^2 couples the nodes' scores, so it is held during a search and updated in between."""
     moments, layout = free.moments, free.moments.layout
     smallest = min(moments.matrix.diagonal()[span].mean() for span in layout.spans)
-    if not insist and _spread_bound(free, order) > _HOPELESS_SPREAD:
+    if not insist and _variance_spread(free, order) > _HOPELESS_SPREAD:
         return None
     scorer = Scorer(moments, free.rules, free.monitor, float(smallest))
     graph = graph_for_order(scorer, order)
@@ -94,18 +95,19 @@ def _search_equal(
     return Found(scorer, graph, order)
 
 
-def _spread_bound(scorer: Scorer, order: list[int]) -> float:
+def _variance_spread(scorer: Scorer, order: list[int]) -> float:
     """The ratio of the largest to the least variance that a node keeps given those before it."""
     moments, layout = scorer.moments, scorer.moments.layout
-    if 2 * layout.total > moments.n_samples:
-        return 1.0
-    rows = layout.rows(order)
-    factor = cholesky(moments.matrix[np.ix_(rows, rows)])
-    stops = layout.sizes[order].cumsum()
-    variances = [
-        np.square(factor[stop - size : stop, stop - size : stop]).sum() / size
-        for stop, size in zip(stops, layout.sizes[order], strict=True)
-    ]
+    if 2 * layout.total > moments.n_samples:  # Too few samples to condition on all of them.
+        graph = graph_for_order(scorer, order)
+        variances = [scorer.fit(j, graph[j]).residual.diagonal().mean() for j in order]
+    else:
+        rows = layout.rows(order)
+        factor = cholesky(moments.matrix[np.ix_(rows, rows)])
+        variances = [
+            np.square(factor[stop - size : stop, stop - size : stop]).sum() / size
+            for stop, size in zip(layout.sizes[order].cumsum(), layout.sizes[order], strict=True)
+        ]
     return float(max(variances) / min(variances))
 
 
@@ -121,6 +123,23 @@ def _search_free(scorer: Scorer, before: Mask, show: Callable[[Graph], None]) ->
     return best
 
 
+def _escape_ties(found: Found, show: Callable[[Graph], None]) -> Found:
+    """Between single-function nodes both directions tie, and moves stall. Force each one over."""
+    scorer, graph, order = found.scorer, found.graph, found.order
+    single = np.array([size == 1 for size, _ in scorer.moments.layout.shapes])
+    for _ in range(_TIE_ROUNDS):
+        before = graph
+        for source, target in np.argwhere(edge_mask(graph) & single & single[:, None]).tolist():
+            if source in graph[target]:
+                other = rival(scorer, graph, order, source, target)
+                if scorer.bic(other) < scorer.bic(graph) - 1:
+                    graph, order = other, topological_order(edge_mask(other), order)
+        if graph == before:
+            break
+        graph, order = improve(scorer, graph, order, show)
+    return Found(scorer, graph, order)
+
+
 def _reorder_by_timing(
     found: Found, leads: Floats, tails: Tails, show: Callable[[Graph], None]
 ) -> Found:
@@ -131,7 +150,7 @@ def _reorder_by_timing(
     """
     scorer = found.scorer
     pairs = [(i, j) for i, j in np.argwhere(edge_mask(found.graph)) if abs(leads[i, j]) > CLEAR]
-    votes = np.array([np.sign(leads[i, j]) * tails.ratio(i, j) for i, j in pairs])
+    votes = np.array([np.sign(leads[i, j]) * tails.pair_ratio(i, j) for i, j in pairs])
     agree, disagree = int((votes > 2).sum()), int((votes < -2).sum())
     if not agree or bdtrc(agree - 1, agree + disagree, 0.5) > 0.05:
         return found

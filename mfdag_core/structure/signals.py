@@ -19,6 +19,7 @@ from mfdag_core.progress import Monitor
 CLEAR = 3.0
 """A z score from which a signal counts."""
 _LAGS = 2
+_LEADING = 2
 _FEWEST_TIMES = 8
 _DEGREES = np.array([1.5, 2, 3, 4, 6, 10, 20, 50, 300])[:, None]
 
@@ -75,40 +76,55 @@ class Tails:
     def __init__(self, start: Start, monitor: Monitor) -> None:
         self._layout, self._monitor = start.moments.layout, monitor
         self._scores = start.scores / start.moments.scale
-        self._densities: dict[tuple[int, Parents], Floats] = {}
 
-    def ratio(self, source: int, target: int, given: Parents = ()) -> float:
-        """0 where both nodes look Gaussian, or there are too few samples for the test."""
-        pair = self._scores[:, self._layout.rows([source, target])]
-        width = pair.shape[1] + len(self._layout.rows(given))
-        if len(pair) < 3 * width + 20 or not _heavy(self._residuals(pair, given)):
-            return 0.0
-        forward = self._density(source, given) + self._density(target, (*given, source))
-        backward = self._density(target, given) + self._density(source, (*given, target))
-        return float(z_score(forward - backward))
+    def ratio(self, source: int, target: int, given: Parents) -> float:
+        """On all coefficients, given the other parents. For data that the model fits."""
+        self._monitor.tick()
+        return _tail_ratio(self._of(source), self._of(target), self._of(*given))
 
-    def _residuals(self, values: Floats, given: Parents, weight: Floats | None = None) -> Floats:
-        design = np.column_stack([self._scores[:, self._layout.rows(given)], np.ones(len(values))])
-        weighted = design.T if weight is None else design.T * weight
-        gram = weighted @ design + 1e-9 * np.eye(len(weighted))
-        return values - design @ solve(gram, weighted @ values)
+    def pair_ratio(self, source: int, target: int) -> float:
+        """On the pair's leading components alone, which suffer least when the model is wrong."""
+        self._monitor.tick()
+        size = min(_LEADING, *self._layout.sizes[[source, target]])
+        cause, effect = (
+            values @ np.linalg.eigh(values.T @ values)[1][:, -size:]
+            for values in (self._of(source), self._of(target))
+        )
+        return _tail_ratio(cause, effect, self._of())
 
-    def _density(self, node: int, given: Parents) -> Floats:
-        """Each sample's log density in a multivariate t regression, fitted by EM."""
-        key = node, tuple(sorted(given))
-        if key not in self._densities:
-            self._monitor.tick()
-            values = self._scores[:, self._layout.spans[node]]
-            size, weight = values.shape[1], np.ones(len(values))
-            shapes = gammaln((_DEGREES + size) / 2) - gammaln(_DEGREES / 2)
-            shapes -= size / 2 * np.log(_DEGREES)
-            for _ in range(8):
-                distances, log_scale = _distances(self._residuals(values, given, weight), weight)
-                densities = shapes - (_DEGREES + size) / 2 * np.log1p(distances / _DEGREES)
-                best = densities.sum(axis=1).argmax()
-                weight = (_DEGREES[best] + size) / (_DEGREES[best] + distances)
-            self._densities[key] = densities[best] + log_scale
-        return self._densities[key]
+    def _of(self, *nodes: int) -> Floats:
+        return self._scores[:, self._layout.rows(nodes)]
+
+
+def _tail_ratio(cause: Floats, effect: Floats, given: Floats) -> float:
+    """0 where both nodes look Gaussian, or there are too few samples for the test."""
+    pair = np.hstack([cause, effect])
+    given = np.column_stack([given, np.ones(len(given))])
+    if len(pair) < 3 * (pair.shape[1] + given.shape[1]) + 20:
+        return 0.0
+    if not _heavy(_residuals(pair, given, np.ones(len(pair)))):
+        return 0.0
+    forward = _density(cause, given) + _density(effect, np.hstack([given, cause]))
+    backward = _density(effect, given) + _density(cause, np.hstack([given, effect]))
+    return float(z_score(forward - backward))
+
+
+def _residuals(values: Floats, design: Floats, weight: Floats) -> Floats:
+    weighted = design.T * weight
+    gram = weighted @ design + 1e-9 * np.eye(len(weighted))
+    return values - design @ solve(gram, weighted @ values)
+
+
+def _density(values: Floats, design: Floats) -> Floats:
+    """Each sample's log density in a multivariate t regression, fitted by EM."""
+    size, weight = values.shape[1], np.ones(len(values))
+    shapes = gammaln((_DEGREES + size) / 2) - gammaln(_DEGREES / 2) - size / 2 * np.log(_DEGREES)
+    for _ in range(8):
+        distances, log_scale = _distances(_residuals(values, design, weight), weight)
+        densities = shapes - (_DEGREES + size) / 2 * np.log1p(distances / _DEGREES)
+        best = densities.sum(axis=1).argmax()
+        weight = (_DEGREES[best] + size) / (_DEGREES[best] + distances)
+    return densities[best] + log_scale
 
 
 def _distances(residuals: Floats, weight: Floats) -> tuple[Floats, float]:
