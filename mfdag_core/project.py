@@ -11,8 +11,14 @@ from mfdag_core.fitting.result import Result
 from mfdag_core.settings import Settings
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Project:
+    """What `load_project` returns.
+
+    Public: `data`, `result`, `stability`, `truth`, `label` and `out_of_date`. The rest serves the
+    package and may change.
+    """
+
     source: Dataset
     """The data as read."""
     label: str = ""
@@ -37,3 +43,15 @@ class Project:
             self.result.settings != self.settings
             or fingerprint(self.result.data) != fingerprint(self.data)
         )
+
+    def __repr__(self) -> str:
+        parts = [repr(self.data), repr(self.result) if self.result else "not fitted"]
+        extras = {"out of date": self.out_of_date, "truth": self.truth, "stability": self.stability}
+        return f"Project({', '.join(parts + [name for name, has in extras.items() if has])})"
+
+
+def truth_for_result(project: Project) -> Truth | None:
+    """None once the data has changed: the truth of new data says nothing about an old result."""
+    result = project.result
+    current = result is not None and fingerprint(result.data) == fingerprint(project.data)
+    return project.truth if current else None

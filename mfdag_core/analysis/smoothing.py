@@ -47,7 +47,7 @@ def spline(times: Floats, values: Floats, at: Floats) -> Floats:
 
 def shapes_at(node: Node, expansion: Expansion, at: Floats) -> Shapes:
     """Times that no sample has are bridged too: the fit says nothing about them."""
-    seen = ~np.isnan(node.values).all(axis=0)
+    seen = (~np.isnan(node.values)).sum(axis=0) > 0
     mean = [
         spline(node.times[known], row[known], at)
         for row, known in zip(expansion.mean, seen, strict=True)

@@ -17,7 +17,6 @@ from mfdag_core.fitting.result import Result
 
 Band = tuple[Floats, Floats]
 """Lower and upper."""
-Trace = go.Scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +99,10 @@ def reconstruction_figure(
     return band_figure(panels)
 
 
-def _curve_traces(panel: Panel, centre_name: str) -> list[Trace]:
+def _curve_traces(panel: Panel, centre_name: str) -> list[go.Scatter]:
     times, hover = panel.times, "%{x:.5g}: %{y:.4g}"
     traces = [
-        Trace(
+        go.Scatter(
             x=np.concatenate([times, times[::-1]]),
             y=np.concatenate([upper, lower[::-1]]),
             name=label(name),
@@ -119,19 +118,21 @@ def _curve_traces(panel: Panel, centre_name: str) -> list[Trace]:
     for position, (name, values) in enumerate(panel.others.items(), start=1):
         line = {"color": colour(position), "dash": "dash", "width": 2}
         traces.append(
-            Trace(x=times, y=values, name=label(name), mode="lines", line=line, hovertemplate=hover)
+            go.Scatter(
+                x=times, y=values, name=label(name), mode="lines", line=line, hovertemplate=hover
+            )
         )
-    centre = Trace(x=times, y=panel.centre, name=centre_name, mode="lines", line_color=BLUE)
+    centre = go.Scatter(x=times, y=panel.centre, name=centre_name, mode="lines", line_color=BLUE)
     traces.append(centre.update(hovertemplate=hover, legendrank=2))
     if panel.observed is not None:
         traces += _points(*panel.observed, hover, size=6 if len(panel.observed[0]) < 80 else 4)
     return traces
 
 
-def _value_traces(panel: Panel, centre_name: str) -> list[Trace]:
+def _value_traces(panel: Panel, centre_name: str) -> list[go.Scatter]:
     hover = "%{y:.4g}"
     traces = [
-        Trace(
+        go.Scatter(
             x=[0, 0],
             y=np.concatenate(band),
             name=label(name),
@@ -144,15 +145,17 @@ def _value_traces(panel: Panel, centre_name: str) -> list[Trace]:
     ]
     for position, (name, values) in enumerate([(None, panel.centre), *panel.others.items()]):
         marker = {"color": colour(position), "size": 11, "symbol": "diamond" if name else "square"}
-        trace = Trace(x=[position], y=values, mode="markers", marker=marker, hovertemplate=hover)
+        trace = go.Scatter(
+            x=[position], y=values, mode="markers", marker=marker, hovertemplate=hover
+        )
         traces.append(trace.update(name=label(name)) if name else trace.update(name=centre_name))
     if panel.observed is not None:
         traces += _points(np.array([-1.0]), panel.observed[1], hover, size=11)
     return traces
 
 
-def _points(times: Floats, values: Floats, hover: str, size: int) -> list[Trace]:
+def _points(times: Floats, values: Floats, hover: str, size: int) -> list[go.Scatter]:
     seen = ~np.isnan(values)
-    trace = Trace(x=times[seen], y=values[seen], name="Observed", mode="markers", legendrank=1)
+    trace = go.Scatter(x=times[seen], y=values[seen], name="Observed", mode="markers", legendrank=1)
     trace.update(marker={"color": GREY, "size": size}, hovertemplate=hover)
     return [trace] if seen.any() else []

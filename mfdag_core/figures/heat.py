@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mfdag_core.analysis.coefficients import Coefficients
 from mfdag_core.arrays import Floats
 from mfdag_core.figures.style import BLUE, GREY, RED, faded
 
@@ -29,6 +30,16 @@ def colour_axis(limit: float, **bar: Any) -> dict[str, Any]:
         "cmax": limit,
         "colorbar": {"thickness": 12, "outlinewidth": 0, "tickformat": ".3~g", **bar},
     }
+
+
+def scale_note(view: Coefficients) -> str:
+    """Says what the colours of C measure."""
+    note = (
+        "Unit-free: standard deviations of the target for one of the source."
+        if view.unit_free
+        else "In the data's units: the target's unit for one unit of the source."
+    )
+    return note + " The largest 2% of entries go beyond the colour scale." * view.colour_range[1]
 
 
 def short(name: str, most: int = 18) -> str:

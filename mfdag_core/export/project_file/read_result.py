@@ -126,7 +126,8 @@ def _stop(field: Field, arrows: Sequence[Arrow], n_nodes: int) -> Stop:
 
 
 def _candidates(field: Field, arrows: Sequence[Arrow], n: int) -> tuple[Candidates, Directions]:
-    garrotes, directions = [], {}
+    garrotes = []
+    directions: Directions = {}
     for child, entry in enumerate(field["targets"].items(n)):
         chosen = _chosen(entry, arrows)
         entry.require(all(target == child for _, target, _ in chosen), "has another node's arrow")

@@ -1,0 +1,68 @@
+"""The graph for other programs: GraphML and Graphviz DOT. Both hold every node, and every column
+of the edge table.
+"""
+
+from typing import Any
+
+from mfdag_core.analysis.stability import Stability
+from mfdag_core.export.markup import escaped, tag, writable
+from mfdag_core.export.tables import edge_table
+from mfdag_core.fitting.result import Result
+
+_XML_TYPES = {"b": "boolean", "f": "double"}
+
+
+def graphml(result: Result, stability: Stability | None = None) -> str:
+    table = edge_table(result, stability)
+    facts = table.columns.drop(["source", "target"])
+    keys = [("lambda", "graph", "double"), ("label", "node", "string")]
+    keys += [(name, "edge", _XML_TYPES.get(table[name].dtype.kind, "string")) for name in facts]
+    lines = [
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">',
+        *(f'<key id="{k}" for="{on}" attr.name="{k}" attr.type="{kind}"/>' for k, on, kind in keys),
+        '<graph id="mfdag" edgedefault="directed">',
+        _data("lambda", float(result.lam)),
+        *(tag("node", _data("label", name), id=name) for name in result.data.names),
+    ]
+    for row in table.to_dict("records"):
+        content = "".join(_data(name, row[name]) for name in facts)
+        lines.append(tag("edge", content, source=row["source"], target=row["target"]))
+    return "\n".join([*lines, "</graph>", "</graphml>", ""])
+
+
+def dot(result: Result, stability: Stability | None = None) -> str:
+    """An uncertain direction is dashed with an open head, as in the app."""
+    lines = [
+        "digraph mfdag {",
+        f'  graph [rankdir=LR, lambda="{result.lam}"];',
+        '  node [shape=box, style=rounded, fontname="Helvetica"];',
+    ]
+    # Graphviz reads HTML entities in a label, though not in a name.
+    lines += [
+        f"  {_quoted(name)} [label={_quoted(name.replace('&', '&amp;'))}];"
+        for name in result.data.names
+    ]
+    for row in edge_table(result, stability).to_dict("records"):
+        source, target = _quoted(row.pop("source")), _quoted(row.pop("target"))
+        # `weight` is taken: it steers Graphviz's layout, and must be a whole number.
+        facts = {"strength": row.pop("weight"), **row}
+        facts["penwidth"] = round(0.7 + 3 * min(facts["strength"], 1), 2)
+        if not facts["certain"]:
+            facts |= {"style": "dashed", "arrowhead": "empty"}
+        listed = ", ".join(f"{key}={_quoted(_spelt(value))}" for key, value in facts.items())
+        lines.append(f"  {source} -> {target} [{listed}];")
+    return "\n".join([*lines, "}", ""])
+
+
+def _spelt(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _data(key: str, value: Any) -> str:
+    return tag("data", escaped(_spelt(value)), key=key)
+
+
+def _quoted(text: str) -> str:
+    text = writable(text).replace("\\", "\\\\").replace('"', '\\"')
+    return '"' + text.replace("\n", "\\n").replace("\r", "\\r") + '"'
