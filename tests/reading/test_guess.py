@@ -135,6 +135,7 @@ CASES = {
     "log, numbered variables": (hourly("s1", "s2", "s3"), (6, nodes("s1 s2 s3", 1, 24))),
     "log, gauges by number": (hourly("101", "102", "103"), (6, nodes("101 102 103", 1, 24))),
     "log, towns": (hourly("a", "b", town=["Ulm", "Bern"]), (6, nodes("a b", 2, 24))),
+    "log, more towns than days": (hourly("a", "b", town=PEOPLE), (6, nodes("a b", 8, 24))),
     "log, stations by number": (hourly("a", "b", wmo=[6610, 6700]), (6, nodes("a b", 2, 24))),
     "log, long": (
         hourly("value", site=["x", "y", "z"], parameter=["a", "b"]),
@@ -251,6 +252,18 @@ def test_merged_cells_and_two_header_rows(read):
         table(*"abcd", s=PEOPLE, t=range(4)), header=False
     )
     assert outline(read(text)) == (8, nodes("hip knee", 2, 4))
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "latitude,longitude,zone\n52.5,13.4,GMT\n\nwhen,a,b\n",
+        "logger,site,7\ntimestamp,a,b\nTS,degC,%\n,Avg,Smp\n",
+        "# Exported today\n# when,a,b\n",
+    ],
+)
+def test_what_loggers_write_above_the_table(read, top):
+    assert outline(read(top + csv(hourly("a", "b"), header=False))) == (6, nodes("a b", 1, 24))
 
 
 def test_plain_arrays(read):

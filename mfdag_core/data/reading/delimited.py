@@ -47,6 +47,7 @@ def read_delimited(file: File, report: Report) -> Table:
     separator = separator or _find_separator(content)
     if separator == " ":
         content = re.sub(rb"(?m)^ +| +$", b"", content.replace(b"\t", b" "))
+        content = re.sub(rb"(?m)^# +(?=.*\n[^#])", b"#", content, count=1)  # NumPy's header.
     check_cells(file.name, content.count(b"\n"), 1)
     split = _split_large(content, separator, file.name) if len(content) > _LARGE_BYTES else None
     if split is None:

@@ -123,15 +123,22 @@ def _is_log(draft: Draft, found: list[Column]) -> bool:
     sample, stamps = draft.roles["sample"], draft.times()
     if not isinstance(stamps, Stamps) or (sample and "sample" not in draft.open):
         return False
-    n_windows = len(np.unique(stamps.days)) / (1 if np.nansum(stamps.seconds) else 7)
-    if not sample:
-        spare = draft.lacks("sample") and (len(draft.measures) > 1 or draft.roles["node"])
-        return not (spare and any(len(column.labels) > max(n_windows, 5) for column in found))
     moments = pd.Series(stamps.days * DAY + stamps.seconds)
-    groups = moments.groupby(combined_codes(sample, len(moments)))
-    spans = groups.max() - groups.min()
-    side_by_side = spans.median() > (moments.max() - moments.min()) / 2 and len(spans) < n_windows
-    return len(spans) == 1 or (side_by_side and all(tokens(c.name) == ("id",) for c in sample))
+    timed = bool(np.nansum(stamps.seconds))
+    n_windows = len(np.unique(stamps.days)) / (1 if timed else 7)
+
+    def side_by_side(columns: list[Column]) -> bool:
+        groups = moments.groupby(combined_codes(columns, len(moments)))
+        return bool((groups.max() - groups.min()).median() > (moments.max() - moments.min()) / 2)
+
+    if sample:
+        count = draft.shapes.distinct(sample)
+        vague = all(tokens(column.name) == ("id",) for column in sample)
+        return count == 1 or (vague and count < n_windows and side_by_side(sample))
+    if not draft.lacks("sample") or (len(draft.measures) < 2 and not draft.roles["node"]):
+        return True
+    many = [column for column in found if len(column.labels) > max(n_windows, 5)]
+    return not many or (timed and n_windows >= 3 and side_by_side(many))
 
 
 def _take_sample(draft: Draft, found: list[Column]) -> None:

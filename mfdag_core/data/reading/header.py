@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pyarrow.compute as pc
@@ -146,25 +147,40 @@ def _find_header(top: Cells) -> int | None:
         wide = sum(bool(row[c]) for c in used) > len(used) / 2
         return wide and bool(cells) and all(map(is_figure, cells)) and not _remark(row)
 
-    def merit(number: int) -> tuple[int, bool, bool, int]:
+    def merit(number: int) -> tuple[int, bool, bool, bool, int]:
         row = top[number]
         named = any(role_of(cell) for cell in row[:30])
-        return len({row[c] for c in used} - {""}), not _remark(row), named, -number
+        between = takewhile(lambda other: not is_data(other), top[number : number + 5])
+        wordy = not any(is_figure(cell) for other in between for cell in other[:30])
+        return len({row[c] for c in used} - {""}), not _remark(row), wordy, named, -number
 
-    data = [n for n, row in enumerate(top) if is_data(row)]
-    # Settings above the table ("Latitude, 52.1") can pass for data; the names then come later.
-    for first in [n for n in data if n - 1 not in data][:10] or [len(top) // 2]:
-        above = [n for n in range(first) if n not in data and not _is_like_data(top, n, numeric)]
+    data = {n for n, row in enumerate(top) if is_data(row)}
+    start = _after_settings(top, data, len(used))
+    for first in [n for n in sorted(data) if n - 1 not in data and n >= start][:10] or [
+        len(top) // 2
+    ]:
+        above = [
+            n for n in range(start, first) if n not in data and not _is_like_data(top, n, numeric)
+        ]
         best = max(above, key=merit, default=None)
         if best is not None and merit(best)[0] > len(used) / 2 - (len(used) > 3) * 0.5:
-            if merit(best)[0] < len(used) - 1 and _holds_times(top, first):
-                return first
-            return best
+            return first if merit(best)[0] < len(used) - 1 and _holds_times(top, first) else best
         if _holds_times(top, first):
             return first
     first = _first_row(top)
     words = [cell for cell in top[first] if cell.casefold() not in GAPS and not is_figure(cell)]
     return first if _holds_times(top, first) or len(words) > len(top[first]) * 0.7 else None
+
+
+def _after_settings(top: Cells, data: set[int], width: int) -> int:
+    """Where names follow a few rows that pass for data ("Latitude, 52.1"), the table starts."""
+    for number in range(min(len(top) // 2, 40), 0, -1):
+        row = top[number]
+        words = {cell for cell in row if cell.casefold() not in GAPS and not is_figure(cell)}
+        earlier = sum(other < number for other in data)
+        if len(words) >= width and number - 1 in data and earlier <= 5 and row not in top[:number]:
+            return number
+    return 0
 
 
 def _mostly_figures(cells: list[str]) -> bool:
@@ -284,7 +300,7 @@ def _named(body: Table, names: list[str], report: Report) -> Table:
         first = body.columns[0]
         if len(first.labels) == len(body) and len(spill) and body.row(0)[0] in ("1", "0"):
             names = ["", *names[:-1]]  # R writes no name above its row numbers.
-    names = [re.sub(r"^#\s+|^Unnamed: \d+$", "", name) for name in names]
+    names = [re.sub(r"^#\s*(?=[^\W\d])|^Unnamed: \d+$", "", name) for name in names]
     kept = [
         (name, column)
         for name, column in zip(names, body.columns, strict=True)
