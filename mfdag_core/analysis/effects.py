@@ -36,9 +36,9 @@ def uncertain_edges(result: Result) -> Mask:
 
 
 def arrows(result: Result, edges: Mask) -> str:
-    """Name some edges in a sentence."""
-    names = result.data.names
-    named = [f"{names[i]} → {names[j]}" for i, j in np.argwhere(edges)]
+    """Name the strongest of these edges in a sentence."""
+    names, links = result.data.names, sorted(result.links, key=lambda edge: -edge.weight)
+    named = [f"{names[e.source]} → {names[e.target]}" for e in links if edges[e.source, e.target]]
     more = f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
     return ", ".join(named[:_MOST_NAMED]) + more
 
