@@ -7,6 +7,7 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
+from mfdag_core.data.reading.report import counted
 from mfdag_core.figures.convergence import distance_history, graph_sketch, objective_history
 from mfdag_core.fitting.result import Result
 from mfdag_core.settings import Settings
@@ -14,7 +15,7 @@ from mfdag_core.ui.jobs import Job
 from mfdag_core.ui.model_page.functions import unusable_functions
 from mfdag_core.ui.routes import go_to, link
 from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.text import counted, message
+from mfdag_core.ui.text import message
 from mfdag_core.ui.widgets import chart, job_progress, need_project, out_of_date_note
 
 

@@ -43,17 +43,6 @@ class Workspace:
         return self.project.result if self.project else None
 
     @property
-    def truth(self) -> Truth | None:
-        """The truth to hold `result` against: none while the result is of other data.
-
-        Edges at nodes that were left out are left out too.
-        """
-        if self.project is None or self.project.truth is None or self.data_changed:
-            return None
-        truth, names = self.project.truth, set(self.project.data.names)
-        return replace(truth, pairs=tuple(pair for pair in truth.pairs if {*pair} <= names))
-
-    @property
     def data_changed(self) -> bool:
         """Whether there is a result, and it was fitted to other data than the project's."""
         if self.project is None or self.result is None:
@@ -62,6 +51,8 @@ class Workspace:
 
     def open(self, project: Project, notes: Sequence[str] = ()) -> None:
         """Replace the work, ending the jobs that belonged to the old one."""
+        if "fit" in self.jobs and self.jobs["fit"].busy:
+            notes = [*notes, "The running fit was stopped: it was for the earlier data."]
         for name in [name for name in self.jobs if name != "study"]:
             self.jobs.pop(name).stop()
         self.previous, self.project, self.notes = self.project, project, tuple(notes)
@@ -109,6 +100,7 @@ class Workspace:
         if self.project is not None:
             self.change(settings=replace(self.project.settings, **changes))
             self.revision += 1
+            self.notes = ()  # Their Undo would now take this change back too.
             if "fit" in self.jobs and not self.jobs["fit"].busy:
                 del self.jobs["fit"]  # Its error, if any, was about the old settings.
 

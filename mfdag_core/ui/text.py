@@ -18,7 +18,3 @@ def message(kind: str, text: str) -> None:
         colour = {"error": "red", "warning": "orange", "info": "blue"}[kind]
         st.markdown(f":{colour}[:material/{kind}:]", width="content")
         st.text(text, width="stretch")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

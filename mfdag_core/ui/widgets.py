@@ -65,7 +65,7 @@ def change_notes(ws: Workspace) -> None:
     if project is not None and project.truth is not None:
         named = dict.fromkeys(name for pair in project.truth.pairs for name in pair)
         if absent := [name for name in named if name not in project.data.names]:
-            message("info", f"Known edges at {listed(absent)} cannot be found: no such node.")
+            message("info", f"The comparison skips known edges at absent nodes: {listed(absent)}.")
     if ws.notes:
         with st.container(horizontal=True, vertical_alignment="center"):
             message("info", " ".join(ws.notes))

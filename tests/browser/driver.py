@@ -122,6 +122,12 @@ def keyed(page, key):
     return page.locator(f".st-key-{key}")
 
 
+def fill(page, key, text):
+    field = keyed(page, key).locator("input")
+    field.fill(text)
+    field.press("Tab")
+
+
 def wait_for_jobs(page):
     settle(page)
     page.locator('[class*="st-key-stop_"]').first.wait_for(state="detached")

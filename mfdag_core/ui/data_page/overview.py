@@ -6,11 +6,13 @@ import streamlit as st
 
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.demos import DEMOS
+from mfdag_core.data.reading.report import counted
 from mfdag_core.figures.data import MOST_NODES, curves_preview
 from mfdag_core.project import Project
 from mfdag_core.ui.routes import link
 from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.text import counted, literal, message
+from mfdag_core.ui.text import literal, message
+from mfdag_core.ui.upload import known_graph_panel
 from mfdag_core.ui.widgets import change_notes, chart, fit_button
 
 
@@ -96,6 +98,9 @@ def _known_graph(ws: Workspace, project: Project) -> None:
     truth = project.truth
     if truth is None:
         st.caption("Optional. If you know the true edges, the results are compared with them.")
+        if (uploaded := known_graph_panel(project.data.names)) is not None:
+            ws.change(truth=uploaded)
+            st.rerun()
         return
     st.markdown(f"The results are compared with {counted(len(truth.pairs), 'known edge')}.")
     st.dataframe(

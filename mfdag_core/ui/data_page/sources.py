@@ -5,7 +5,9 @@ import streamlit as st
 from mfdag_core.data.demos import DEMOS
 from mfdag_core.ui.data_page.simulation import simulation_form
 from mfdag_core.ui.demos import open_demo
+from mfdag_core.ui.share import open_project_panel
 from mfdag_core.ui.state import Workspace
+from mfdag_core.ui.upload import upload_panel
 from mfdag_core.ui.widgets import any_errors
 
 
@@ -14,7 +16,7 @@ def sources(ws: Workspace) -> None:
         "Upload": _upload,
         "Demo": _demos,
         "Simulate": simulation_form,
-        "Saved project": _saved,
+        "Saved project": open_project_panel,
     }
     for tab, panel in zip(st.tabs(list(panels)), panels.values(), strict=True):
         with tab, any_errors():
@@ -22,11 +24,8 @@ def sources(ws: Workspace) -> None:
 
 
 def _upload(ws: Workspace) -> None:
-    pass
-
-
-def _saved(ws: Workspace) -> None:
-    pass
+    if (uploaded := upload_panel()) is not None:
+        ws.use_data(*uploaded)
 
 
 def _demos(ws: Workspace) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from mfdag_core.data.dataset import Dataset, Node, fingerprint
+from mfdag_core.data.reading.report import counted
 from mfdag_core.data.regroup import Member
 from mfdag_core.errors import InputError
 from mfdag_core.model.observed import Curves
@@ -14,7 +15,7 @@ from mfdag_core.model.start import check_varies
 from mfdag_core.project import Project
 from mfdag_core.ui.model_page.binding import attempt, bound, show_refusal
 from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.text import counted, message
+from mfdag_core.ui.text import message
 from mfdag_core.ui.widgets import input_errors
 
 Homes = dict[Member, str | None]

@@ -1,0 +1,79 @@
+import json
+import threading
+
+import pytest
+
+from mfdag_core.progress import Step
+from tests.app.helpers import (
+    finish_jobs,
+    fitted_workspace,
+    loaded_workspace,
+    open_page,
+    switch_to,
+    text_of,
+)
+
+
+def titles(app):
+    return [json.loads(c.proto.spec)["layout"]["title"]["text"] for c in app.get("plotly_chart")]
+
+
+@pytest.fixture
+def busy_workspace():
+    """With a result, and a fit that runs until it is stopped."""
+    ws, begun = fitted_workspace(), threading.Event()
+
+    def work(on_step):
+        edges = (("X1", "X2"),)
+        on_step(Step(stage="Refining", edges=edges, iteration=1, objective=9.0, distance=0.5))
+        begun.set()
+        while True:
+            on_step(Step(stage="Refining", edges=edges))
+            threading.Event().wait(0.02)
+
+    ws.start("fit", work, lambda result: ws.change(result=result))
+    job = ws.jobs["fit"]
+    begun.wait(30)
+    yield ws
+    job.stop()
+
+
+def test_a_fit_ends_with_its_history_and_choices():
+    ws = loaded_workspace()
+    app = finish_jobs(open_page("fit", ws).button(key="fit").click().run())
+    assert f"EM converged after {len(ws.result.history)} iteration" in text_of(app)
+    shown = {metric.label: metric.value for metric in app.metric}
+    assert (shown["Edges"], shown["K"]) == (str(len(ws.result.edges)), "2")
+    assert shown["Noise"].lower() == ws.result.noise
+    assert len(titles(app)) == 3
+    assert app.button(key="to_graph")
+
+
+def test_a_running_fit_shows_live_and_outlasts_a_page_switch(busy_workspace):
+    app = open_page("fit", busy_workspace)
+    assert "Refining" in text_of(app)
+    assert [title.split(" (")[0] for title in titles(app)] == [
+        "The graph so far: 1 edge",
+        "Objective",
+        "D",
+    ]
+    assert "Running: fit" in text_of(switch_to(app, "data"))
+    assert busy_workspace.jobs["fit"].running
+
+
+def test_stop_keeps_the_previous_result(busy_workspace):
+    result = busy_workspace.result
+    app = finish_jobs(open_page("fit", busy_workspace).button(key="stop_fit").click().run())
+    assert not busy_workspace.jobs["fit"].running
+    assert busy_workspace.result is result
+    assert "The previous result is kept" in text_of(app)
+
+
+def test_a_refused_fit_gives_the_reason_and_keeps_the_result():
+    ws = fitted_workspace()
+    result = ws.result
+    ws.configure(k=40)
+    app = finish_jobs(open_page("fit", ws).button(key="fit").click().run())
+    assert "K = 40 is too large" in text_of(app)
+    assert "out of date: the settings have changed" in text_of(app)
+    assert ws.result is result
