@@ -63,4 +63,6 @@ def _summary(study: str, runs: pd.DataFrame) -> str:
         "Baselines ahead of search, with the 95% interval of their lead:",
         behind.to_string(index=False, float_format="%.2f") if len(behind) else "none",
     ]
+    if runs.failed.any():
+        lines.append(summary.failure_note(runs))
     return "\n".join(lines)

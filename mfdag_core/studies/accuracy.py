@@ -3,10 +3,15 @@
 The paper's method runs without its threshold here, as both concern the penalised estimate itself.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 from mfdag_core.analysis.alignment import Alignment, align
+from mfdag_core.analysis.coefficients import Coefficients
+from mfdag_core.arrays import Floats
+from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.simulate import simulate
 from mfdag_core.data.truth import Mechanism
 from mfdag_core.fitting.fit import fit
@@ -32,16 +37,37 @@ BOUND_SLOPE = (2 * NU - 1) / 4
 """It then bounds the error by a multiple of N to this power."""
 
 
-def table_cell(n_samples: int, lam: float, seed: int, on_step: OnStep | None = None) -> Alignment:
+@dataclass(frozen=True, eq=False)
+class HeatmapPanel(Coefficients):
+    """The true C beside its estimate in each cell of the table."""
+
+    estimates: dict[str, Floats]
+
+    @property
+    def matrices(self) -> dict[str, Floats]:
+        return self.estimates if self.true is None else {"True C": self.true, **self.estimates}
+
+
+def table_cell(
+    n_samples: int, lam: float, seed: int, on_step: OnStep | None = None
+) -> tuple[Dataset, Alignment]:
     """One fit at the sizes of the authors' public simulation. A seed fixes C* for every N."""
     data, truth = simulate("paper", n_samples, 10, k=2, n_times=100, n_edges=14, seed=seed)
     alignment = align(fit(data, 2, lam, "paper", on_step=on_step, threshold=0), truth)
     assert alignment is not None
-    return alignment
+    return data, alignment
+
+
+def heatmap_panel(seed: int) -> HeatmapPanel:
+    estimates = {}
+    for n_samples, lam in CELLS:
+        data, found = table_cell(n_samples, lam, seed)
+        estimates[f"N = {n_samples}, λ = {lam:g}"] = found.rotated
+    return HeatmapPanel(data.nodes, found.layout, found.rotated, found.true, False, estimates)
 
 
 def table_rows(kind: str, cell: tuple[int, float], seed: int, on_step: OnStep) -> list[Row]:
-    found = table_cell(*cell, seed, on_step)
+    _, found = table_cell(*cell, seed, on_step)
     return [
         {
             "simulator": kind,

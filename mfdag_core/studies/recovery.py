@@ -52,31 +52,40 @@ def sizes(quick: bool) -> list[Size]:
 
 
 def recovery_rows(kind: str, size: Size, seed: int, on_step: OnStep) -> list[Row]:
-    """Every method on one simulated data set, each told the true K."""
+    """Every method on one simulated data set, each told the true K.
+
+    A method whose linear algebra breaks down has found no edges, and its row says that it failed.
+    """
     data, truth = simulate(kind, seed=seed, **asdict(size))
     # Nobody would hand mixed units to a method that assumes equal noise.
     levelled = _unit_variance(data) if kind == "natural" else data
-    ours = {
-        "search": fit(data, size.k, on_step=on_step),
-        "paper": fit(levelled, size.k, LAMBDA, "paper", on_step=on_step),
-    }
-    scores = {name: _scores(result.adjacency, data, truth) for name, result in ours.items()}
-
     monitor = Monitor(on_step)
     rule, order = BicRule(data, size.k, monitor), true_order(data, truth)
-    for name in BASELINES:
+
+    def scores(name: str) -> dict[str, float]:
+        if name == "search":
+            return _scores(fit(data, size.k, on_step=on_step).adjacency, data, truth)
+        if name == "paper":
+            result = fit(levelled, size.k, LAMBDA, "paper", on_step=on_step)
+            return _scores(result.adjacency, data, truth)
         weights = baseline_weights(name, levelled, size.k, order, monitor)
         graphs = nested_graphs(weights)
-        scores[name] = _scores(rule.choose(graphs), data, truth)
-        scores[name]["f1_best"] = max(_scores(graph, data, truth)["f1"] for graph in graphs)
+        found = _scores(rule.choose(graphs), data, truth)
+        found["f1_best"] = max(_scores(graph, data, truth)["f1"] for graph in graphs)
         if name not in GIVEN_ORDER:
             fixed = break_cycles(weights * (weights > Settings.threshold))
-            scores[name]["f1_fixed"] = _scores(fixed, data, truth)["f1"]
-    run = {"simulator": kind, **asdict(size), "seed": seed}
-    return [
-        {**run, "method": name, "given_true_order": name in GIVEN_ORDER, **values}
-        for name, values in scores.items()
-    ]
+            found["f1_fixed"] = _scores(fixed, data, truth)["f1"]
+        return found
+
+    rows: list[Row] = []
+    for name in ALL_METHODS:
+        try:
+            found, failed = scores(name), False
+        except np.linalg.LinAlgError:
+            found, failed = _scores(adjacency(data.names, ()), data, truth), True
+        run = {"simulator": kind, **asdict(size), "seed": seed, "method": name}
+        rows.append({**run, **found, "given_true_order": name in GIVEN_ORDER, "failed": failed})
+    return rows
 
 
 def baseline_weights(

@@ -44,11 +44,17 @@ def mean_f1(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def shortfalls(runs: pd.DataFrame) -> pd.DataFrame:
-    """Where a baseline's mean F1 is above that of `search`, by how much, and the paired interval."""
+    """Where a baseline's mean F1 is above that of `search`: its lead, with a paired interval."""
     wide = runs.pivot_table("f1", [*FACTORS, "seed"], "method")
     leads = wide[list(BASELINES)].sub(wide["search"], axis=0).stack().rename("lead").reset_index()
     table = intervals(leads, [*FACTORS, "method"], "lead").rename(columns={"mean": "lead"})
     return table[table.lead >= _LEVEL].sort_values("lead", ascending=False, ignore_index=True)
+
+
+def failure_note(runs: pd.DataFrame) -> str:
+    counts = runs.method[runs.failed].value_counts()
+    which = ", ".join(f"{method} in {count}" for method, count in counts.items())
+    return f"Some runs broke down numerically and count as F1 = 0: {which}."
 
 
 def table_one(runs: pd.DataFrame) -> pd.DataFrame:

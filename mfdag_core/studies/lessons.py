@@ -1,0 +1,120 @@
+"""Four small computations that show how the model works, each with something to vary."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from mfdag_core.arrays import Floats, Pair
+from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.demos import load_demo
+from mfdag_core.data.simulate import fourier_basis, simulate
+from mfdag_core.data.truth import Truth
+from mfdag_core.fitting.fit import fit
+from mfdag_core.model.fpca import principal_components
+from mfdag_core.model.observed import Curves
+from mfdag_core.model.parameters import Model
+from mfdag_core.progress import Monitor
+
+SHAPES = ("level", "bowl", "wave")
+"""The first Fourier basis functions, by their look."""
+
+
+@dataclass(frozen=True, eq=False)
+class Summarised:
+    """One curve, and its stand-in: the mean plus K coefficients times K shapes."""
+
+    times: Floats
+    observed: Floats
+    mean: Floats
+    basis: Floats
+    """(T, K)."""
+    coefficients: Floats
+    explained: float
+    """The share of all curves' variation that the shapes keep."""
+
+    @property
+    def rebuilt(self) -> Floats:
+        return self.mean + self.basis @ self.coefficients
+
+
+@cache
+def temperatures() -> tuple[tuple[str, ...], Node]:
+    """The New York demo's days without a gap at its first airport, and their temperatures."""
+    data, _ = load_demo("nyc")
+    node = data["temperature"]
+    whole = np.flatnonzero(~np.isnan(node.values[:, 0]).any(axis=1))
+    airport = replace(node, functions=node.functions[:1], values=node.values[whole, :1])
+    return tuple(data.samples[day] for day in whole), airport
+
+
+def summarise(node: Node, sample: int, k: int) -> Summarised:
+    """`node` has one function."""
+    found = principal_components(Curves(node.values), node.times, k, Monitor())
+    return Summarised(
+        node.times,
+        node.values[sample, 0],
+        found.expansion.mean[0],
+        found.expansion.basis,
+        found.scores[sample],
+        float(found.explained[-1]),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class OneEdge:
+    """An edge between two nodes of two curves and three shapes each."""
+
+    across: Floats
+    """CL, (2, 2)."""
+    within: Floats
+    """CK, (3, 3)."""
+
+    @property
+    def block(self) -> Floats:
+        return np.kron(self.across, self.within)
+
+    def curves(self) -> tuple[Floats, Floats]:
+        """A source whose curves are a wave and a bowl, and what it adds to the target: (2, T)."""
+        basis = fourier_basis(60, len(SHAPES))
+        source = np.array([[0.0, 0.0, 1.0], [0.0, 1.0, 0.0]]) / basis.max()
+        return source @ basis.T, (source.ravel() @ self.block).reshape(source.shape) @ basis.T
+
+
+def one_edge(crossing: float, delay: float) -> OneEdge:
+    """Curve 1 also drives the other curve by `crossing`; `delay` is a share of the whole span."""
+    return OneEdge(np.array([[1.0, crossing], [0.0, 0.6]]), block_diag(1.0, _turn(delay).T))
+
+
+@cache
+def small_data() -> tuple[Dataset, Truth]:
+    return simulate("generic", 300, 4, k=2, n_times=30, n_edges=4, seed=0)
+
+
+@cache
+def small_model() -> Model:
+    return fit(small_data()[0], k=2).model
+
+
+def rotated(model: Model, node: int, degrees: float) -> tuple[Floats, Floats]:
+    """One node's basis (T, 2) turned by Q, and the C that then describes the same curves."""
+    turn, layout = _turn(degrees / 360), model.layout
+    change = np.eye(layout.total)
+    change[layout.spans[node], layout.spans[node]] = np.kron(np.eye(layout.shapes[node][0]), turn)
+    return model.expansions[node].basis @ turn, change.T @ model.coefficients @ change
+
+
+@cache
+def graphs_in_other_units(name: str, factor: float) -> dict[str, tuple[Pair, ...]]:
+    """By noise model, the edges found once one node's values are multiplied by `factor`."""
+    data, _ = small_data()
+    nodes = (replace(n, values=n.values * factor) if n.name == name else n for n in data.nodes)
+    data = replace(data, nodes=tuple(nodes))
+    return {noise: fit(data, k=2, noise=noise).pairs for noise in ("equal", "free")}
+
+
+def _turn(share: float) -> Floats:
+    """The rotation of the plane by this share of a full turn."""
+    cos, sin = np.cos(2 * np.pi * share), np.sin(2 * np.pi * share)
+    return np.array([[cos, -sin], [sin, cos]])

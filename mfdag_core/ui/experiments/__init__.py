@@ -1,0 +1,1 @@
+"""The Experiments page: the paper's numerical study, shipped or run live."""

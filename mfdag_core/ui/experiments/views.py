@@ -1,0 +1,156 @@
+"""What each experiment shows, given its runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from mfdag_core.figures.studies import f1_figure, heatmap_figure, method_name, rate_figure
+from mfdag_core.studies import summary
+from mfdag_core.studies.accuracy import NU, heatmap_panel
+from mfdag_core.studies.recovery import FACTORS, LAMBDA
+from mfdag_core.ui.widgets import chart
+
+_GIVEN = f"""
+Every method is told the true K. Each baseline keeps its edges above the threshold with the best
+BIC, the score by which `search` picks λ.
+
+| Method | What it does | Also given |
+|---|---|---|
+| search | mfdag's default: searches over orders of the nodes | nothing |
+| paper | the paper's algorithm, with its threshold of 0.3 | λ = {LAMBDA} |
+| MFGM | reduces curves to scores first, then learns the graph as the paper does | λ = {LAMBDA} |
+| NoTears | treats every score as a node of its own, then merges them | λ = {LAMBDA} |
+| FDGM_S | regresses each node on all earlier nodes | **the true order** |
+| FDGM_G | picks parents among the earlier nodes by a group lasso | **the true order** |
+
+With the true order, a method cannot reverse an edge. Real data does not come with one. On the
+natural simulator, every method but `search` gets each node scaled to unit variance.
+"""
+
+_figure_of_f1 = st.cache_resource(f1_figure, max_entries=8, show_spinner=False)
+_figure_of_rate = st.cache_resource(rate_figure, max_entries=8, show_spinner=False)
+
+
+@dataclass(frozen=True)
+class View:
+    title: str
+    question: str
+    headline: Callable[[pd.DataFrame], None]
+    """Also drawn while the study runs."""
+    details: Callable[[pd.DataFrame], None]
+
+
+def _as_chosen(runs: pd.DataFrame) -> pd.DataFrame:
+    return summary.with_best_thresholds(runs) if st.session_state.get("best_thresholds") else runs
+
+
+def _f1_headline(runs: pd.DataFrame) -> None:
+    chart(_figure_of_f1(_as_chosen(runs)), "f1_sweeps")
+    held = summary.centre(runs).items()
+    st.caption(
+        "Means with 95% intervals. Each panel varies one size from "
+        + ", ".join(f"{FACTORS[factor][-1]} = {level}" for factor, level in held)
+        + "."
+        + " Baselines are at their best threshold, chosen with the truth."
+        * bool(st.session_state.get("best_thresholds"))
+    )
+
+
+def _f1_details(runs: pd.DataFrame) -> None:
+    st.toggle(
+        "Let the baselines choose their threshold with the truth",
+        key="best_thresholds",
+        help="The most that any threshold could give them. Not possible on real data.",
+        persist_state="session",
+    )
+    if runs.failed.any():
+        st.warning(summary.failure_note(runs))
+    behind = summary.shortfalls(_as_chosen(runs))
+    if behind.empty:
+        st.markdown("On average, `search` is at least level with every baseline at every point.")
+    else:
+        n_points = len(behind.drop_duplicates(list(FACTORS)))
+        of = len(runs.drop_duplicates(list(FACTORS)))
+        with st.expander(f"A baseline is ahead of `search` at {n_points} of {of} points"):
+            titles = {"method": "Baseline", "lead": "Lead in F1", "low": "95%: from", "high": "to"}
+            table = behind.assign(method=behind.method.map(method_name)).round(2)
+            st.dataframe(table.rename(columns=FACTORS | titles), hide_index=True)
+    with st.expander("What each method is given"):
+        st.markdown(_GIVEN)
+
+
+def _table_headline(runs: pd.DataFrame) -> None:
+    table = summary.table_one(runs)
+    shown = {"N": table.n_samples, "λ": table.lam.map("{:g}".format)}
+    for column, title, style in (
+        ("error", "Error in C", "{:.1f}"),
+        ("mse_estimated", "MSE, fitted", "{:.5f}"),
+        ("mse_true", "MSE, true", "{:.5f}"),
+        ("mse_gap", "MSE gap", "{:.5f}"),
+    ):
+        shown[title] = [
+            f"{style.format(ours)} :gray[(paper {theirs:g})]"
+            for ours, theirs in zip(table[column], table[f"{column}_paper"], strict=True)
+        ]
+    st.table(pd.DataFrame(shown), hide_index=True)
+
+
+def _table_details(runs: pd.DataFrame) -> None:
+    st.caption(
+        "Means over the data sets. The error is ‖C̃ − C*‖²; a fitted MSE below the true one means "
+        "overfitting. Compare patterns, not values: the paper gives no sizes for this table, and "
+        "its MSE near 2 does not match its stated noise of 0.01 a point."
+    )
+    slot = st.container()
+    seed = st.number_input(
+        "Data set in the heatmaps",
+        0,
+        999,
+        key="heatmap_seed",
+        help="Each is another random graph, fitted here and now.",
+        width=200,
+    )
+    with slot:
+        chart(_heatmaps(seed), "table_heatmaps")
+
+
+@st.cache_resource(max_entries=8, show_spinner="Fitting the four heatmaps")
+def _heatmaps(seed: int) -> go.Figure:
+    return heatmap_figure(heatmap_panel(seed))
+
+
+def _rate_headline(runs: pd.DataFrame) -> None:
+    chart(_figure_of_rate(runs), "error_rate")
+
+
+def _rate_details(runs: pd.DataFrame) -> None:
+    st.caption(
+        f"Geometric means with 95% intervals. `paper` uses λ = N^{NU - 0.5:g}, as the corollary "
+        "asks. Only the grey lines' slopes count: an error that falls more steeply than the "
+        "dashed line beats the bound."
+    )
+
+
+VIEWS = {
+    "f1": View(
+        "Finding the edges",
+        "How many of a known graph's edges does each method find, with the right direction?",
+        _f1_headline,
+        _f1_details,
+    ),
+    "table": View(
+        "Table 1: the penalty",
+        "Does the penalty λ help? In the paper it helps with few samples and harms with many.",
+        _table_headline,
+        _table_details,
+    ),
+    "rate": View(
+        "Error against N",
+        "How fast does the error shrink as samples are added? The paper's Corollary 1 bounds it.",
+        _rate_headline,
+        _rate_details,
+    ),
+}
