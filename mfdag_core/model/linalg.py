@@ -1,5 +1,6 @@
 """Shared linear algebra. The search solves many tiny systems, so LAPACK is called directly."""
 
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,6 +11,16 @@ from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 from threadpoolctl import ThreadpoolController
 
 from mfdag_core.arrays import Floats
+
+_SMALL = 24
+
+
+@cache
+def identity(size: int) -> Floats:
+    """Shared, so read-only."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
 
 
 def cholesky(matrix: Floats) -> Floats:
@@ -37,6 +48,10 @@ def whitener(matrix: Floats) -> Floats:
 
 def invert(matrix: Floats) -> tuple[Floats, float]:
     """The inverse of a positive definite matrix, and the matrix's log determinant."""
+    if len(matrix) <= _SMALL:  # Calls cost more than arithmetic here.
+        factor, inverse, failed = dposv(matrix, identity(len(matrix)), lower=True)
+        if not failed:
+            return inverse, 2 * sum(map(math.log, factor.diagonal().tolist()))
     white = whitener(matrix)
     return white.T @ white, -2 * float(np.log(white.diagonal()).sum())
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg.lapack import dgesdd
 
 from mfdag_core.arrays import Floats, Ints
-from mfdag_core.model.linalg import invert, solve
+from mfdag_core.model.linalg import identity, invert, solve
 from mfdag_core.model.parameters import Family, Layout, Parents, Shape
 
 _RIDGE = 1e-11
@@ -100,33 +100,34 @@ class Design:
 
     def blocks(self, across: Floats, within: Floats) -> Floats:
         """The stacked CL kron CK, (sum of the parents' L K, L K)."""
-        product = across[self.stack.row_l, :, None] * within[self.stack.row_k, None, :]
+        left, right = across.take(self.stack.row_l, 0), within.take(self.stack.row_k, 0)
+        product = left[:, :, None] * right[:, None, :]
         return product.reshape(self.cross.shape)
 
     def residual(self, blocks: Floats) -> Floats:
-        half = blocks.T @ (self.cross - 0.5 * (self.gram @ blocks))
+        half = blocks.T.dot(self.cross - 0.5 * self.gram.dot(blocks))
         return self.own - half - half.T
 
     def across(self, within: Floats, weight: Floats, ridge: Floats | None = None) -> Floats:
         """The best CL given CK and OmegaK^-1, with a ridge for each parent's ||CL||^2."""
         stack = self.stack
         ridge = None if ridge is None else ridge[stack.parent_l]
-        return self._half(within[stack.row_k], weight, self._cube, stack.sum_l, ridge)
+        return self._half(within.take(stack.row_k, 0), weight, self._cube, stack.sum_l, ridge)
 
     def within(self, across: Floats, weight: Floats, ridge: Floats | None = None) -> Floats:
         """The best CK given CL and OmegaL^-1."""
         stack, cube = self.stack, self._cube.transpose(0, 2, 1)
         ridge = None if ridge is None else ridge[stack.parent_k]
-        return self._half(across[stack.row_l], weight, cube, stack.sum_k, ridge)
+        return self._half(across.take(stack.row_l, 0), weight, cube, stack.sum_k, ridge)
 
     def _half(
         self, held: Floats, weight: Floats, cube: Floats, total: Floats, ridge: Floats | None
     ) -> Floats:
-        weighted = held @ weight
-        normal = total @ (self.gram * (weighted @ held.T)) @ total.T
+        weighted = held.dot(weight)  # On small matrices, dot has less overhead than @.
+        normal = total.dot(self.gram * weighted.dot(held.T)).dot(total.T)
         if ridge is not None:
             normal += np.diag(ridge)
-        return solve(normal, total @ (cube @ weighted[:, :, None])[:, :, 0])
+        return solve(normal, total.dot(np.vecdot(cube, weighted[:, None, :])))
 
     def first_within(self) -> Floats:
         """Each parent's CK from the nearest Kronecker product to its least-squares block."""
@@ -164,7 +165,7 @@ def regress(
     """
     design = Design(moments, child, parents)
     n_functions, k = design.shape
-    noise_l, noise_k = np.eye(n_functions), np.eye(k)
+    noise_l, noise_k = identity(n_functions), identity(k)
     weight_l, weight_k = noise_l, noise_k
     across, within = np.empty((0, n_functions)), np.empty((0, k))
     if start is not None:
@@ -176,31 +177,32 @@ def regress(
     if free and start is None:
         weight_l = np.diag(moments.scale[design.span][::k] ** -2)
 
-    residual, loss = design.own, np.inf
+    residual, blocks, loss = design.own, design.cross, np.inf
     exact = n_functions == 1 and len(design.stack.parent_l) == len(parents)
     for _ in range(max_iter):
         if parents:
             across = design.across(within, weight_k)
             within = design.within(across, weight_l)
-            residual = design.residual(design.blocks(across, within))
+            blocks = design.blocks(across, within)
+            residual = design.residual(blocks)
         previous = loss
         if free:
             table = rearranged(residual, design.shape, design.shape)
-            noise_l = (table @ weight_k.ravel()).reshape(n_functions, -1) / k
+            noise_l = table.dot(weight_k.ravel()).reshape(n_functions, -1) / k
             weight_l, log_det_l = invert(noise_l)
-            noise_k = (weight_l.ravel() @ table).reshape(k, -1) / n_functions
+            noise_k = weight_l.ravel().dot(table).reshape(k, -1) / n_functions
             weight_k, log_det_k = invert(noise_k)
             loss = k * log_det_l + n_functions * log_det_k
             gain = previous - loss
         else:
-            loss = max(float(residual.trace()), np.finfo(float).tiny)
+            loss = max(float(residual.trace()), 1e-300)
             gain = (previous / loss - 1) * len(residual)
         if exact or gain * moments.n_samples < tolerance:
             break
     family = Family(parents, across, within, noise_l, noise_k)
     if moments.noise is None:
         return Fitted(family, residual, loss, 1.0)
-    carried = moments.noise[design.rows] @ np.square(design.blocks(across, within))
-    precision = np.outer(weight_l.diagonal(), weight_k.diagonal()).ravel()
+    carried = moments.noise[design.rows] @ np.square(blocks)
+    precision = (weight_l.diagonal()[:, None] * weight_k.diagonal()).ravel()
     blur = precision @ (moments.noise[design.span] + carried) / (len(residual) if free else loss)
     return Fitted(family, residual, loss, 1 + float(blur))

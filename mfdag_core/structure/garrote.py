@@ -9,6 +9,7 @@ solution is piecewise linear in lambda, so its knots give the whole path exactly
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -27,10 +28,14 @@ class Garrote:
     """s at each knot, (knots, parents)."""
 
     def at(self, lam: float) -> Floats:
-        return np.array([np.interp(lam, self.knots, column) for column in self.scales.T])
+        above = int(self.knots.searchsorted(lam, side="right"))
+        if above == len(self.knots):
+            return self.scales[-1]
+        share = (lam - self.knots[above - 1]) / (self.knots[above] - self.knots[above - 1])
+        return (1 - share) * self.scales[above - 1] + share * self.scales[above]
 
     def kept(self, lam: float) -> Parents:
-        return tuple(p for p, scale in zip(self.parents, self.at(lam), strict=True) if scale)
+        return tuple(compress(self.parents, self.at(lam).tolist()))
 
 
 def quadratic_form(moments: Moments, child: int, family: Family) -> tuple[Floats, Floats]:
@@ -74,6 +79,7 @@ def garrote(moments: Moments, child: int, family: Family, weights: Floats) -> Ga
         if lam == 0:
             break
         active[last] = not active[last]
+    knots[-1] = 0.0
     table = np.array(scales[::-1])
     table[:, weights == 0] = np.maximum(np.abs(table[:, weights == 0]), np.finfo(float).eps)
     return Garrote(family.parents, np.array(knots[::-1]), table)

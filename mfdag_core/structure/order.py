@@ -19,11 +19,10 @@ Graph = list[Parents]
 Change = dict[int, Parents]
 """New parents for some of the nodes."""
 
-_WORTHWHILE = 0.5
+_WORTHWHILE = 1.0
 """A move must gain this much: the Kronecker fits are only so exact."""
 _MAX_SWEEPS = 20
-_PATIENCE = 3
-"""A node stops moving after this many swaps without a new best."""
+_MAX_LOCAL_MOVES = 60
 
 
 def least_variance_order(moments: Moments, before: Mask, unit: Floats) -> list[int]:
@@ -147,7 +146,7 @@ def _settle(
 ) -> Graph:
     """Apply a change, then keep moving the nodes around it while that gains."""
     graph, waiting = list(graph), set()
-    for _ in range(_MAX_SWEEPS * _PATIENCE):
+    for _ in range(_MAX_LOCAL_MOVES):
         if change:
             for child, parents in change.items():
                 waiting |= {child, *parents, *graph[child]}
@@ -178,19 +177,16 @@ def _best_move(
     best_gain = _WORTHWHILE
     for walk in walks:
         change: Change = {}
-        walk_gain, idle = 0.0, 0
+        walk_gain = 0.0
         for source, target in walk:
             if source not in change.get(target, graph[target]):
                 continue
-            if (
-                scorer.rules.required[source, target]
-                or (source, target) == locked
-                or idle == _PATIENCE
-            ):
+            if scorer.rules.required[source, target] or (source, target) == locked:
                 break
             change = swapped(scorer, graph, change, source, target)
             total = gain(scorer, graph, change)
-            idle = 0 if total > walk_gain - _WORTHWHILE else idle + 1
+            if total < walk_gain - _WORTHWHILE:  # A walk crosses ties, and stops at a loss.
+                break
             walk_gain = max(walk_gain, total)
             if total > best_gain:
                 best, best_gain = change, total

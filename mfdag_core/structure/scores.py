@@ -52,7 +52,7 @@ class Scorer:
         self._surplus = np.outer(layout.sizes, layout.sizes) - self.freedom
         self._fits: dict[tuple[int, Parents], Fitted] = {}
         self._deviances: dict[tuple[int, Parents], float] = {}
-        self._scores: dict[tuple[int, Parents], float] = {}
+        self._penalties: dict[tuple[int, Parents], float] = {}
         self._pruned: dict[tuple[int, Parents], Parents] = {}
 
     @property
@@ -61,14 +61,13 @@ class Scorer:
 
     def set_variance(self, variance: float) -> None:
         self.variance = variance
-        self._scores.clear()
         self._pruned.clear()
 
     def fit(self, child: int, parents: Parents) -> Fitted:
         if (child, parents) not in self._fits:
             self.monitor.tick()
             self._fits[child, parents] = regress(
-                self.moments, child, parents, self.free, tolerance=0.2, max_iter=12
+                self.moments, child, parents, self.free, tolerance=1, max_iter=12
             )
         return self._fits[child, parents]
 
@@ -95,17 +94,16 @@ class Scorer:
 
     def penalty(self, child: int, parents: Parents) -> float:
         """The edges' costs, raised by point noise, and as parameters use up the observations."""
-        room = (self.moments.n_samples - 1) * self.moments.layout.sizes[child]
-        used = sum(self.freedom[parent, child] for parent in parents)
-        cost = sum(self.cost[parent, child] for parent in parents)
-        return cost * self.fit(child, parents).blur / max(1 - used / room, 1e-6)
+        if (child, parents) not in self._penalties:
+            room = (self.moments.n_samples - 1) * self.moments.layout.sizes[child]
+            used = sum(self.freedom[parent, child] for parent in parents)
+            cost = sum(self.cost[parent, child] for parent in parents)
+            blur = self.fit(child, parents).blur
+            self._penalties[child, parents] = float(cost * blur / max(1 - used / room, 1e-6))
+        return self._penalties[child, parents]
 
     def score(self, child: int, parents: Parents) -> float:
-        if (child, parents) not in self._scores:
-            self._scores[child, parents] = self.deviance(child, parents) + self.penalty(
-                child, parents
-            )
-        return self._scores[child, parents]
+        return self.deviance(child, parents) + self.penalty(child, parents)
 
     def total_deviance(self, graph: Sequence[Parents]) -> float:
         """The whole graph's deviance, comparable between equal and free noise."""
