@@ -63,8 +63,7 @@ def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
     ends = np.array([link[:2] for link in links], dtype=np.intp).reshape(-1, 2)
     weights = np.array([link[2] for link in links])
     forward = _forward(len(names), ends, weights)
-    layers = _depths(forward)
-    depth = int(layers.max()) + 1
+    depth = int(_depths(forward).max()) + 1
 
     scale = max(1.0, float(np.sqrt(np.sum(_area(sizes + 34 + 26j)) / 0.62 / _area(_CANVAS))))
     squeeze = _length(sizes, depth) / _CANVAS.real, _length(_flip(sizes), depth) / _CANVAS.imag
@@ -73,7 +72,9 @@ def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
     canvas = np.array(_CANVAS * max(scale, 0.5 * squeeze[downward]))
     turn = _flip if downward else np.asarray
     spots = _spots(turn(sizes), complex(turn(canvas)), depth)
-    centres, layers = place(Board(turn(sizes), ends, weights, forward, spots), layers)
+    centres, layers = place(
+        Board(turn(sizes), ends, weights, forward, spots), _spread(forward, len(spots))
+    )
     return Layout(labels, turn(centres), sizes, layers, downward)
 
 
@@ -129,6 +130,18 @@ def _depths(edges: Mask) -> Ints:
         if (deeper == depths).all():
             return depths
         depths = deeper
+
+
+def _spread(forward: Mask, n_layers: int) -> Ints:
+    """Each node in the first layer that its parents allow and that has room left."""
+    latest = n_layers - 1 - _depths(forward.T)
+    layers, counts = np.zeros(len(forward), dtype=np.intp), np.zeros(n_layers)
+    room = max(1.2 * len(forward) / n_layers, 7)
+    for node in np.argsort(latest, kind="stable"):
+        first = layers[forward[:, node]].max(initial=-1) + 1
+        layers[node] = first + np.argmin(np.maximum(counts[first : latest[node] + 1] + 1, room))
+        counts[layers[node]] += 1
+    return layers
 
 
 def _spots(sizes: Points, canvas: complex, depth: int) -> Points:

@@ -43,7 +43,8 @@ def place(board: Board, layers: Ints) -> tuple[Points, Ints]:
     sweeps = int(np.clip(_MOVES // len(layers), 6, 14))
     tries = int(np.clip(_MOVES // (sweeps * len(layers)), 1, 5))
     runs = [_anneal(board, layers.copy(), sweeps, rng) for _ in range(tries)]
-    return min(runs, key=lambda run: run[0])[1:]
+    _, centres, layers = min(runs, key=lambda run: run[0])
+    return _separated(centres, board.sizes), layers
 
 
 def curve(start: complex, end: complex, bend: float | Floats, steps: int = 24) -> Points:
@@ -88,6 +89,18 @@ def _anneal(
             centres[node], layers[node] = spots[best], first + best // n_slots
             total += costs[best]
     return total, centres, layers
+
+
+def _separated(centres: Points, sizes: Points) -> Points:
+    """Where a layer was too full, push boxes along it until none overlap."""
+    centres, order = centres.copy(), np.argsort(centres.imag, kind="stable")
+    for count, node in enumerate(order):
+        earlier = order[:count]
+        reach = sizes[earlier] + sizes[node]
+        beside = np.abs(centres[earlier].real - centres[node].real) < reach.real / 2 + _MARGIN / 2
+        floors = (centres[earlier] + reach / 2).imag[beside] + _MARGIN
+        centres.imag[node] = floors.max(initial=centres[node].imag)
+    return centres
 
 
 def _first_centres(board: Board, layers: Ints, rng: np.random.Generator) -> Points:

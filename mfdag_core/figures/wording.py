@@ -39,10 +39,16 @@ class Sign:
     idea: str
     doubt: str
     """Why it cannot settle a direction in this fit. Empty if it can."""
+    decisive: bool = False
+    """Whether it settled the direction, which a collider can do at a lower z."""
+
+    @property
+    def clear(self) -> bool:
+        return self.decisive or abs(self.z) > CLEAR
 
     @property
     def reading(self) -> str:
-        if abs(self.z) <= CLEAR:
+        if not self.clear:
             return "says nothing clear"
         return "supports this direction" if self.z > 0 else "points the other way"
 
@@ -75,5 +81,5 @@ def signs_of(result: Result, direction: Direction) -> list[Sign]:
     ]
     # The paper's method judges the fit anew at each lambda, and the verdict has the last word.
     decisive = direction.evidence if direction.certain else None
-    signs = [replace(sign, doubt="") if sign.name == decisive else sign for sign in signs]
-    return sorted(signs, key=lambda sign: (sign.name != decisive, -abs(sign.z)))
+    signs = [replace(s, doubt="", decisive=True) if s.name == decisive else s for s in signs]
+    return sorted(signs, key=lambda sign: (not sign.decisive, -abs(sign.z)))

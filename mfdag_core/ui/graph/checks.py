@@ -51,7 +51,7 @@ def _check(scene: Scene) -> None:
 def _remedy(scene: Scene, diagnostic: Diagnostic) -> tuple[str, Callable[[], None]] | None:
     """A button's label, and what it does."""
     result, project = scene.result, scene.ws.project
-    if project is None or project.data.names != result.data.names:
+    if project is None or scene.ws.data_changed:
         return None
     settings, nodes, fit = project.settings, diagnostic.nodes, partial(refit, scene)
     match diagnostic.kind:

@@ -8,7 +8,6 @@ from mfdag_core.figures.network import truth_verdicts
 from mfdag_core.figures.wording import direction_summary, signs_of
 from mfdag_core.fitting.result import Result
 from mfdag_core.structure.directions import Direction
-from mfdag_core.structure.signals import CLEAR
 from mfdag_core.ui.graph.edits import edge_buttons
 from mfdag_core.ui.graph.memory import Scene, Selection
 from mfdag_core.ui.text import literal
@@ -76,12 +75,12 @@ def _evidence(result: Result, direction: Direction) -> None:
         st.markdown("Your constraints rule out the other direction, whatever the data says.")
     signs = signs_of(result, direction)
     for sign in signs:
-        if abs(sign.z) > CLEAR:
+        if sign.clear:
             doubt = f" **Not trusted here:** {sign.doubt}" if sign.doubt else ""
             with st.container(gap=None):
                 st.markdown(f"**{sign.name.capitalize()}** {sign.reading} (z = {sign.z:.1f}).")
                 st.caption(sign.idea + doubt)
-    if silent := [sign.name for sign in signs if abs(sign.z) <= CLEAR]:
+    if silent := [sign.name for sign in signs if not sign.clear]:
         st.markdown(f"No clear sign from: {', '.join(silent)}.")
     if not direction.certain:
         st.caption("The data links these nodes. If you know the direction, require or reverse it.")

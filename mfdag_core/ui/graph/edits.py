@@ -16,12 +16,9 @@ from mfdag_core.ui.text import message
 
 def refit(scene: Scene, **changes: Any) -> None:
     """Change these settings and fit again."""
-    ws = scene.ws
-    if ws.project is not None:
-        ws.change(settings=replace(ws.project.settings, **changes))
-        ws.revision += 1
-        scene.memory.refitting = scene.result.pairs
-        ws.start_fit()
+    scene.ws.configure(**changes)
+    scene.memory.refitting = scene.result.pairs
+    scene.ws.start_fit()
 
 
 def edge_buttons(scene: Scene, pair: Pair, present: bool) -> None:

@@ -7,12 +7,12 @@ from typing import TypeVar
 from mfdag_core.analysis.diagnostics import Diagnostic, diagnose
 from mfdag_core.analysis.validation import cross_validate
 from mfdag_core.arrays import Floats, Pair
-from mfdag_core.data.dataset import fingerprint
 from mfdag_core.data.truth import Truth
 from mfdag_core.fitting.paper_method import GRID
 from mfdag_core.fitting.problem import Problem
 from mfdag_core.fitting.result import Result
 from mfdag_core.progress import OnStep
+from mfdag_core.project import truth_for_result
 from mfdag_core.ui.state import Workspace
 
 Value = TypeVar("Value")
@@ -112,9 +112,7 @@ def scene_of(ws: Workspace, result: Result) -> Scene:
         memory.refitting = None
         if memory.selection is not None:
             memory.selection = replace(memory.selection, lam=result.lam)
-    project = ws.project
-    current = project is not None and fingerprint(project.data) == fingerprint(result.data)
-    return Scene(ws, result, project.truth if project and current else None, memory)
+    return Scene(ws, result, truth_for_result(ws.project) if ws.project else None, memory)
 
 
 def path_complete(result: Result) -> bool:

@@ -1,0 +1,203 @@
+from dataclasses import replace
+from functools import partial
+from threading import Event
+
+import numpy as np
+import pytest
+
+from mfdag_core import Constraints, Dataset, bootstrap, fit
+from mfdag_core.fitting.paper_method import GRID
+from mfdag_core.ui.graph import memory, stability
+from mfdag_core.ui.graph.memory import TAB, Selection
+from tests.app.helpers import (
+    HOSTILE_NAMES,
+    assert_no_crash,
+    finish_jobs,
+    fitted_workspace,
+    loaded_workspace,
+    open_page,
+    small_data,
+    text_of,
+)
+
+
+@pytest.fixture(autouse=True)
+def one_worker(monkeypatch):
+    """Starting processes would take longer than the resamples."""
+    monkeypatch.setattr(stability, "bootstrap", partial(bootstrap, n_jobs=1))
+
+
+def opened(ws):
+    return finish_jobs(open_page("graph", ws))
+
+
+def click(app, key, tab=None):
+    app.button(key=key).click()
+    return show(app, tab)
+
+
+def show(app, tab=None):
+    """AppTest forgets the open tab at each run."""
+    if tab:
+        app.session_state[TAB] = tab
+    app.run()
+    assert_no_crash(app)
+    return app
+
+
+def select(app, ws, pair):
+    ws.extras["graph"].selection = Selection(pair, "graph", ws.result.lam)
+    return show(app)
+
+
+def slide(app, lam, tab=None):
+    app.select_slider(key="lambda").set_value(lam)
+    return show(app, tab)
+
+
+def table(app):
+    return app.dataframe[0].value
+
+
+def pairs_in(frame):
+    return set(zip(frame["Source"], frame["Target"], strict=True))
+
+
+def changed_data(change):
+    return Dataset.from_arrays({node.name: change(node.values) for node in small_data()[0].nodes})
+
+
+def test_without_a_fit_it_offers_one():
+    app = finish_jobs(click(open_page("graph", loaded_workspace()), "fit_now"))
+    assert "Against the truth" in text_of(app)
+
+
+def test_the_slider_moves_everything_and_runs_no_em():
+    ws = fitted_workspace()
+    app = select(opened(ws), ws, ws.result.pairs[0])
+    first, solved = ws.result, len(ws.result.problem.solutions)
+    slide(app, 0.0)
+    came = len(ws.result.pairs) - len(first.pairs)
+    assert f"{came} came, 0 went" in text_of(app)
+    assert pairs_in(table(app).dropna()) == set(first.at(0).pairs)
+    slide(app, first.outcome.stops[-1].lam)
+    assert "F1 0.00" in text_of(app)
+    assert set(table(app)["Truth"]) == {"missed"}
+    assert len(first.problem.solutions) == solved
+    assert not ws.project.out_of_date
+
+    click(app, "suggest_bic")
+    assert ws.result.lam == app.select_slider(key="lambda").value == first.lam
+    assert "came" not in text_of(click(app, "clear_marks"))
+
+
+def test_coinciding_suggestions_say_so():
+    ws = fitted_workspace()
+    ws.change(result=replace(ws.result, outcome=replace(ws.result.outcome, model_fits=True)))
+    assert "is the same here" in text_of(opened(ws))
+
+
+@pytest.mark.parametrize("action", ["forbid", "require", "reverse"])
+def test_an_edge_can_be_constrained_and_freed_again(action):
+    ws = fitted_workspace()
+    original = ws.result.pairs
+    pair = original[0]
+    app = finish_jobs(click(select(opened(ws), ws, pair), f"edge_{action}"))
+    assert (pair in ws.result.at(0).pairs) == (action == "require")
+    kept = {"forbid": (), "require": (pair,), "reverse": (pair[::-1],)}[action]
+    assert ws.result.at(1e6).pairs == kept
+    assert "Since the last fit" in text_of(app)
+    finish_jobs(click(app, "undo_0"))
+    assert ws.project.settings.constraints == Constraints()
+    assert ws.result.pairs == original
+    assert "Constraints added here" not in text_of(app)
+
+
+def test_a_contradiction_is_refused_and_changes_nothing():
+    source, target = small_data()[1].pairs[0]
+    ws = fitted_workspace(constraints=Constraints(tiers=[[source], [target]]))
+    settings = ws.project.settings
+    app = click(select(opened(ws), ws, (source, target)), "edge_reverse")
+    assert "against the tiers" in text_of(app)
+    assert ws.project.settings == settings
+    assert "fit" not in ws.jobs
+
+
+def test_the_papers_slider_offers_only_fitted_lambdas():
+    data = Dataset.from_arrays({node.name: node.values for node in small_data()[0].nodes[:2]})
+    ws = fitted_workspace(data, method="paper", lam=0.2, max_iter=3)
+    app = open_page("graph", ws)
+    assert not app.select_slider
+    finish_jobs(finish_jobs(app))
+    assert list(map(float, app.select_slider(key="lambda").options)) == sorted([*GRID, 0.2])
+    assert ws.result.lam == 0.2
+    assert set(ws.extras["graph"].notes.errors) == {*GRID, 0.2}
+    assert not ws.project.out_of_date
+
+    ws.change(stability=bootstrap(ws.result, 1, n_jobs=1))
+    assert "does not cover this one" in text_of(slide(app, 10.0, "Stability"))
+
+
+def test_stability_follows_the_slider():
+    ws = fitted_workspace()
+    app = show(opened(ws), "Stability")
+    app.number_input(key="stability_resamples").set_value(3)
+    app.number_input(key="stability_block").set_value(4)
+    finish_jobs(click(app, "stability_start", "Stability"))
+    assert (ws.project.stability.n_resamples, ws.project.stability.block) == (3, 4)
+    slide(app, 0.0, "Edges")
+    expected = ws.project.stability.at(0).edges.set_index(["source", "target"])["this_direction"]
+    shown = table(app).set_index(["Source", "Target"])["This way"]
+    assert shown.tolist() == pytest.approx([100 * expected.get(pair, 0) for pair in shown.index])
+    assert "of 3 resamples in blocks of 4" in text_of(show(app, "Stability"))
+
+
+def test_stability_never_attaches_to_a_later_fit(monkeypatch):
+    ws, refitted = fitted_workspace(), Event()
+    stale = bootstrap(ws.result, 1, n_jobs=1)
+    monkeypatch.setattr(stability, "bootstrap", lambda *_, **__: refitted.wait(60) and stale)
+    click(show(opened(ws), "Stability"), "stability_start", "Stability")
+    ws.change(result=fit(ws.project.data, k=1))
+    refitted.set()
+    ws.jobs[memory.STABILITY_JOB].wait(60)
+    ws.collect()  # As on any other page.
+    assert ws.project.stability is None
+
+
+def test_skewed_data_is_logged_in_one_click():
+    ws = fitted_workspace(changed_data(lambda values: np.exp(1.5 * values / values.std())))
+    app = show(opened(ws), "Checks")
+    finish_jobs(finish_jobs(click(app, "remedy_skew", "Checks")))
+    assert set(ws.result.settings.log) == set(ws.project.data.names)
+    assert "Skewed values" not in text_of(show(app, "Checks"))
+
+
+def test_serial_data_is_resampled_in_blocks_in_one_click(monkeypatch):
+    monkeypatch.setattr(
+        stability, "bootstrap", lambda r, _, **how: bootstrap(r, 1, n_jobs=1, **how)
+    )
+    ws = fitted_workspace(changed_data(lambda values: values.cumsum(axis=0)))
+    finish_jobs(click(show(opened(ws), "Checks"), "remedy_serial", "Checks"))
+    assert ws.project.stability.block > 1
+
+
+def test_a_pinned_result_is_compared_with_the_next():
+    ws = fitted_workspace()
+    pinned = ws.result.pairs
+    app = click(show(opened(ws), "Compare"), "pin", "Compare")
+    slide(app, ws.result.outcome.stops[-1].lam, "Compare")
+    assert f"0 the same, 0 reversed, 0 came, {len(pinned)} went" in text_of(app)
+    assert "Changed since: lambda." in text_of(app)
+    assert pairs_in(table(app)) == set(pinned)
+
+
+def test_hostile_names_reach_markdown_only_inside_code_spans():
+    nodes = zip(HOSTILE_NAMES, small_data()[0].nodes, strict=True)
+    ws = fitted_workspace(Dataset.from_arrays({name: node.values for name, node in nodes}))
+    image = HOSTILE_NAMES[2]
+    app = select(opened(ws), ws, next(pair for pair in ws.result.pairs if image in pair))
+    finish_jobs(click(app, "edge_require"))
+    app.session_state["edge_tab"] = "Evidence"
+    assert "Your constraints rule out" in text_of(show(app, "Checks"))
+    markdown = "\n".join(element.value for element in [*app.markdown, *app.caption])
+    assert markdown.count(image) == markdown.count(f"` {image} `") > 0
