@@ -43,6 +43,7 @@ class Size:
 
 def sizes(quick: bool) -> list[Size]:
     """The centre, then each factor varied with the other three held there."""
+    levels: list[tuple[int, ...]]
     if quick:
         centre, levels = Size(100, 6, 2, 3), [(25, 400), (4, 9), (1, 3), (2, 4)]
     else:

@@ -42,15 +42,18 @@ class _Regression:
     def inverse(self, ridge: Floats) -> Floats:
         return invert(self.gram + np.diag(ridge[self.group]))[0]
 
+    def spare(self, ridge: Floats) -> float:
+        """The share of the samples' degrees of freedom that the fit and the mean leave."""
+        used = 1 + float(np.vdot(self.inverse(ridge), self.gram))
+        return max(1 - used / self.n_samples, _GONE)
+
     def cross_validation(self, ridge: Floats) -> float:
-        used = 1 + np.vdot(self.inverse(ridge), self.gram)  # The mean counts as one.
-        spare = max(1 - used / self.n_samples, _GONE)
-        return float(np.log(self.residual_variances(ridge)).mean() - 2 * np.log(spare))
+        return float(np.log(self.residual_variances(ridge) / self.spare(ridge) ** 2).mean())
 
     def wald(self, ridge: Floats) -> Floats:
         """For each earlier node, how much worse the fit is without it, against the residual."""
-        inverse = self.inverse(ridge)
-        whitened = self.coefficients(ridge) / np.sqrt(self.residual_variances(ridge))
+        inverse, noise = self.inverse(ridge), self.residual_variances(ridge) / self.spare(ridge)
+        whitened = self.coefficients(ridge) / np.sqrt(noise)
         members = [self.group == node for node in range(len(ridge))]
         return np.array(
             [np.vdot(whitened[m], solve(inverse[np.ix_(m, m)], whitened[m])) for m in members]

@@ -97,7 +97,7 @@ def _quietest_first(moments: Floats, lam: float) -> list[int]:
 
 def _lasso_in_order(moments: Floats, lam: float, order: list[int], monitor: Monitor) -> Floats:
     rank = np.argsort(order)
-    weights = np.ones(moments.shape)
+    weights: Floats = np.ones(moments.shape)
     for _ in range(_REWEIGHTINGS):
         monitor.tick()
         ridge = np.where(rank[:, None] < rank, _lasso_ridge(weights, lam), np.inf)

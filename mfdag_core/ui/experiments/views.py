@@ -30,8 +30,9 @@ With the true order, a method cannot reverse an edge. Real data does not come wi
 natural simulator, every method but `search` gets each node scaled to unit variance.
 """
 
-_figure_of_f1 = st.cache_resource(f1_figure, max_entries=8, show_spinner=False)
-_figure_of_rate = st.cache_resource(rate_figure, max_entries=8, show_spinner=False)
+# A running study redraws its figure far more often than it gains a data set.
+_kept = st.cache_resource(max_entries=8, show_spinner=False)
+_figure_of_f1, _figure_of_rate = _kept(f1_figure), _kept(rate_figure)
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def _f1_headline(runs: pd.DataFrame) -> None:
     chart(_figure_of_f1(_as_chosen(runs)), "f1_sweeps")
     held = summary.centre(runs).items()
     st.caption(
-        "Means with 95% intervals. Each panel varies one size from "
+        "Means, with 95% intervals where a point has several data sets. Each panel varies one size from "
         + ", ".join(f"{FACTORS[factor][-1]} = {level}" for factor, level in held)
         + "."
         + " Baselines are at their best threshold, chosen with the truth."
