@@ -1,9 +1,9 @@
 """Read people's files, in whatever layout and spelling, into a Dataset.
 
     bytes      sources, encoding
-    tables     tables: delimited, workbook, frames, header; arrays
+    tables     tables: delimited, workbook, frames, header, top_rows; arrays
     cells      numbers, dates, times, labels, words
-    roles      mapping; guess, guess_time, shapes
+    roles      mapping; guess, guess_time, guess_keys, draft, shapes
     readings   rows (with windows), curves, matrices: each gives `points.Readings`
     curves     assemble: gaps, grids
 

@@ -178,7 +178,7 @@ def _without_doubles(
         nodes[number] = replace(node, value=merged).take(first)
         grids[number] = replace(grid, places=grid.places[first])
     if n_equal:
-        report.note(f"{counted(n_equal, 'reading')} stood twice with the same value: used once.")
+        report.note(f"{counted(n_equal, 'reading')} repeated another exactly, and counted once.")
     if n_clashes:
         others = " or ".join(f'"{other}"' for other in _KEPT if other != rule)
         sentence = f"Doubled times with different values: {n_clashes:,}. {example}. {_KEPT[rule]}."

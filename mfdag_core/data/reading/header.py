@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import takewhile
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,21 +10,21 @@ import pyarrow.compute as pc
 from mfdag_core.arrays import Ints, Mask
 from mfdag_core.data.reading.report import Report, counted
 from mfdag_core.data.reading.table import Column, Table, to_mask
-from mfdag_core.data.reading.words import GAPS, TOTALS, clean, role_of
+from mfdag_core.data.reading.top_rows import (
+    Cells,
+    find_header,
+    first_row,
+    is_figure,
+    is_remark,
+    is_units,
+    n_filled,
+    two_row_names,
+)
+from mfdag_core.data.reading.words import TOTALS, clean
 from mfdag_core.errors import InputError
 
 _LOOK = 200
 """The header is sought in this many rows."""
-_FIGURE = re.compile(
-    r"[-+−(]?[$€£¥]?[.,]?\d[\d.,'’\s:/T+-]*([eE][-+]?\d+|[Z)%]| ?[AaPp][Mm]| [^\d\s,;|]{1,6})?"
-)
-Cells = list[list[str]]
-
-
-def is_figure(cell: str) -> bool:
-    """Whether a cell looks like a number, a date or a time of day."""
-    cell = cell.strip()
-    return _FIGURE.fullmatch(cell) is not None and "\t" not in cell
 
 
 def without_blanks(grid: Table) -> Table:
@@ -45,13 +44,13 @@ def find_table(grid: Table, report: Report) -> Table:
         raise InputError(f"{grid.name} is empty. Export or save it again.")
     look = max(_LOOK, (report.mapping.header or 0) + 5)
     top = [list(map(str.strip, row)) for row in _top_rows(grid, look)]
-    header = _find_header(top) if report.mapping.header is None else _given_header(grid, report)
-    start = _first_row(top) if header is None else header + 1
+    header = find_header(top) if report.mapping.header is None else _given_header(grid, report)
+    start = first_row(top) if header is None else header + 1
     names = [""] * len(grid.columns) if header is None else top[header]
-    while header is not None and start < min(len(top) - 1, header + 4) and _is_units(top, start):
+    while header is not None and start < min(len(top) - 1, header + 4) and is_units(top, start):
         start += 1
     skipped = [row for row in range(start) if row != header]
-    if header is not None and (joined := _two_row_names(top, header, start)):
+    if header is not None and (joined := two_row_names(top, header, start)):
         names, other = joined
         skipped.remove(other)
     if skipped:
@@ -121,154 +120,12 @@ def _given_header(grid: Table, report: Report) -> int | None:
     return int(found[0])
 
 
-def _filled(row: list[str]) -> int:
-    return sum(map(bool, row))
-
-
-def _first_row(top: Cells) -> int:
-    """The first row that is more than a title or a comment."""
-    least = min(2, max(map(_filled, top[len(top) // 2 :])))
-    return next((n for n, row in enumerate(top) if _filled(row) >= least and not _remark(row)), 0)
-
-
-def _remark(row: list[str]) -> bool:
-    return row[0].startswith(("# ", "##", "//", "```"))
-
-
-def _find_header(top: Cells) -> int | None:
-    body = top[len(top) // 2 :][-40:]
-    used = [c for c in range(len(top[0])) if sum(bool(row[c]) for row in body) > len(body) / 4]
-    numeric = [c for c in used if _mostly_figures([row[c] for row in body])]
-    if not numeric or len(top) == 1:
-        return _first_row(top)
-
-    def is_data(row: list[str]) -> bool:
-        cells = [row[c] for c in numeric if row[c].casefold() not in GAPS]
-        wide = sum(bool(row[c]) for c in used) > len(used) / 2
-        return wide and bool(cells) and all(map(is_figure, cells)) and not _remark(row)
-
-    def merit(number: int) -> tuple[int, bool, bool, bool, int]:
-        row = top[number]
-        named = any(role_of(cell) for cell in row[:30])
-        between = takewhile(lambda other: not is_data(other), top[number : number + 5])
-        wordy = not any(is_figure(cell) for other in between for cell in other[:30])
-        return len({row[c] for c in used} - {""}), not _remark(row), wordy, named, -number
-
-    data = {n for n, row in enumerate(top) if is_data(row)}
-    start = _after_settings(top, data, len(used))
-    for first in [n for n in sorted(data) if n - 1 not in data and n >= start][:10] or [
-        len(top) // 2
-    ]:
-        above = [
-            n for n in range(start, first) if n not in data and not _is_like_data(top, n, numeric)
-        ]
-        best = max(above, key=merit, default=None)
-        if best is not None and merit(best)[0] > len(used) / 2 - (len(used) > 3) * 0.5:
-            return first if merit(best)[0] < len(used) - 1 and _holds_times(top, first) else best
-        if _holds_times(top, first):
-            return first
-    first = _first_row(top)
-    words = [cell for cell in top[first] if cell.casefold() not in GAPS and not is_figure(cell)]
-    return first if _holds_times(top, first) or len(words) > len(top[first]) * 0.7 else None
-
-
-def _after_settings(top: Cells, data: set[int], width: int) -> int:
-    """Where names follow a few rows that pass for data ("Latitude, 52.1"), the table starts."""
-    for number in range(min(len(top) // 2, 40), 0, -1):
-        row = top[number]
-        words = {cell for cell in row if cell.casefold() not in GAPS and not is_figure(cell)}
-        earlier = sum(other < number for other in data)
-        if len(words) >= width and number - 1 in data and earlier <= 5 and row not in top[:number]:
-            return number
-    return 0
-
-
-def _mostly_figures(cells: list[str]) -> bool:
-    cells = [cell for cell in cells if cell.casefold() not in GAPS]
-    return sum(map(is_figure, cells)) > len(cells) / 2
-
-
-def _is_like_data(top: Cells, number: int, numeric: list[int]) -> bool:
-    """A row with figures that is not a row of times: data with a gap or a slip in it."""
-    figures = sum(is_figure(top[number][c]) for c in numeric)
-    named = any(role_of(cell) for cell in top[number][:5])
-    return figures > len(numeric) / 2 and number > 0 and not named and not _holds_times(top, number)
-
-
-def _holds_times(top: Cells, number: int) -> bool:
-    """Whether a row of figures is a header of times, and not the first row of data."""
-    row, below = top[number], top[number + 1 : number + 30]
-    words = [(c, cell) for c, cell in enumerate(row) if cell and not is_figure(cell)]
-    figures = [cell for cell in row if is_figure(cell)]
-    if len(figures) < 2 or any(cell == other[c] for c, cell in words for other in below):
-        return False
-    if any(role_of(cell) for _, cell in words):
-        return True
-    if not _ordered(row):
-        clocks = sum(":" in cell or cell.count("-") == 2 for cell in figures)
-        return clocks == len(figures) and not any(":" in other[-1] for other in below)
-    if not row[0] and all(other[0] for other in below):
-        return True
-    steps = np.diff(_plain_numbers(row))
-    if len(steps) < 2:
-        return False
-    even = np.ptp(steps) <= 0.02 * abs(steps[0])
-    alike = [other for other in below if _ordered(other)]
-    if even:
-        return not alike or any(
-            np.ptp(np.diff(_plain_numbers(o))) > 0.02 * abs(steps[0]) for o in alike
-        )
-    return not alike and (len(steps) >= 5 or bool(words))
-
-
-def _plain_numbers(row: list[str]) -> list[float]:
-    plain = (cell.replace(",", ".") for cell in row)
-    return [float(cell) for cell in plain if re.fullmatch(r"-?\d+\.?\d*([eE][-+]?\d+)?", cell)]
-
-
-def _ordered(row: list[str]) -> bool:
-    steps = np.diff(_plain_numbers(row))
-    return len(steps) > 0 and bool((steps > 0).all() or (steps < 0).all())
-
-
-def _is_units(top: Cells, number: int) -> bool:
-    """A row under the header with no figure, and none of the labels that data rows have."""
-    row, below = top[number], top[number + 1 :]
-    if any(map(is_figure, row)) or not any(is_figure(c) for other in below[:20] for c in other):
-        return False
-    numeric = [c for c in range(len(row)) if _mostly_figures([other[c] for other in below[:20]])]
-    if any(
-        cell == other[c]
-        for c, cell in enumerate(row)
-        if cell and c not in numeric
-        for other in below
-    ):
-        return False
-    return not row[0] or row[0] == "-" or any(row[c].casefold() not in GAPS for c in numeric)
-
-
-def _two_row_names(top: Cells, header: int, start: int) -> tuple[list[str], int] | None:
-    """Where names repeat, join them to the row of groups beside them: node__function."""
-    if _filled(top[header]) == len(set(top[header]) - {""}):
-        return None
-    other = header - 1 if header and _filled(top[header - 1]) > 1 else header + 1
-    if other >= start:
-        return None
-    names: list[str] = []
-    group = ""
-    for upper, lower in zip(top[min(header, other)], top[max(header, other)], strict=True):
-        group = upper or group
-        keyed = not names or role_of(lower) in ("sample", "time")
-        names.append(f"{group}__{lower}" if group and lower and not keyed else lower or upper)
-    return names, other
-
-
 def _without_footer(body: Table, report: Report) -> Table:
     stop = len(body)
     while stop > max(1, len(body) - 20):
         row = body.row(stop - 1)
         place, label = next((c, cell) for c, cell in enumerate(row) if cell)
-        note = _filled(row) == 1 and len(row) > 2 and not is_figure(label)
+        note = n_filled(row) == 1 and len(row) > 2 and not is_figure(label)
         if note:  # A label alone may be a sample without values, if it is like those above it.
             note = _unlike_labels(
                 label, body.columns[place].take(slice(max(0, stop - 50), stop - 1))
@@ -277,7 +134,7 @@ def _without_footer(body: Table, report: Report) -> Table:
             label.casefold().rstrip(":") in TOTALS
             and body.columns[place].cells[: stop - 1].index(label).as_py() < 0
         )
-        if not (note or total or _remark(row)):
+        if not (note or total or is_remark(row)):
             break
         report.note(f"{body.where(stop - 1)} ({label[:40]!r}) is a total or a note: left out.")
         stop -= 1

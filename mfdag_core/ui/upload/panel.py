@@ -17,18 +17,16 @@ from mfdag_core.ui.upload.corrections import OPTIONS, correction_tabs
 from mfdag_core.ui.upload.session import Upload, current_upload
 from mfdag_core.ui.widgets import chart
 
-_UPLOADER = "upload_files"
-
 
 def upload_panel() -> tuple[Dataset, str] | None:
     """Returns the data and a label for it on the run in which "Use this data" is pressed."""
     upload = current_upload()
     left, right = st.columns([5, 1], vertical_alignment="center")
-    left.file_uploader(
+    left.container(key="upload_files").file_uploader(
         "Your data: CSV, TSV, xlsx, Parquet, npz, gzip or zip",
         accept_multiple_files=True,
-        key=_UPLOADER,
-        on_change=_receive,
+        key=(key := f"upload_batch_{upload.batch}"),
+        on_change=partial(_receive, key),
         max_upload_size=MAX_FILE_BYTES // 1_000_000,
     )
     with right.popover("Templates", icon=":material/download:", width="stretch"):
@@ -39,7 +37,7 @@ def upload_panel() -> tuple[Dataset, str] | None:
     label = upload.files[0].name + (f" and {more} more" if more else "")
     with st.container(horizontal=True, vertical_alignment="center"):
         used = st.button("Use this data", "upload_use", type="primary", disabled=data is None)
-        st.text(f"{label}: {_summary(data) if data else 'not read yet'}")
+        st.text(f"{label}: {_summary(data) if data else 'needs a correction'}")
     with st.container():
         if upload.reading.error:
             message("error", upload.reading.error)
@@ -48,11 +46,14 @@ def upload_panel() -> tuple[Dataset, str] | None:
         correction_tabs(upload, shown)
     if data is not None:
         _preview(data)
-    return (data, label) if used and data is not None else None
+    if not used or data is None:
+        return None
+    upload.batch += 1
+    return data, label
 
 
-def _receive() -> None:
-    files = [File(file.name, file.getvalue()) for file in st.session_state[_UPLOADER] or ()]
+def _receive(key: str) -> None:
+    files = [File(file.name, file.getvalue()) for file in st.session_state.get(key) or ()]
     current_upload().open(files)
 
 

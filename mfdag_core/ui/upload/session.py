@@ -30,6 +30,8 @@ class Upload:
     """The keys that were in doubt. Their controls stay in view once they are answered."""
     revision: int = 0
     """Part of each control's key, so that controls always start from the latest reading."""
+    batch: int = 0
+    """Part of the uploader's key: once data is used, the next file does not join its files."""
     mapping_error: str | None = None
     _reading: Reading | None = None
 
