@@ -9,7 +9,7 @@ from mfdag_core.arrays import Pair
 from mfdag_core.figures.style import BLUE, GREY, MARGIN, ORANGE, label
 
 _HEIGHT = 330
-_MOST_LABELS = 40
+_MOST_LABELS = 20
 
 
 def objective_history(values: Sequence[float]) -> go.Figure:

@@ -18,14 +18,15 @@ _MOST_POINTS = 60_000
 def curves_preview(
     data: Dataset, names: Sequence[str] | None = None, n_samples: int = 12, columns: int = 4
 ) -> go.Figure:
-    """One panel a node (by default the first twelve), with evenly spread samples.
+    """One panel a node (by default the first twelve), with a few samples.
 
     A function has one colour. A node with one value a sample is drawn as a histogram.
     """
     nodes = [data[name] for name in (data.names[:MOST_NODES] if names is None else names)]
     points = sum(min(len(n.functions), MOST_FUNCTIONS) * len(n.times) for n in nodes)
     count = max(1, min(n_samples, data.n_samples, _MOST_POINTS // points))
-    samples = np.linspace(0, data.n_samples - 1, count).astype(int)
+    # Not evenly spaced, which could hit the same weekday or setting every time.
+    samples = np.sort(np.random.default_rng(0).choice(data.n_samples, count, replace=False))
     columns = min(columns, len(nodes))
     rows = ceil(len(nodes) / columns)
     height = 40 + (190 * rows if len(nodes) > 1 else 300)
@@ -76,6 +77,6 @@ def _trace(node: Node, index: int, rows: list[int], samples: Sequence[str]) -> g
         text=np.repeat([label(samples[row]) for row in rows], len(node.times) + 1),
         mode="lines+markers" if alone.any() else "lines",
         marker={"size": 3 * alone.astype(int), "line_width": 0} if alone.any() else None,
-        line={"color": faded(colour(index), 0.6), "width": 1},
+        line={"color": faded(colour(index), 0.75), "width": 1},
         hovertemplate="sample %{text}<br>t = %{x}: %{y:.4g}",
     )

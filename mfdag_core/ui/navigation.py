@@ -4,11 +4,8 @@ import streamlit as st
 
 from mfdag_core.model.linalg import one_blas_thread
 from mfdag_core.ui import routes
-from mfdag_core.ui.routes import go_to, link
 from mfdag_core.ui.state import Workspace, keep_workspace, workspace
 from mfdag_core.ui.widgets import any_errors
-
-__all__ = ["begin_page", "go_to", "link", "run_app"]
 
 _MENU_BUILT = "menu_built"
 
@@ -41,10 +38,9 @@ def _menu() -> st.Page:
     st.set_page_config(page_title="mfdag", page_icon="📈", layout="wide")
     st.session_state[_MENU_BUILT] = True
     sections = {
-        section: [routes.page(name) for name in names if routes.exists(name)]
-        for section, names in routes.SECTIONS.items()
+        section: [routes.page(name) for name in names] for section, names in routes.SECTIONS.items()
     }
-    return st.navigation({name: pages for name, pages in sections.items() if pages}, expanded=True)
+    return st.navigation(sections, expanded=True)
 
 
 def _status(ws: Workspace) -> None:

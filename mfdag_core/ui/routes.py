@@ -30,10 +30,6 @@ SECTIONS = {
 PAGES = {name: look for section in SECTIONS.values() for name, look in section.items()}
 
 
-def exists(name: str) -> bool:
-    return (app_root() / "pages" / f"{name}.py").is_file()
-
-
 def page(name: str) -> st.Page:
     title, icon = PAGES[name]
     path = app_root() / "pages" / f"{name}.py"
@@ -41,9 +37,8 @@ def page(name: str) -> st.Page:
 
 
 def link(name: str, label: str | None = None) -> None:
-    if exists(name):
-        st.page_link(page(name), label=label)
+    st.page_link(page(name), label=label)
 
 
 def go_to(name: str) -> NoReturn:
-    st.switch_page(page(name if exists(name) else "fit"))
+    st.switch_page(page(name))

@@ -107,7 +107,10 @@ class Workspace:
     def move_lambda(self, lam: float) -> None:
         """Follow the slider. The settings follow too, so that the result stays up to date."""
         if self.project is not None and self.project.result is not None:
-            settings = replace(self.project.settings, lam=lam)
+            settings = self.project.settings
+            # A lambda means nothing to other data, or to the other method.
+            if not self.data_changed and settings.method == self.project.result.settings.method:
+                settings = replace(settings, lam=lam)
             self.change(result=self.project.result.at(lam), settings=settings)
             self.revision += 1
 

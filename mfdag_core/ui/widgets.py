@@ -84,13 +84,15 @@ def job_progress(
 ) -> bool:
     """A job's progress with Stop, or its error. Returns whether it is still at work.
 
-    `details` draws more below the bar at each refresh. The page reruns when the job ends.
+    `details` draws more below the bar once a second. The page reruns when the job ends.
     """
     job = ws.jobs.get(name)
     if job is None:
         return False
     if job.busy:
-        _live(job, name, details)
+        _bar(job, name)
+        if details is not None:
+            _details(job, details)
         return True
     if job.error is not None:
         message("error", job.error)
@@ -98,7 +100,7 @@ def job_progress(
 
 
 @st.fragment(run_every=0.4)
-def _live(job: Job[Any], name: str, details: Callable[[Job[Any]], None] | None) -> None:
+def _bar(job: Job[Any], name: str) -> None:
     job.touch()
     step = job.step
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -110,9 +112,13 @@ def _live(job: Job[Any], name: str, details: Callable[[Job[Any]], None] | None) 
         st.button("Stop", key=f"stop_{name}", icon=":material/stop:", on_click=job.stop)
     if job.stopped or not job.running:
         st.rerun()
-    if details is not None:
-        with any_errors():
-            details(job)
+
+
+@st.fragment(run_every=1.0)
+def _details(job: Job[Any], draw: Callable[[Job[Any]], None]) -> None:
+    """Slower than the bar: drawing takes time from the job."""
+    with any_errors():
+        draw(job)
 
 
 def chart(figure: go.Figure, key: str, **options: Any) -> Any:

@@ -5,6 +5,7 @@ import numpy as np
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.demos import DEMOS
 from mfdag_core.data.simulate import simulate
+from mfdag_core.export.project_file import project_bytes
 from mfdag_core.project import truth_for_result
 from mfdag_core.settings import Settings
 from mfdag_core.structure.constraints import Constraints
@@ -95,3 +96,25 @@ def test_a_demo_is_credited_and_the_earlier_data_is_one_click_away():
     assert DEMOS["nyc"].credit in text_of(app)
     app.button(key="undo").click().run()
     assert ws.project is before
+
+
+def upload(app, label, name, content):
+    (uploader,) = [widget for widget in app.file_uploader if widget.label.startswith(label)]
+    return uploader.set_value((name, content, "application/octet-stream")).run()
+
+
+def test_a_known_graph_is_added_and_removed():
+    ws = loaded_workspace(small_data()[0])
+    app = upload(open_page("data", ws), "A known graph", "edges.csv", b"source,target\nX1,X2\n")
+    app.button(key="known_graph_use").click().run()
+    assert ws.project.truth.pairs == (("X1", "X2"),)
+    app.button(key="remove_truth").click().run()
+    assert ws.project.truth is None
+
+
+def test_a_saved_project_opens():
+    saved, ws = fitted_workspace(k=2), Workspace()
+    app = upload(open_page("data", ws), "Open a saved", "a.mfdag", project_bytes(saved.project))
+    assert ws.result.pairs == saved.result.pairs
+    assert ws.project.settings == Settings(k=2)
+    assert "80 samples" in text_of(app)

@@ -83,9 +83,10 @@ def test_each_control_sets_its_setting_and_dates_the_result():
 
 
 def test_lambda_does_not_pass_from_one_method_to_the_other():
-    ws = loaded_workspace(lam=0.5, noise="free")
+    ws = fitted_workspace(lam=0.5, noise="free")
     panel = Panel(ws, METHOD)
     panel.set(method="paper")
+    ws.move_lambda(0.7)  # On the search's result, which is still on show.
     assert ws.project.settings == Settings(method="paper")
     assert (panel["lam"].value, panel["noise"].value) == (None, "equal")
 

@@ -138,7 +138,7 @@ def fit_demo(page, key="simulated"):
     """From the Start page to the fitted demo's graph."""
     visit(page)
     keyed(page, f"fit_demo_{key}").get_by_role("button").click()
-    page.wait_for_url(lambda url: url.endswith(("/graph", "/fit")))
+    page.wait_for_url("**/graph")
     wait_for_jobs(page)
 
 

@@ -107,6 +107,7 @@ def _edges(ws: Workspace, kind: str, pairs: Sequence[Pair]) -> None:
             f"{kind.capitalize()} edges",
             pairs,
             format_func=" → ".join,
+            wrap=True,
             help="Click the cross on an edge to lift its constraint.",
             **bound(kind, list(pairs), partial(_set_edges, ws, kind)),
         )

@@ -29,7 +29,7 @@ def functions_panel(ws: Workspace, project: Project) -> None:
     left, right = st.columns(2, gap="large")
     with left:
         _leave_out(ws, project, homes)
-        _regroup(ws, project, homes)
+        _regroup(ws, homes)
     with right:
         rows = [(n.name, len(n.functions), ", ".join(n.functions)) for n in project.data.nodes]
         st.dataframe(pd.DataFrame(rows, columns=["Node", "L", "Functions"]), hide_index=True)
@@ -93,6 +93,7 @@ def _leave_out(ws: Workspace, project: Project, homes: Homes) -> None:
         "Leave out nodes",
         project.source.names,
         placeholder="None",
+        wrap=True,
         select_all=False,
         help="They stay in your data, and you can put them back.",
         **bound("nodes_out", nodes, set_nodes),
@@ -104,18 +105,19 @@ def _leave_out(ws: Workspace, project: Project, homes: Homes) -> None:
         options,
         format_func=": ".join,
         placeholder="None",
+        wrap=True,
         help="A function is one of a node's curves, such as one sensor's.",
         **bound("functions_out", singles, lambda out: _swap(ws, out, {*singles} - {*out})),
     )
 
 
-def _regroup(ws: Workspace, project: Project, homes: Homes) -> None:
+def _regroup(ws: Workspace, homes: Homes) -> None:
     def move() -> None:
         members, name = st.session_state["move_what"], st.session_state["move_to"]
         if not members or not name:
             raise InputError("Choose the functions to move, and the node to move them to.")
-        _move(ws, dict.fromkeys(members, name))
-        st.session_state["move_what"], st.session_state["move_to"] = [], None
+        _move(ws, dict.fromkeys(members, name if name in homes.values() else name.strip()))
+        st.session_state["move_what"], st.session_state["move_to"] = [], ""
 
     with st.container(border=True):
         st.multiselect(
@@ -127,13 +129,10 @@ def _regroup(ws: Workspace, project: Project, homes: Homes) -> None:
             help="Curves that measure one thing belong in one node. They need the same times.",
         )
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            st.selectbox(
+            st.text_input(
                 "to the node",
-                project.data.names,
-                index=None,
-                accept_new_options=True,
                 key="move_to",
-                placeholder="Choose one, or type a new name",
+                placeholder="A node's name, or a new one",
                 help="A new name makes a new node.",
             )
             st.button("Move", key="move", on_click=partial(attempt, move))

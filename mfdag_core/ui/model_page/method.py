@@ -66,6 +66,7 @@ def method_panel(ws: Workspace, project: Project) -> None:
             "Log transform",
             list(dict.fromkeys([*loggable(project.data), *settings.log])),
             placeholder="No node",
+            wrap=True,
             help="For skewed amounts such as rain. Nodes with negative values are not offered.",
             **bound("log", list(settings.log), lambda v: ws.configure(log=v)),
         )
