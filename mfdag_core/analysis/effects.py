@@ -35,10 +35,10 @@ def uncertain_edges(result: Result) -> Mask:
     return edges
 
 
-def arrows(result: Result, edges: Mask) -> str:
-    """Name the strongest of these edges in a sentence."""
-    names, links = result.data.names, sorted(result.links, key=lambda edge: -edge.weight)
-    named = [f"{names[e.source]} → {names[e.target]}" for e in links if edges[e.source, e.target]]
+def arrows(result: Result, edges: Mask, stakes: Floats) -> str:
+    """Name these edges in a sentence, those with most at stake first. `stakes` broadcasts."""
+    names, order = result.data.names, np.argsort(-(edges * stakes)[edges], kind="stable")
+    named = [f"{names[i]} → {names[j]}" for i, j in np.argwhere(edges)[order]]
     more = f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
     return ", ".join(named[:_MOST_NAMED]) + more
 

@@ -76,7 +76,7 @@ def root_cause(result: Result, sample: object, node: str, data: Dataset | None =
         shares.sort_values("share", ascending=False, kind="stable", ignore_index=True),
         table,
         tidy(target, {"usual": usual, "observed": target.values[0], "deviation": deviation}),
-        tuple(_notices(one, j, sources)),
+        tuple(_notices(one, j, sources, shares["share"].abs().to_numpy()[:-1])),
     )
 
 
@@ -98,18 +98,19 @@ def _shares(parts: Floats) -> Floats:
     return overlaps / np.square(whole).sum() if whole.any() else overlaps
 
 
-def _notices(one: Samples, node: int, sources: list[int]) -> Iterator[str]:
+def _notices(one: Samples, node: int, sources: list[int], blame: Floats) -> Iterator[str]:
     result = one.result
     uncertain, above = uncertain_edges(result), leads_to(result)[:, node]
+    upstream = (blame @ leads_to(result)[sources])[:, None]
     if (on_the_way := uncertain & above).any():
         yield (
-            f"The split rests on arrows of uncertain direction: {arrows(result, on_the_way)}. "
-            "If one points the other way, the blame moves."
+            "The split rests on arrows of uncertain direction: "
+            f"{arrows(result, on_the_way, upstream)}. If one points the other way, the blame moves."
         )
     if (outgoing := uncertain & above[:, None] & ~above).any():
         yield (
             "Other nodes may share the blame if an uncertain arrow points the other way: "
-            f"{arrows(result, outgoing)}."
+            f"{arrows(result, outgoing, upstream)}."
         )
     nodes = one.data.nodes
     if absent := [nodes[i].name for i in sources if np.isnan(nodes[i].values).all()]:

@@ -79,7 +79,7 @@ def what_if(
         moved = push @ total_effects(model)[model.layout.spans[j]]
     doubtful = uncertain_edges(result) & leads_to(result)[j][:, None]
     in_doubt = doubtful.any(axis=0) @ leads_to(result)
-    curves, effects, after = [], [], {}
+    curves, effects, after, moves = [], [], {}, np.zeros(len(nodes))
     for i in sorted(below, key=lambda i: i != j):
         step = model.expansions[i].curves(moved[None, model.layout.spans[i]])[0]
         with np.errstate(over="ignore"):
@@ -88,6 +88,7 @@ def what_if(
         columns = {"before": before[i], "after": after[i], "effect": effect}
         curves.append(tidy(nodes[i], columns | ({"asked": asked} if i == j else {})))
         sizes = np.sqrt(np.square(step / function_scales(result, i)).mean(axis=1))
+        moves[i] = sizes.max()
         effects += [
             (nodes[i].name, name, mean, size, not in_doubt[i])
             for name, mean, size in zip(nodes[i].functions, effect.mean(axis=1), sizes, strict=True)
@@ -98,7 +99,7 @@ def what_if(
         pd.concat(curves, ignore_index=True),
         table.sort_values("size", ascending=False, kind="stable", ignore_index=True),
         carried,
-        (*_doubts(result, j), *_limits(result, j, carried, distance, before, after)),
+        (*_doubts(result, j, moves), *_limits(result, j, carried, distance, before, after)),
     )
 
 
@@ -145,17 +146,18 @@ def _carry(result: Result, node: int, change: Floats) -> tuple[Floats, float, fl
     return directions[:, varied] @ along * unit, carried, float(distance)
 
 
-def _doubts(result: Result, node: int) -> Iterator[str]:
+def _doubts(result: Result, node: int, moves: Floats) -> Iterator[str]:
     uncertain, below = uncertain_edges(result), leads_to(result)[node]
     if (on_the_way := uncertain & below[:, None]).any():
+        named = arrows(result, on_the_way, moves[:, None] * moves)
         yield (
-            f"The way runs over arrows of uncertain direction: {arrows(result, on_the_way)}. "
+            f"The way runs over arrows of uncertain direction: {named}. "
             "If one points the other way, nothing passes along it."
         )
     if (incoming := uncertain & below & ~below[:, None]).any():
         yield (
-            f"More nodes may respond if an uncertain arrow points the other way: "
-            f"{arrows(result, incoming)}."
+            "More nodes may respond if an uncertain arrow points the other way: "
+            f"{arrows(result, incoming, moves)}."
         )
 
 

@@ -67,7 +67,8 @@ def deviation_figure(found: RootCause) -> go.Figure:
         observed = times, rows["observed"].to_numpy()
         this = usual + rows["deviation"].to_numpy()
         panels.append(Panel(title, times, this, observed=observed, others={"Usual": usual}))
-    return band_figure(panels, "This sample", columns_for(panels))
+    gaps = " (estimated in its gaps)" if found.curves["observed"].isna().any() else ""
+    return band_figure(panels, f"This sample{gaps}", columns_for(panels))
 
 
 def parts_figure(found: RootCause) -> go.Figure:

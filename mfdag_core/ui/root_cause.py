@@ -95,7 +95,7 @@ def _outcome(use: InUse, scores: Surprises, row: int) -> str:
     """Where the sample's trouble ends up: the most deviant last node below its suspect."""
     suspect = int(np.nan_to_num(scores.own[row], nan=-np.inf).argmax())
     below, deviation = leads_to(use.result)[suspect], np.nan_to_num(scores.deviation[row])
-    ends = below & ~use.result.adjacency.any(axis=1) & (deviation > 2 * _ORDINARY)
+    ends = below & ~use.result.adjacency.any(axis=1) & (deviation > _ORDINARY)
     return use.data.names[int(np.where(ends if ends.any() else below, deviation, -1).argmax())]
 
 
@@ -113,13 +113,14 @@ def _answer(found: RootCause, node: str, deviation: float) -> str:
         "own": "started in the node itself",
         "remainder": "is detail that its basis cannot hold",
     }
-    top = found.shares.head(2)
-    parts = [
-        f"**{row.share:.0%}** {places[row.kind].format(literal(row.source))}"
-        for row in top[top["share"] >= 0.1].itertuples()
-    ]
+    top = found.shares[found.shares["share"] >= 0.1].head(2)
+    parts = [(row.share, places[row.kind].format(literal(row.source))) for row in top.itertuples()]
+    if not parts:
+        return opening
     hedge = "By this graph" if top["certain"].all() else "If the uncertain arrows are right"
-    return f"{opening} {hedge}, {', and '.join(parts)}." if parts else opening
+    if sum(share for share, _ in parts) > 1.05:
+        return f"{opening} {hedge}, the largest part {parts[0][1]}, and others worked against it."
+    return f"{opening} {hedge}, {', and '.join(f'**{s:.0%}** {place}' for s, place in parts)}."
 
 
 def _surprise(ranked: pd.DataFrame, sample: str) -> str:
@@ -127,7 +128,7 @@ def _surprise(ranked: pd.DataFrame, sample: str) -> str:
     score, suspect = ranked["score"][rank], ranked["suspect"][rank]
     if np.isnan(score):
         return "This sample has no values."
-    verdict = "clearly unusual" if score > CLEARLY_UNUSUAL else "which chance alone can give"
+    verdict = "clearly unusual" if score > CLEARLY_UNUSUAL else "no more than chance can give"
     return (
         f"This sample ranks {rank + 1:,} of {len(ranked):,}. Given its parents, its most "
         f"surprising node is {literal(suspect)}, with a score of {score:.1f}: {verdict}."

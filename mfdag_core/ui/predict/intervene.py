@@ -107,7 +107,10 @@ def _responses(use: InUse, found: WhatIf) -> None:
         )
     with right:
         curves = found.curves[found.curves["node"] == shown]
-        chart(what_if_figure(curves, columns=2), "what_if_response")
+        chart(
+            what_if_figure(curves, columns=2 if curves["function"].nunique() == 4 else 3),
+            "what_if_response",
+        )
         note_hidden_panels(curves)
 
 
