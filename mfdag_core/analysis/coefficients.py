@@ -49,11 +49,13 @@ class Coefficients:
 
         Nearly collinear parents give a few huge entries, which would leave the rest unseen.
         """
-        sizes = np.concatenate([np.abs(matrix[matrix != 0]) for matrix in self.matrices.values()])
+        shown = self.fitted if self.true is None else np.stack([self.fitted, self.true])
+        sizes = np.abs(shown[shown != 0])
         if not sizes.size:
             return 1.0, False
-        most = float(np.quantile(sizes, 0.98))
-        return (most, True) if sizes.max() > 2 * most else (float(sizes.max()), False)
+        most = float(np.quantile(sizes, 0.95))
+        largest = max(float(np.abs(matrix).max()) for matrix in self.matrices.values())
+        return (most, True) if largest > 2.5 * most else (largest, False)
 
 
 def coefficients_of(result: Result, alignment: Alignment | None, unit_free: bool) -> Coefficients:

@@ -98,7 +98,10 @@ def _edges(result: Result, stability: Stability | None) -> str:
         [e.source, e.target, f"{e.weight:.2f}", "certain" if e.certain else "uncertain", e.evidence]
         for e in table.itertuples()
     ]
-    note = "Strength is the size of the source's contribution as a share of the target's variation."
+    note = (
+        "Strength is the size of the source's contribution against the target's own variation. "
+        "Parents that offset each other can exceed 1."
+    )
     if stability is not None and "present" in table:
         heads += ["Present", "This direction"]
         for row, edge in zip(rows, table.itertuples(), strict=True):

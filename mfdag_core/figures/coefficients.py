@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from mfdag_core.analysis.coefficients import Coefficients
+from mfdag_core.arrays import Floats
 from mfdag_core.figures.heat import colour_axis, short
 from mfdag_core.figures.style import GREY, MARGIN, faded, label
 
@@ -28,7 +29,8 @@ def coefficients_figure(view: Coefficients, titles: Sequence[str] | None = None)
             hovertemplate="from %{y}<br>to %{x}<br>%{z:.3g}<extra></extra>",
         )
         figure.add_trace(heatmap, 1, column)
-        figure.add_shape(_borders(view), row=1, col=column)
+        for shape in (_borders(view), _frames(view, matrices[title])):
+            figure.add_shape(shape, row=1, col=column)
 
     alone, end = len(titles) == 1, view.layout.total - 0.5
     axis = _axis(view, most=40 if alone else 22)
@@ -41,7 +43,7 @@ def coefficients_figure(view: Coefficients, titles: Sequence[str] | None = None)
     figure.update_annotations(font_size=14)
     tall = 460 if len(view.nodes) <= 16 else 700
     return figure.update_layout(
-        height=tall if alone else 390,
+        height=tall if alone else 360,
         margin=MARGIN,
         coloraxis=colour_axis(view.colour_range[0]),
     )
@@ -80,5 +82,13 @@ def _borders(view: Coefficients) -> dict[str, Any]:
     first, last = -0.5, view.layout.total - 0.5
     cuts = [first, *(span.stop - 0.5 for span in view.layout.spans)]
     path = "".join(f"M{cut},{first}L{cut},{last}M{first},{cut}L{last},{cut}" for cut in cuts)
-    strength = 0.55 if len(cuts) < 40 else 0.2
+    strength = 0.35 if len(cuts) < 40 else 0.1
     return {"type": "path", "path": path, "line": {"color": faded(GREY, strength), "width": 1}}
+
+
+def _frames(view: Coefficients, matrix: Floats) -> dict[str, Any]:
+    """A firmer line around each edge's block, so that a faint or tiny one is still found."""
+    ends = [(span.start - 0.5, span.stop - 0.5) for span in view.layout.spans]
+    blocks = [(*ends[i], *ends[j]) for i, j in np.argwhere(view.layout.block_sums(np.abs(matrix)))]
+    path = "".join(f"M{x0},{y0}L{x1},{y0}L{x1},{y1}L{x0},{y1}Z" for y0, y1, x0, x1 in blocks)
+    return {"type": "path", "path": path or "M0,0", "line": {"color": GREY, "width": 1}}

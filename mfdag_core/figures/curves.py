@@ -82,15 +82,18 @@ def reconstruction_figure(
     found = reconstruct(result, name, [sample], fine_grid(node.times))
     has_parents = any(target == name for _, target in result.pairs)
     baseline = "Explained by parents" if has_parents else "Mean (no parents)"
+    bands = {"95% band": (found.lower[0], found.upper[0])}
+    if len(node.times) > 1:
+        bands = {
+            "95% band of the curve": bands["95% band"],
+            "95% band of a point": (found.point_lower[0], found.point_upper[0]),
+        }
     panels = [
         Panel(
             node.functions[f] + ("" if np.isfinite(node.values[sample, f]).any() else " (missing)"),
             found.times,
             found.centre[0, f],
-            bands={
-                "95% band of the curve": (found.lower[0, f], found.upper[0, f]),
-                "95% band of a point": (found.point_lower[0, f], found.point_upper[0, f]),
-            },
+            bands={entry: (lower[f], upper[f]) for entry, (lower, upper) in bands.items()},
             observed=(node.times, node.values[sample, f]),
             others={baseline: found.from_parents[0, f]},
         )

@@ -74,7 +74,7 @@ def surface_figure(
 def surface_caption(effect: Effect) -> str:
     """How to read the surface, in one or two sentences without users' text."""
     text = {
-        (False, False): "Red: when the source is above its mean at time s, the target is higher "
+        (False, False): "Orange: when the source is above its mean at time s, the target is higher "
         "at time t. Blue: lower. The whole curve acts at once, so s may be later than t.",
         (True, False): "How much the target rises at each time when the source is one unit higher.",
         (False, True): "How much each time of the source's curve counts towards the target.",
@@ -142,8 +142,8 @@ def _add_factor(
         z=factor,
         customdata=[[f"{label(row)} → {label(column)}" for column in columns] for row in rows],
         colorscale=DIVERGING,
-        zmin=-limit,
-        zmax=limit,
+        zmin=-1.6 * limit,  # Pale enough for the numbers to be read.
+        zmax=1.6 * limit,
         showscale=False,
         xgap=2,
         ygap=2,
@@ -153,7 +153,7 @@ def _add_factor(
     if max(factor.shape) <= _MOST_NUMBERS:
         # A heatmap's own numbers would pick black or white by a colour that is see-through.
         y, x = np.indices(factor.shape).reshape(2, -1)
-        text = [f"{v:.2f}" if 0.1 <= limit < 10 else f"{v:.3g}" for v in factor.ravel()]
+        text = [f"{v:z.2f}" if 0.1 <= limit < 10 else f"{v:.3g}" for v in factor.ravel()]
         numbers = go.Scatter(x=x, y=y, text=text, mode="text", textfont_size=11, hoverinfo="skip")
         figure.add_trace(numbers, **cell)
     figure.update_xaxes(title="to", range=[-0.5, len(columns) - 0.5], **_ticks(columns), **cell)

@@ -39,7 +39,7 @@ def scale_note(view: Coefficients) -> str:
         if view.unit_free
         else "In the data's units: the target's unit for one unit of the source."
     )
-    return note + " The largest 2% of entries go beyond the colour scale." * view.colour_range[1]
+    return note + " The largest 5% of entries go beyond the colour scale." * view.colour_range[1]
 
 
 def short(name: str, most: int = 18) -> str:

@@ -27,7 +27,7 @@ def basis_figure(result: Result, name: str) -> go.Figure:
         figure.add_scatter(
             x=shapes.times,
             y=shapes.basis[:, k],
-            name=f"Shape {k + 1} ({share:.0%})",
+            name=f"Shape {k + 1} ({share:.1%})",
             mode="lines",
             line={"color": colour(k), "dash": _DASHES[k // len(PALETTE) % len(_DASHES)]},
             hovertemplate="%{x:.5g}: %{y:.3g}",

@@ -71,11 +71,11 @@ def _matrix(result: Result, alignment: Alignment | None) -> None:
         help="Choose a few for a closer look, or drag over the heatmap to zoom.",
     )
     view = _drawable(whole, [j for j, name in enumerate(names) if not chosen or name in chosen])
-    chart(coefficients_figure(view, titles), "coefficients")
-    empty = "" if result.links else " There is no edge at this lambda, so the fitted C is zero."
-    st.caption(f"A coloured block is an edge from its row to its column. {scale_note(view)}{empty}")
     if alignment is not None:
         _errors(alignment, whole)
+    chart(coefficients_figure(view, titles), "coefficients")
+    empty = "" if result.links else " There is no edge at this lambda, so the fitted C is zero."
+    st.caption(f"A framed block is an edge from its row to its column. {scale_note(view)}{empty}")
 
 
 def _drawable(whole: Coefficients, positions: list[int]) -> Coefficients:
@@ -93,8 +93,9 @@ def _errors(alignment: Alignment, whole: Coefficients) -> None:
         figures["‖C̃ − C*‖², unit-free"] = (error, f"{summed}, as the heatmap shows them.")
     figures["MSE_est"] = (alignment.mse_estimated, "A point's mean squared error under the fit.")
     figures["MSE_true"] = (alignment.mse_true, "The same under the true model: pure noise.")
-    for column, (name, (value, about)) in zip(st.columns(4), figures.items(), strict=False):
-        column.metric(name.replace("*", r"\*"), f"{value:.3g}", help=about)
+    with st.container(horizontal=True, gap="large"):
+        for name, (value, about) in figures.items():
+            st.markdown(f"`{name}` **{value:.3g}**", help=about, width="content")
 
 
 def _edge(result: Result) -> None:
@@ -119,10 +120,10 @@ def _edge(result: Result) -> None:
             )
         )
     functions = effect.source.functions.index(first), effect.target.functions.index(second)
+    if not certain[pair]:
+        st.badge("Direction uncertain: the pictures assume the one written", color="orange")
     chart(effect_figure(result, *pair, functions), "effect")
     st.caption(
         "The edge is CL ⊗ CK, in the data's units. CL says which function drives which, and CK "
         f"which shape drives which. Together they give γ. {surface_caption(effect)}"
     )
-    if not certain[pair]:
-        st.warning("This edge's direction is uncertain. The pictures assume it runs as written.")

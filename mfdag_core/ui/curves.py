@@ -14,6 +14,7 @@ from mfdag_core.export.tables import curves_csv
 from mfdag_core.figures.curves import reconstruction_figure
 from mfdag_core.figures.node_checks import basis_figure, parents_figure, residual_figure
 from mfdag_core.fitting.result import Result
+from mfdag_core.structure.path import bic_choice
 from mfdag_core.ui.lambda_control import lambda_slider
 from mfdag_core.ui.share import download_button
 from mfdag_core.ui.solved import choose, need_parameters
@@ -22,6 +23,7 @@ from mfdag_core.ui.widgets import chart, need_result
 
 _SAMPLE = "curves_sample"
 _MOST_PANELS = 6
+_BASIS, _RESIDUALS = "Basis functions", "Residuals"
 
 
 def curves_page(ws: Workspace) -> None:
@@ -30,36 +32,49 @@ def curves_page(ws: Workspace) -> None:
     need_parameters(result)
     names = result.data.names
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        # A node with parents shows the most. The suggested graph keeps the default still.
-        suggested = min(result.outcome.stops, key=lambda stop: stop.bic).edges
-        first = max(suggested, key=lambda edge: edge.weight).target if suggested else 0
-        name = choose("Node", names, "curves_node", "Whose curves to draw.", default=first)
+        name = choose(
+            "Node", names, "curves_node", "Whose curves to draw.", default=_first_node(result)
+        )
         node, left = result.data[name], residuals(result, name)
         sample = _sample(result, node, left)
     functions = _functions(node)
 
-    single = len(node.times) == 1
-    tabs = ["Reconstruction", *(["All samples"] if single else ["Basis functions", "Residuals"])]
-    reconstruction, *checks = st.tabs(tabs)
-    with reconstruction:
+    checks = _checks(result, node)
+    first_tab, *tabs = st.tabs(["Reconstruction", *checks])
+    with first_tab:
         _reconstruction(result, node, sample, functions)
-    if single:
-        with checks[0]:
-            chart(parents_figure(result, name, functions), "parents")
-            st.caption("A node of one value has no basis. On the line, its parents explain it all.")
-        return
-    with checks[0]:
-        chart(basis_figure(result, name), "basis")
-        st.caption(
-            "Each curve of this node is its mean plus a mix of these shapes"
-            + (", on the log scale." if name in result.settings.log else ".")
-            + " In brackets: each shape's share of the variation."
-        )
-    with checks[1]:
-        chart(residual_figure(result, name, left, sample, functions), "residuals")
-        st.caption(
-            "Observed minus reconstructed. If a sample's points form smooth waves, K is too low."
-        )
+    for tab, check in zip(tabs, checks, strict=True):
+        with tab:
+            if check == _BASIS:
+                _basis(result, name)
+            elif check == _RESIDUALS:
+                chart(residual_figure(result, name, left, sample, functions), "residuals")
+                st.caption("Observed minus reconstructed. Smooth waves mean that K is too low.")
+            else:
+                chart(parents_figure(result, name, functions), "parents")
+                st.caption("One dot a sample. The nearer the line, the more its parents explain.")
+
+
+def _first_node(result: Result) -> int:
+    """A node with parents shows the most. Taking it from BIC's graph keeps it still."""
+    edges = bic_choice(result.outcome.stops).edges
+    return max(edges, key=lambda edge: edge.weight).target if edges else 0
+
+
+def _checks(result: Result, node: Node) -> list[str]:
+    """A node of one value has no basis and no residuals."""
+    if len(node.times) > 1:
+        return [_BASIS, _RESIDUALS]
+    return ["All samples"] if any(target == node.name for _, target in result.pairs) else []
+
+
+def _basis(result: Result, name: str) -> None:
+    chart(basis_figure(result, name), "basis")
+    scale = ", on the log scale" if name in result.settings.log else ""
+    st.caption(
+        f"Each curve of this node is its mean plus a mix of these shapes{scale}. "
+        "In brackets: each shape's share of the variation."
+    )
 
 
 def _sample(result: Result, node: Node, left: Floats) -> int:

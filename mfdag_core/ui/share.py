@@ -12,7 +12,7 @@ from mfdag_core.ui.widgets import input_errors, need_project, need_result
 
 _EXPORTS = {
     "To read and show": {
-        "report.html": ("Report", "The graph, edges, diagnostics and settings on one page."),
+        "report.html": ("Report", "Graph, edges, diagnostics and settings."),
         "graph.html": ("Interactive graph", "Drag, zoom and hover in any browser, offline."),
         "graph.svg": ("Graph picture", "A vector drawing for papers and slides."),
         "coefficients.svg": ("Coefficients picture", "The heatmap of C as a vector drawing."),
@@ -20,7 +20,7 @@ _EXPORTS = {
     "For spreadsheets": {
         "edges.csv": ("Edges", "One row an edge, with its evidence and any stability."),
         "adjacency.csv": ("Adjacency", "Rows are sources. 1: an edge. 0.5: direction uncertain."),
-        "curves.csv": ("Curves", "Each point: observed, reconstructed, band, parents' part."),
+        "curves.csv": ("Curves", "Observed and reconstructed, with the band."),
     },
     "For graph programs": {
         "graph.graphml": ("GraphML", "For Gephi, Cytoscape, yEd, igraph and NetworkX."),
@@ -39,14 +39,15 @@ def share_page(ws: Workspace) -> None:
     files = downloads(project)
     too_long = sum(node.values.size for node in result.data.nodes) > MOST_CURVE_ROWS
     for column, (group, entries) in zip(st.columns(3), _EXPORTS.items(), strict=True):
-        with column.container(gap="xsmall"):
+        with column:
             st.subheader(group, anchor=False)
             for name, (title, about) in entries.items():
                 blocked = too_long and name == "curves.csv"
                 kind = name.rpartition(".")[2].upper()
                 text = title if title.upper() == kind else f"{title} ({kind})"
-                download_button(text, files[name], name.replace(".", "_"), disabled=blocked)
-                st.caption("Too large for one file: see the Curves page." if blocked else about)
+                with st.container(gap="xxsmall"):
+                    download_button(text, files[name], name.replace(".", "_"), disabled=blocked)
+                    st.caption("Too large for one file: see the Curves page." if blocked else about)
     st.caption("Any other chart saves as SVG from the camera in its top right corner.")
     with st.expander("Repeat this fit in Python"):
         st.code(python_lines(result, project.stability, files["project"].file_name))

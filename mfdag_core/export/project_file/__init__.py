@@ -102,4 +102,10 @@ def _as_project(work: object, truth: Truth | None, stability: Stability | None) 
         work = Project(source=work.data, settings=work.settings, result=work)
     if not isinstance(work, Project):
         raise InputError(f"project is a {type(work).__name__}. Give a Project, or a fit's Result.")
+    for name, given, kind, maker in (
+        ("truth", truth, Truth, "simulate"),
+        ("stability", stability, Stability, "bootstrap"),
+    ):
+        if given is not None and not isinstance(given, kind):
+            raise InputError(f"{name} is a {type(given).__name__}. Give what {maker} returns.")
     return replace(work, truth=truth or work.truth, stability=stability or work.stability)
