@@ -1,0 +1,228 @@
+"""Each export, read back by a parser that is not ours."""
+
+import csv
+import html
+import io
+import json
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import mfdag_core as mf
+from mfdag_core.analysis.diagnostics import diagnose
+from mfdag_core.analysis.reconstruction import reconstruct
+from mfdag_core.data.cells import unguard
+from mfdag_core.export import tables
+from mfdag_core.export.downloads import downloads, file_stem
+from mfdag_core.export.markup import tag
+from mfdag_core.figures.layers import layout_of
+from mfdag_core.project import Project
+from tests.export.projects import NAMES, hostile_project
+
+SVG = "{http://www.w3.org/2000/svg}"
+
+
+@pytest.fixture(params=["as fitted", "moved", "no edges"])
+def project(request):
+    """Every export follows the result's lambda."""
+    project = hostile_project()
+    stops = project.result.outcome.stops
+    lam = {"as fitted": None, "moved": stops[-4].lam, "no edges": stops[-1].lam}[request.param]
+    result = project.result.at(lam)
+    return replace(project, result=result, settings=result.settings)
+
+
+def export(project, name):
+    return downloads(project)[name].content()
+
+
+def certainties(project):
+    return {(e.source, e.target): e.certain for e in project.result.edges.itertuples()}
+
+
+def this_direction(project, source, target):
+    counts = project.stability.counts[project.stability.lams.index(project.result.lam)]
+    return counts[NAMES.index(source), NAMES.index(target)] / project.stability.n_resamples
+
+
+def rows_of(content):
+    rows = list(csv.reader(io.StringIO(content.decode("utf-8-sig"), newline="")))
+    for cell in (cell for row in rows for cell in row):
+        assert not re.match(r"[=+@\t\r]|-[^\d]", cell), f"{cell!r} would run as a formula"
+    return [[unguard(cell) for cell in row] for row in rows]
+
+
+def test_edges_csv(project):
+    head, *rows = rows_of(export(project, "edges.csv"))
+    edges = [dict(zip(head, row, strict=True)) for row in rows]
+    assert head[:2] == ["source", "target"]
+    assert {(e["source"], e["target"]): e["certain"] == "True" for e in edges} == certainties(
+        project
+    )
+    assert [float(edge["weight"]) for edge in edges] == project.result.edges.weight.tolist()
+    for edge in edges:
+        pair = edge["source"], edge["target"]
+        both = this_direction(project, *pair) + this_direction(project, *pair[::-1])
+        assert float(edge["this_direction"]) == this_direction(project, *pair)
+        assert (float(edge["present"]), float(edge["resampled_at"])) == (both, project.result.lam)
+
+
+def test_adjacency_csv_has_sources_in_the_rows(project):
+    content = export(project, "adjacency.csv")
+    assert content.startswith(b"\xef\xbb\xbf")
+    (_, *targets), *rows = rows_of(content)
+    assert tuple(targets) == tuple(row[0] for row in rows) == NAMES
+    found = {
+        (row[0], target): {"1": True, "0.5": False}[cell]
+        for row in rows
+        for target, cell in zip(targets, row[1:], strict=True)
+        if cell != "0"
+    }
+    assert found == certainties(project)
+
+
+def test_curves_csv(monkeypatch):
+    monkeypatch.setattr(tables, "_ROWS_AT_ONCE", 400)
+    project = hostile_project()
+    head, *rows = rows_of(export(project, "curves.csv"))
+    table, tidy = pd.DataFrame(rows, columns=head), project.data.to_frame()
+    for column in ("sample", "node", "function"):
+        assert table[column].tolist() == tidy[column].tolist()
+    numbers = table.iloc[:, 3:].map(lambda cell: float(cell or "nan"))
+    np.testing.assert_array_equal(numbers[["t", "observed"]], tidy[["t", "value"]])
+    expected = [reconstruct(project.result, name).centre.ravel() for name in NAMES]
+    np.testing.assert_allclose(numbers.reconstructed, np.concatenate(expected), atol=1e-12)
+    assert ((numbers.lower < numbers.reconstructed) & (numbers.reconstructed < numbers.upper)).all()
+
+
+def test_graphml_in_networkx(project):
+    graph = nx.read_graphml(io.BytesIO(export(project, "graph.graphml")))
+    assert graph.is_directed()
+    assert graph.graph["lambda"] == project.result.lam
+    assert list(graph.nodes(data="label")) == [(name, name) for name in NAMES]
+    assert nx.get_edge_attributes(graph, "certain") == certainties(project)
+    for edge in project.result.edges.itertuples():
+        facts = graph.edges[edge.source, edge.target]
+        assert (facts["weight"], facts["evidence"]) == (edge.weight, edge.evidence)
+        assert facts["this_direction"] == this_direction(project, edge.source, edge.target)
+
+
+@pytest.mark.skipif(shutil.which("dot") is None, reason="Graphviz is not installed.")
+def test_dot_in_graphviz(project):
+    content = export(project, "graph.dot")
+    run = subprocess.run(["dot", "-Tjson"], input=content, capture_output=True, check=True)
+    graph = json.loads(run.stdout, strict=False)
+    drawn = [[op["text"] for op in node["_ldraw_"] if op["op"] == "T"] for node in graph["objects"]]
+    assert drawn == [name.splitlines() for name in NAMES]
+    edges = {(NAMES[e["tail"]], NAMES[e["head"]]): e for e in graph.get("edges", [])}
+    assert {pair: e.get("style") != "dashed" for pair, e in edges.items()} == certainties(project)
+    for pair, edge in edges.items():
+        assert float(edge["this_direction"]) == this_direction(project, *pair)
+
+
+def test_svg_arrows_end_at_their_targets(project):
+    root = ElementTree.fromstring(export(replace(project, truth=None), "graph.svg"))
+    groups = {group.find(f"{SVG}title").text: group for group in root.iter(f"{SVG}g")}
+    assert len(groups) == len(NAMES) + len(project.result.pairs)
+
+    def touches(path, name):
+        x, y = map(float, re.match(r"M([-\d.]+),([-\d.]+)", path.get("d")).groups())
+        box = groups[name].find(f"{SVG}rect")
+        left, top, width, height = (float(box.get(key)) for key in ("x", "y", "width", "height"))
+        return left - 4 < x < left + width + 4 and top - 4 < y < top + height + 4
+
+    for (source, target), certain in certainties(project).items():
+        (group,) = (g for title, g in groups.items() if title.startswith(f"{source} → {target}\n"))
+        shaft, head = group.findall(f"{SVG}path")
+        assert touches(shaft, source)
+        assert touches(head, target)
+        assert (shaft.get("stroke-dasharray") is None) == certain
+    labels = ["\n".join(t.text for t in groups[name].iter(f"{SVG}text")) for name in NAMES]
+    assert tuple(labels) == layout_of(project.result).labels
+
+
+def test_svg_heatmap_has_sources_in_the_rows(project):
+    root = ElementTree.fromstring(export(project, "coefficients.svg"))
+    cells = "".join(path.get("d") for path in root.iter(f"{SVG}path") if path.get("fill"))
+    drawn = {(int(y) // 4, int(x) // 4) for x, y in re.findall(r"M(\d+) (\d+)", cells)}
+    assert {(NAMES[i], NAMES[j]) for i, j in drawn} == set(project.result.pairs)
+
+
+class Page(HTMLParser):
+    def __init__(self, content):
+        super().__init__()
+        self.tags, self.texts = set(), []
+        self.feed(content.decode())
+
+    def handle_starttag(self, name, attributes):
+        self.tags.add(name)
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+
+def test_report(project):
+    page = Page(export(project, "report.html"))
+    assert not page.tags & {"script", "b", "i", "u", "img", "iframe"}
+    assert {project.label, *NAMES, "This direction" if project.result.links else "Graph"} <= {
+        *page.texts
+    }
+    for diagnostic in diagnose(project.result):
+        assert diagnostic.remedy in page.texts
+    assert page.texts.count("uncertain") == sum(not sure for sure in certainties(project).values())
+
+
+def test_a_report_of_an_old_result_says_so_and_ignores_the_new_truth():
+    data, truth = mf.simulate("generic", 40, 3, k=1, n_times=4, seed=0)
+    newer, newer_truth = mf.simulate("generic", 40, 3, k=1, n_times=4, seed=1)
+    result = mf.fit(data)
+    current = export(Project(source=data, truth=truth, result=result), "report.html")
+    old = export(Project(source=newer, truth=newer_truth, result=result), "report.html")
+    for words, in_old in ((b"F1 is", False), (b"True C", False), (b"were changed", True)):
+        assert (words in old, words in current) == (in_old, not in_old)
+
+
+@pytest.mark.parametrize("method", ["search", "paper"])
+def test_the_reports_python_lines_repeat_the_fit(method, tmp_path, monkeypatch):
+    source = hostile_project().data
+    a, b, c = NAMES[:3]
+    arrays = {a: np.exp(source[a].values), b: source[b].values, c: source[c].values}
+    data = mf.Dataset.from_arrays(arrays)
+    constraints = mf.Constraints(tiers=[[a], [b, c]], forbidden=[(c, b)], required=[(a, b)])
+    options = {"k": {a: 1, b: 2}, "log": [a], "same_units": True, "threshold": 0.1, "max_iter": 3}
+    result = mf.fit(data, lam=0.5, method=method, constraints=constraints, **options)
+    stability = mf.bootstrap(result, 2, block=3, seed=5, n_jobs=1) if method == "search" else None
+    result = result.at(0.01 if method == "search" else 0.5)
+    files = downloads(Project(source=data, label="it's", result=result, stability=stability))
+    (tmp_path / files["project"].file_name).write_bytes(files["project"].content())
+
+    lines = re.search(r"<pre>(.*)</pre>", files["report.html"].content().decode(), re.DOTALL)[1]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    found = {}
+    exec(html.unescape(lines), found)
+    assert found["result"].settings == result.settings
+    pd.testing.assert_frame_equal(found["result"].edges, result.edges, check_exact=True)
+    if stability is not None:
+        np.testing.assert_array_equal(found["stability"].counts, stability.counts)
+
+
+def test_characters_that_xml_cannot_hold_are_spelt_out():
+    element = ElementTree.fromstring(tag("a", name="bell\x07\udc80\ttab").encode())
+    assert element.get("name") == "bell\\x07\\udc80\ttab"
+
+
+@pytest.mark.parametrize(
+    ("label", "stem"),
+    [("nyc.csv.gz", "nyc"), ('../a: "b"\\c', "a_b_c"), ("流量 2024", "流量_2024"), ("", "project")],
+)
+def test_file_names(label, stem):
+    assert file_stem(label) == stem
