@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from mfdag_core.arrays import Floats
 from mfdag_core.fitting.outcome import Outcome
 from mfdag_core.fitting.problem import Problem, Solution
 from mfdag_core.model.em import run_em
@@ -11,6 +12,7 @@ from mfdag_core.model.parameters import Model, parent_sets
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.constraints import Rules
 from mfdag_core.structure.directions import Judge
+from mfdag_core.structure.graph import break_cycles, named_pairs
 from mfdag_core.structure.notears import (
     block_norms,
     descend,
@@ -36,6 +38,10 @@ def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> Solution:
     def penalty(model: Model) -> float:
         return lam * float(block_norms(model.families, layout)[~rules.required].sum())
 
+    def show(weights: Floats) -> None:
+        edges = break_cycles(weights * (weights > settings.threshold), rules.required)
+        monitor.report(edges=named_pairs(problem.data.names, edges))
+
     em = partial(
         run_em,
         observed=start.observed,
@@ -44,7 +50,7 @@ def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> Solution:
         penalty=penalty,
     )
     monitor.report(stage=f"Removing cycles at lambda {lam:g}")
-    model = Model(start.expansions, solve_notears(start.moments, lam, rules, monitor))
+    model = Model(start.expansions, solve_notears(start.moments, lam, rules, monitor, show))
     monitor.report(stage=f"Regularised EM at lambda {lam:g}")
     run = em(
         model,

@@ -9,8 +9,9 @@ from mfdag_core.model.regression import Moments
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.candidates import Candidates, candidates_from, lambda_grid, thinned
 from mfdag_core.structure.directions import Directions, Judge
+from mfdag_core.structure.order import Found
 from mfdag_core.structure.path import Edge, Stop, bic_choice
-from mfdag_core.structure.search import Found, search
+from mfdag_core.structure.search import search
 
 _ROUNDS = 3
 _ROUND_ITERATIONS = 5

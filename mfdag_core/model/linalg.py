@@ -28,8 +28,8 @@ def cholesky(matrix: Floats) -> Floats:
     factor, failed = dpotrf(matrix, lower=True)
     jitter = 1e-14
     while failed:
-        if jitter > 1:
-            raise np.linalg.LinAlgError("the matrix is far from positive definite")
+        if jitter > 1e20:
+            raise np.linalg.LinAlgError("the matrix is not finite")
         diagonal = np.abs(matrix.diagonal())
         diagonal = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
         factor, failed = dpotrf(matrix + np.diag(jitter * diagonal), lower=True)

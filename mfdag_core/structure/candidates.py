@@ -9,10 +9,9 @@ from mfdag_core.arrays import Floats
 from mfdag_core.model.parameters import Parents
 from mfdag_core.model.updates import with_equal_noise
 from mfdag_core.structure.garrote import Garrote, garrote
-from mfdag_core.structure.order import Graph
+from mfdag_core.structure.order import Found, Graph
 from mfdag_core.structure.path import strengths
 from mfdag_core.structure.scores import Scorer, with_parent
-from mfdag_core.structure.search import Found
 
 _MOST_STOPS = 200
 _FAINT = 0.1
@@ -31,7 +30,7 @@ class Candidates:
 
     def weights(self, lam: float) -> dict[tuple[int, int], float]:
         return {
-            (parent, child): float(scale * self.strengths[parent, child])
+            (parent, child): float(abs(scale) * self.strengths[parent, child])
             for child, path in enumerate(self.garrotes)
             for parent, scale in zip(path.parents, path.at(lam), strict=True)
             if scale
@@ -53,7 +52,7 @@ def candidates_from(found: Found) -> Candidates:
     # An extra edge must not push the graph that was found off the path.
     weakest = min((knot for path in plain.garrotes for knot in path.knots if knot), default=np.inf)
     graph = [
-        parents if path.kept(min(weakest / 1.5, 1e300)) == original else original
+        parents if path.kept(weakest / 1.5) == original else original
         for parents, path, original in zip(wider, trial.garrotes, found.graph, strict=True)
     ]
     return _paths(scorer, graph, found.graph)

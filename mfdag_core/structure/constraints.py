@@ -11,7 +11,7 @@ import numpy as np
 
 from mfdag_core.arrays import Mask, Pair
 from mfdag_core.errors import InputError, check_count, check_known, listed
-from mfdag_core.structure.graph import adjacency, reachable
+from mfdag_core.structure.graph import adjacency, break_cycles, reachable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +59,12 @@ def rules_for(constraints: Constraints, names: Sequence[str]) -> Rules:
         for earlier in tiers[: position + (position in closed)]:
             allowed[np.ix_(tier, earlier)] = False
     return Rules(allowed, adjacency(names, constraints.required))
+
+
+def precedence(rules: Rules) -> Mask:
+    """Pairs whose order the constraints suggest, without cycles: a start for the search."""
+    one_way = rules.allowed & ~rules.allowed.T
+    return break_cycles(one_way.astype(float), rules.required)
 
 
 def constraints_from(description: object) -> Constraints:

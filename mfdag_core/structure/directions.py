@@ -24,8 +24,10 @@ from mfdag_core.structure.signals import CLEAR, Tails, timing
 _STRONG = 5.0
 """Only an edge that gains this many times its cost is oriented by colliders: a weak edge can
 hide the further edge that would shield the collider."""
-_MARGIN = 0.85
-"""And the best graph with the edge reversed must lose by this share of an edge's cost."""
+_MARGIN, _MARGIN_FEW, _MANY_SAMPLES = 0.85, 1.25, 500
+"""And the best graph with the edge reversed must lose by this multiple of an edge's cost. With
+few samples, two paths often cancel by chance and mimic a collider, so the bar is higher.
+"""
 
 
 @dataclass(frozen=True)
@@ -114,11 +116,9 @@ class Judge:
         forward, backward = (
             deviance(a, given) + deviance(b, with_parent(given, a)) for a, b in ((i, j), (j, i))
         )
-        # Tied models differ by chance too, by about the parameters that they do not share.
-        shapes = self._free.moments.layout.shapes
-        slack = self._free.freedom[i, j] if max(shapes[i][0], shapes[j][0]) > 1 else 0
+        # Tied models differ by chance too, by about the number of the edge's parameters.
         difference = backward - forward
-        return _as_z(np.sign(difference) * max(abs(difference) - slack, 0))
+        return _as_z(np.sign(difference) * max(abs(difference) - self._free.freedom[i, j], 0))
 
     def _with_colliders(self, found: Directions, graph: Graph) -> Directions:
         """Add edges whose reversal would make or break a collider, and would clearly fit worse."""
@@ -133,7 +133,8 @@ class Judge:
         margins = np.zeros(edges.shape)
         for i, j in np.argwhere(compelled(edges, known, open_edges) & ~known).tolist():
             margins[i, j] = self._free.bic(rival(self._free, graph, order, i, j)) - bic
-        firm = margins > _MARGIN * self._free.cost
+        many = self._free.moments.n_samples >= _MANY_SAMPLES
+        firm = margins > (_MARGIN if many else _MARGIN_FEW) * self._free.cost
         found = dict(found)
         for i, j in np.argwhere(compelled(edges, known, firm) & ~known).tolist():
             found[i, j] = replace(

@@ -49,7 +49,7 @@ def quadratic_form(moments: Moments, child: int, family: Family) -> tuple[Floats
 
 
 def garrote(moments: Moments, child: int, family: Family, weights: Floats) -> Garrote:
-    """Follow the solution from no edges down to lambda = 0. A weight of 0 never leaves."""
+    """Follow the solution from no edges down to lambda = 0. Weight 0 leaves s_i free."""
     if not family.parents:
         return Garrote((), np.zeros(1), np.zeros((1, 0)))
     gram, pull = quadratic_form(moments, child, family)
@@ -71,7 +71,7 @@ def garrote(moments: Moments, child: int, family: Family, weights: Floats) -> Ga
             events[last] = 0
         last = int(events.argmax())
         lam = float(np.clip(events[last], 0, lam))
-        point = np.where(weights > 0, np.maximum(base - lam * slope, 0), base)
+        point = np.maximum(base - lam * slope, np.where(weights > 0, 0, -np.inf))
         if lam > 0:
             point[last] = 0
         knots.append(lam)
@@ -81,5 +81,5 @@ def garrote(moments: Moments, child: int, family: Family, weights: Floats) -> Ga
         active[last] = not active[last]
     knots[-1] = 0.0
     table = np.array(scales[::-1])
-    table[:, weights == 0] = np.maximum(np.abs(table[:, weights == 0]), np.finfo(float).eps)
+    table[(table == 0) & (weights == 0)] = np.finfo(float).eps
     return Garrote(family.parents, np.array(knots[::-1]), table)

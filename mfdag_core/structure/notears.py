@@ -9,7 +9,7 @@ slope acts as a ridge on each parent, and alternating least squares takes the ve
 that stall gradient steps.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg import expm
@@ -59,7 +59,11 @@ def acyclicity(squared: Floats) -> tuple[float, Floats]:
 
 
 def solve_notears(
-    moments: Moments, lam: float, rules: Rules, monitor: Monitor
+    moments: Moments,
+    lam: float,
+    rules: Rules,
+    monitor: Monitor,
+    on_weights: Callable[[Floats], None] = lambda weights: None,
 ) -> tuple[Family, ...]:
     """The constrained group lasso from a cold start, with omega^2. Always acyclic."""
     problem = _Lagrangian(moments, lam, rules)
@@ -69,6 +73,7 @@ def solve_notears(
             for child in problem.sweep_order:
                 monitor.tick()
                 problem.step(child, a, b)
+        on_weights(np.sqrt(problem.squared))
         if problem.h < _H_TOLERANCE:
             break
         b += a * problem.h
@@ -128,17 +133,17 @@ class _Lagrangian:
         self._designs = [Design(moments, child, parents) for child, parents in enumerate(allowed)]
         self.sweep_order = [j for j in np.argsort(spreads, kind="stable").tolist() if allowed[j]]
         self._factors = [(np.empty((0, a)), np.empty((0, b))) for a, b in layout.shapes]
-        self._squared = np.zeros(rules.allowed.shape)
+        self.squared = np.zeros(rules.allowed.shape)
         for child in self.sweep_order:
             design = self._designs[child]
             within = design.first_within()
             ridge = np.full(len(design.parents), 1e-3 * self._variance)
             self._factors[child] = design.across(within, np.eye(design.shape[1]), ridge), within
-            self._squared[:, child] = self._column(child, *self._factors[child])
+            self.squared[:, child] = self._column(child, *self._factors[child])
         # Mixed units give huge weights. Shrink them until exp() is of a workable size.
-        while acyclicity(self._squared)[0] > 1e6 and self._shrink():
+        while acyclicity(self.squared)[0] > 1e6 and self._shrink():
             pass
-        self.h, self._slope = acyclicity(self._squared)
+        self.h, self._slope = acyclicity(self.squared)
 
     def step(self, child: int, a: float, b: float) -> None:
         design, old = self._designs[child], self._factors[child]
@@ -151,14 +156,14 @@ class _Lagrangian:
         slope = np.maximum(self._slope[parents, child], 0) * ~self._required[parents, child]
         ridge = self._variance * (b + a * self.h) * slope / self._sizes[parents, child]
         new = reweighted_step(design, *old, price, ridge)
-        before, squared = value(*old, self.h), self._squared.copy()
+        before, squared = value(*old, self.h), self.squared.copy()
         for share in (1, 0.5, 0.2, 0.05, 0.01):
             across, within = (x + share * (y - x) for x, y in zip(old, new, strict=True))
             squared[:, child] = self._column(child, across, within)
             h, slopes = acyclicity(squared)
             if h < np.inf and value(across, within, h) < before:
                 self._factors[child] = across, within
-                self._squared, self.h, self._slope = squared, h, slopes
+                self.squared, self.h, self._slope = squared, h, slopes
                 return
 
     def families(self) -> tuple[Family, ...]:
@@ -180,5 +185,5 @@ class _Lagrangian:
         for child in self.sweep_order:
             across, within = self._factors[child]
             self._factors[child] = across / 2, within
-            self._squared[:, child] = self._column(child, across / 2, within)
-        return bool(self._squared[~self._required].any())
+            self.squared[:, child] = self._column(child, across / 2, within)
+        return bool(self.squared[~self._required].any())

@@ -5,6 +5,7 @@ both then choose anew among the parents of either, which is all that such a swap
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,6 +26,20 @@ _MAX_SWEEPS = 20
 _MAX_LOCAL_MOVES = 60
 
 
+@dataclass(frozen=True, eq=False)
+class Found:
+    scorer: Scorer
+    """Under the noise model that was chosen."""
+    graph: Graph
+    order: list[int]
+    by_timing: bool = False
+    """Whether timing set the order."""
+
+    @property
+    def bic(self) -> float:
+        return self.scorer.bic(self.graph)
+
+
 def least_variance_order(moments: Moments, before: Mask, unit: Floats) -> list[int]:
     """Repeatedly take the node of least variance given those taken, in the units `unit` (M,).
 
@@ -35,13 +50,16 @@ def least_variance_order(moments: Moments, before: Mask, unit: Floats) -> list[i
     matrix = moments.matrix / unit / unit[:, None]
     starts = [span.start for span in layout.spans]
     variances = matrix.diagonal().copy()
+    # On a unit-variance scale all nodes tie at first. The most connected one then goes ahead.
+    correlations = np.square(matrix) / variances / variances[:, None]
+    tie_break = 1 - 1e-6 * np.add.reduceat(correlations.mean(axis=1), starts) / layout.sizes
     factor = np.empty((layout.total, layout.total))
     order: list[int] = []
     used = 0
     left = np.ones(len(starts), dtype=bool)
     while left.any():
         ready = left & ~before[left].any(axis=0)
-        spread = np.add.reduceat(variances, starts) / layout.sizes
+        spread = np.add.reduceat(variances, starts) / layout.sizes * tie_break
         node = int(np.where(ready, spread, np.inf).argmin())
         order.append(node)
         left[node] = False

@@ -1,43 +1,33 @@
 """The search method's graph: which noise model, which causal order, which parents."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtrc
 
-from mfdag_core.arrays import Floats, Mask
+from mfdag_core.arrays import Mask
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.model.linalg import cholesky
 from mfdag_core.model.parameters import edge_mask
 from mfdag_core.model.start import Start
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.constraints import Rules
-from mfdag_core.structure.graph import break_cycles, named_pairs, topological_order
+from mfdag_core.structure.constraints import Rules, precedence
+from mfdag_core.structure.graph import named_pairs
 from mfdag_core.structure.misfit import model_fits
-from mfdag_core.structure.order import Graph, graph_for_order, improve, least_variance_order, rival
+from mfdag_core.structure.order import (
+    Found,
+    Graph,
+    graph_for_order,
+    improve,
+    least_variance_order,
+)
+from mfdag_core.structure.orient import escape_ties, reorder_by_timing, turn_by_tails
 from mfdag_core.structure.scores import Scorer
-from mfdag_core.structure.signals import CLEAR, Tails, timing
+from mfdag_core.structure.signals import Tails, timing
 
 _SECOND_START_UP_TO = 30
 """Nodes. Larger graphs have enough colliders to guide a single start."""
-_TIE_ROUNDS = 3
 _HOPELESS_SPREAD = 30.0
 """Equal noise is not searched further if disturbance variances differ by this factor."""
-
-
-@dataclass(frozen=True, eq=False)
-class Found:
-    scorer: Scorer
-    """Under the noise model that was chosen."""
-    graph: Graph
-    order: list[int]
-    by_timing: bool = False
-    """Whether timing set the order."""
-
-    @property
-    def bic(self) -> float:
-        return self.scorer.bic(self.graph)
 
 
 def search(
@@ -66,14 +56,8 @@ def search(
         return equal
     if not model_fits(start, free, found.graph):
         monitor.report(stage="Weighing timing and heavy tails")
-        return _reorder_by_timing(found, timing(data, monitor), Tails(start, monitor), show)
-    return _escape_ties(found, show)
-
-
-def precedence(rules: Rules) -> Mask:
-    """Pairs whose order the constraints suggest, without cycles: a start for the search."""
-    one_way = rules.allowed & ~rules.allowed.T
-    return break_cycles(one_way.astype(float), rules.required)
+        return reorder_by_timing(found, timing(data, monitor), Tails(start, monitor), show)
+    return turn_by_tails(escape_ties(found, show), Tails(start, monitor))
 
 
 def _search_equal(
@@ -121,42 +105,3 @@ def _search_free(scorer: Scorer, before: Mask, show: Callable[[Graph], None]) ->
         other = Found(scorer, *improve(scorer, graph_for_order(scorer, order), order, show))
         best = other if other.bic < best.bic - 1 else best
     return best
-
-
-def _escape_ties(found: Found, show: Callable[[Graph], None]) -> Found:
-    """Between single-function nodes both directions tie, and moves stall. Force each one over."""
-    scorer, graph, order = found.scorer, found.graph, found.order
-    single = np.array([size == 1 for size, _ in scorer.moments.layout.shapes])
-    for _ in range(_TIE_ROUNDS):
-        before = graph
-        for source, target in np.argwhere(edge_mask(graph) & single & single[:, None]).tolist():
-            if source in graph[target]:
-                other = rival(scorer, graph, order, source, target)
-                if scorer.bic(other) < scorer.bic(graph) - 1:
-                    graph, order = other, topological_order(edge_mask(other), order)
-        if graph == before:
-            break
-        graph, order = improve(scorer, graph, order, show)
-    return Found(scorer, graph, order)
-
-
-def _reorder_by_timing(
-    found: Found, leads: Floats, tails: Tails, show: Callable[[Graph], None]
-) -> Found:
-    """Where the model misfits, timing may be a better guide to direction than its likelihood.
-
-    A sensor's clock can fake a lead, so timing is used only if heavy tails, an independent sign,
-    side with it on more edges than chance would.
-    """
-    scorer = found.scorer
-    pairs = [(i, j) for i, j in np.argwhere(edge_mask(found.graph)) if abs(leads[i, j]) > CLEAR]
-    votes = np.array([np.sign(leads[i, j]) * tails.pair_ratio(i, j) for i, j in pairs])
-    agree, disagree = int((votes > 2).sum()), int((votes < -2).sum())
-    if not agree or bdtrc(agree - 1, agree + disagree, 0.5) > 0.05:
-        return found
-    fixed = precedence(scorer.rules)
-    before = break_cycles(np.where(leads > CLEAR, leads, 0), fixed)
-    order = topological_order(before, found.order)
-    graph = graph_for_order(scorer, order)
-    show(graph)
-    return Found(scorer, graph, order, by_timing=True)
