@@ -1,0 +1,56 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+
+import mfdag_core as mf
+from mfdag_core.cli import main
+
+
+@pytest.fixture
+def case(tmp_path):
+    data, truth = mf.simulate("generic", 150, 4, n_edges=3, n_times=10)
+    path = tmp_path / "curves.csv.gz"
+    data.to_frame().to_csv(path, index=False)
+    return str(path), truth
+
+
+def pairs(text):
+    edges = pd.read_csv(io.StringIO(text))
+    return set(zip(edges.source, edges.target, strict=True))
+
+
+def test_edges_go_to_standard_output_and_progress_to_standard_error(case, capsys):
+    assert main(["fit", case[0]]) == 0
+    out, err = capsys.readouterr()
+    assert out.startswith("source,target,weight,certain,evidence\n")
+    assert pairs(out) == set(case[1].pairs)
+    assert "3 edges at lambda" in err
+
+
+@pytest.mark.parametrize("method", ["search", "paper"])
+def test_flags_and_a_constraints_file_reach_the_fit(case, tmp_path, capsys, method):
+    file = tmp_path / "constraints.json"
+    file.write_text(json.dumps({"required": [["X4", "X1"]]}), encoding="utf-8-sig")
+    flags = ["--k", "2", "--lam", "1e6", "--noise", "equal", "--same-units", "--method", method]
+    assert main(["fit", case[0], *flags, "--constraints", str(file)]) == 0
+    assert pairs(capsys.readouterr().out) == {("X4", "X1")}
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--k", "10"], "too large for node 'X1'"),
+        (["--lam", "-1"], "at least 0"),
+        (["--constraints", "absent.json"], "cannot be read"),
+        (["--constraints", "{tiers"], "not valid JSON"),
+        (["--constraints", '{"required": [["X1", "Y"]]}'], "no node 'Y'"),
+        (["--log", "X1"], "logarithm"),
+    ],
+)
+def test_bad_input_exits_2_with_a_message(case, capsys, flags, message):
+    assert main(["fit", case[0], *flags]) == 2
+    out, err = capsys.readouterr()
+    assert not out
+    assert message in err

@@ -1,0 +1,63 @@
+"""Small builders shared by the engine's tests."""
+
+import numpy as np
+
+import mfdag_core as mf
+from mfdag_core.analysis.compare import compare
+from mfdag_core.data.simulate import fourier_basis
+from mfdag_core.model.start import start_from
+from mfdag_core.progress import Monitor
+from mfdag_core.structure.constraints import rules_for
+from mfdag_core.structure.graph import adjacency, topological_order
+from mfdag_core.structure.scores import Scorer
+
+
+def arrays_of(data):
+    return {node.name: node.values.copy() for node in data.nodes}
+
+
+def f1(result, truth):
+    return compare(result.pairs, truth.pairs).f1
+
+
+def scorer_for(data, variance=None):
+    moments = start_from(data, None, Monitor()).moments
+    return Scorer(moments, rules_for(mf.Constraints(), data.names), Monitor(), variance)
+
+
+def uneven(kind="natural", n_samples=60, **options):
+    """Four small nodes that differ in L, K and T."""
+    shapes = {"n_functions": [1, 2, 3, 2], "k": [2, 1, 2, 3], "n_times": [7, 9, 8, 10]}
+    return mf.simulate(kind, n_samples, 4, n_edges=4, **shapes, **options)
+
+
+def single_function_nodes(seed, k, n_samples=200, draw=None):
+    """Ten nodes of one function each, whose disturbances differ in size."""
+    rng = np.random.default_rng(seed)
+    draw = draw or (lambda rng, shape: rng.normal(size=shape))
+    template, truth = mf.simulate(n_samples=5, seed=seed)
+    edges, scores = adjacency(template.names, truth.pairs), {}
+    for child in topological_order(edges):
+        scores[child] = draw(rng, (n_samples, k)) * 2 ** rng.uniform(-1, 1)
+        for parent in np.flatnonzero(edges[:, child]):
+            scores[child] += scores[parent] * rng.uniform(0.5, 1.5) * rng.choice([-1, 1])
+    curves = {
+        name: scores[j] @ fourier_basis(20, k).T + 0.1 * rng.normal(size=(n_samples, 20))
+        for j, name in enumerate(template.names)
+    }
+    return mf.Dataset.from_arrays(curves), truth
+
+
+def river(seed=0, n_samples=300, n_gauges=8):
+    """Rain bursts that travel down a chain of gauges, each in a unit of its own."""
+    rng = np.random.default_rng(seed)
+    flow, curves = np.zeros((n_samples, 40)), {}
+    for gauge in range(n_gauges):
+        rain = rng.exponential(size=flow.shape) * rng.lognormal(size=(n_samples, 1))
+        for t in range(1, 40):
+            rain[:, t] += 0.8 * rain[:, t - 1]
+        flow = 0.6 * flow + 0.4 * np.roll(flow, 1, axis=1) + rain
+        curves[f"g{gauge}"] = flow[:, 16:] * 10 ** rng.uniform(-2, 2)
+    names = list(curves)
+    shuffled = {name: curves[name] for name in rng.permutation(names).tolist()}
+    return mf.Dataset.from_arrays(shuffled), [(names[j], names[j + 1]) for j in range(n_gauges - 1)]
