@@ -112,7 +112,8 @@ def _functions(node: Node) -> list[int]:
 def _reconstruction(result: Result, node: Node, sample: int, functions: list[int]) -> None:
     chart(reconstruction_figure(result, node.name, sample, functions), "reconstruction")
     shares = explained_shares(result, node.name)
-    parents = [source for source, target in result.pairs if target == node.name]
+    incoming = result.edges.loc[lambda edges: edges.target == node.name]
+    parents, doubted = list(incoming.source), list(incoming.source[~incoming.certain])
     scale = " on the log scale" if node.name in result.settings.log else ""
     facts = []
     if len(node.times) > 1:
@@ -123,6 +124,8 @@ def _reconstruction(result: Result, node: Node, sample: int, functions: list[int
         facts.append(f"Its parents explain {share:.0%}: {listed(parents)}.")
     else:
         facts.append("It has no parents at this lambda.")
+    if doubted:
+        facts.append(f"The direction is uncertain for {listed(doubted)}.")
     st.text(" ".join(facts))
     st.caption("Gaps are filled from the rest of the curve and from the node's neighbours.")
     if node.values.size <= MOST_CURVE_ROWS:

@@ -36,7 +36,6 @@ def choose(
         format_func=text,
         key=key,
         help=about,
-        disabled=len(options) == 1,
         width=width,
         persist_state="session",
     )

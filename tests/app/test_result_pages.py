@@ -98,6 +98,18 @@ def test_jumping_to_samples_and_between_kinds_of_node():
     assert switch_to(app, "curves").selectbox(key="curves_node").value in NAMES
 
 
+def test_an_uncertain_direction_is_named_on_both_pages():
+    ws = Workspace(hostile_project())
+    edges = ws.result.edges
+    app = open_page("coefficients", ws)
+    for certain in (True, False):
+        edge = edges[edges.certain == certain].iloc[0]
+        run(app.selectbox(key="coefficient_edge").set_value((edge.source, edge.target)))
+        assert ("Direction uncertain" in text_of(app)) != certain
+    run(switch_to(app, "curves").selectbox(key="curves_node").set_value(edge.target))
+    assert repr(edge.source) in text_of(app).partition("uncertain for")[2]
+
+
 def test_downloads_wait_for_the_click(monkeypatch):
     built = []
     monkeypatch.setattr(Download, "content", lambda self: built.append(self))
