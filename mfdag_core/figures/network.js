@@ -81,7 +81,7 @@ class GraphView {
       return {
         ...edge,
         label: shown ? edge.label : "",
-        font: { ...edge.font, face: FONT, size: 17, strokeWidth: 4, strokeColor: paper },
+        font: { ...edge.font, face: FONT, size: 19, strokeWidth: 4, strokeColor: paper },
         color: shown ? edge.color : { ...edge.color, opacity: 0.08 },
       };
     }));
@@ -110,6 +110,12 @@ class GraphView {
     this.network.moveTo({ scale: this.network.getScale() * factor });
   }
 
+  toggleFullScreen() {
+    this.steered = false;
+    if (document.fullscreenElement) document.exitFullscreen();
+    else this.root.requestFullscreen();
+  }
+
   addTools() {
     this.tools = element(this.root, "div", "tools");
     const actions = [
@@ -117,6 +123,7 @@ class GraphView {
       ["+", "Zoom in (or Ctrl and scroll)", () => this.zoom(1.3)],
       ["Fit", "Show the whole graph", () => this.fit()],
     ];
+    if (document.fullscreenEnabled) actions.push(["⤢", "Full screen", () => this.toggleFullScreen()]);
     for (const [text, title, onclick] of actions) {
       Object.assign(element(this.tools, "button", "", text), { title, onclick, ariaLabel: title });
     }

@@ -38,6 +38,7 @@ AGAINST_TRUTH = {
     "missed": Stroke("missed", GREY, dashes=(1, 4), symbol="○", head="vee"),
 }
 CAME = Stroke("came", GREEN, symbol="+", head="")
+TURNED = Stroke("turned round", PURPLE, symbol="⇄", head="")
 WENT = Stroke("went", PURPLE, dashes=(1, 4), symbol="−", head="vee")
 SELECTED = Stroke("selected", SKY, head="")
 
@@ -97,17 +98,18 @@ def describe(
             if not stroke.head and under:
                 lines.append(replace(under, stroke=stroke, width=under.width + 9))
             elif stroke.head and not under:
-                lines.append(Line(i, j, stroke, 1.4, f"{pair[0]} → {pair[1]}\n{stroke.meaning}"))
+                lines.append(Line(i, j, stroke, 1.8, f"{pair[0]} → {pair[1]}\n{stroke.meaning}"))
 
     if before is not None:
-        before, now = set(before), set(result.pairs)
-        mark(now - before, CAME)
-        mark(before - now, WENT)
+        change = compare(result.pairs, before)
+        mark(change.extra, CAME)
+        mark(change.reversed, TURNED)
+        mark(change.missed, WENT)
     mark((pair for pair in verdicts if verdicts[pair] == "missed"), AGAINST_TRUTH["missed"])
     mark([selected] if selected else [], SELECTED)
 
     legend = [*AGAINST_TRUTH.values(), UNCERTAIN] if verdicts else [CERTAIN, UNCERTAIN]
-    legend += [stroke for stroke in (CAME, WENT) if any(line.stroke == stroke for line in lines)]
+    legend += [kind for kind in (CAME, TURNED, WENT) if any(line.stroke == kind for line in lines)]
     return Drawing(names, layout_of(result), tuple(lines), tuple(legend), highlights or {})
 
 

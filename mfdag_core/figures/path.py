@@ -16,6 +16,7 @@ from mfdag_core.fitting.result import Result
 
 _GAP = 0.058
 """Above each panel, for its title."""
+_MARGIN = {"l": 42, "r": 10, "t": 4, "b": 42}
 _POINTS = 20
 """About the most that one edge's line needs."""
 
@@ -26,15 +27,19 @@ def path_figure(
     result: Result,
     truth: Truth | None = None,
     errors: Mapping[float, float] | None = None,
-    height: int = 460,
+    *,
+    marked: bool = True,
 ) -> go.Figure:
-    """`errors` is the cross-validated error by lambda, where it is known."""
+    """`errors` is the cross-validated error by lambda, where it is known.
+
+    Unless `marked`, the figure is the same at every lambda: see `marker_style`.
+    """
     lams = [stop.lam for stop in result.outcome.stops]
     x, scores = positions(lams), path_scores(result, truth, errors)
     traces = [_strengths(result, x)]
     traces += [_score(lams, values, row) for row, values in enumerate(scores.values(), start=2)]
     layout = _panels(["Each edge's strength", *scores])
-    ticks, pad = _ticks(lams), 0.02 * max(np.ptp(x), 1)
+    ticks = _ticks(lams)
     layout["xaxis"] = {
         "anchor": f"y{len(scores) + 1}",
         "title": {
@@ -44,17 +49,30 @@ def path_figure(
         },
         "tickvals": list(ticks.values()),
         "ticktext": list(ticks),
-        "range": [x[0] - pad, x[-1] + pad],
+        "range": _range(lams),
+        "automargin": False,
         "fixedrange": True,
         "zeroline": False,
     }
-    layout["shapes"] = [
-        *(_rule(lams, lam, GREY, "dot") for lam in sorted(set(result.suggestions.values()))),
-        _rule(lams, result.lam, ORANGE, "solid"),
-    ]
-    margin = {"l": 40, "r": 10, "t": 4, "b": 36}
-    layout |= {"height": height, "margin": margin, "showlegend": False, "hovermode": "closest"}
+    rules = [_rule(lams, lam, GREY, "dot") for lam in sorted(set(result.suggestions.values()))]
+    layout["shapes"] = rules + [_rule(lams, result.lam, ORANGE, "solid")] * marked
+    layout |= {"height": 460, "margin": _MARGIN, "showlegend": False, "hovermode": "closest"}
     return go.Figure(traces, layout)
+
+
+def marker_style(result: Result) -> str:
+    """CSS for a line over an unmarked figure, at the current lambda.
+
+    Moving this line is free, whereas Plotly's redraw would double the slider's delay.
+    """
+    lams = [stop.lam for stop in result.outcome.stops]
+    share = np.interp(np.interp(result.lam, lams, positions(lams)), _range(lams), [0, 1])
+    left, right, top, bottom = (_MARGIN[side] for side in "lrtb")
+    return (
+        f"position: absolute; left: calc({left - 1}px + {share:.4f} * (100% - {left + right}px)); "
+        f"top: calc({top}px + {_GAP} * (100% - {top + bottom}px)); bottom: {bottom}px; "
+        f"width: 2px; background: {faded(ORANGE, 0.8)}; pointer-events: none;"
+    )
 
 
 def path_scores(
@@ -82,6 +100,12 @@ def positions(lams: Sequence[float]) -> Floats:
     positive = np.log10([lam for lam in lams if lam > 0] or [1.0])
     zero = positive[0] - 0.12 * max(np.ptp(positive), 1)
     return np.array([np.log10(lam) if lam > 0 else zero for lam in lams])
+
+
+def _range(lams: Sequence[float]) -> list[float]:
+    x = positions(lams)
+    pad = 0.02 * max(float(np.ptp(x)), 1)
+    return [x[0] - pad, x[-1] + pad]
 
 
 def _ticks(lams: Sequence[float]) -> dict[str, float]:
@@ -149,6 +173,7 @@ def _panels(titles: Sequence[str]) -> Spec:
         layout["yaxis" + (str(row) if row > 1 else "")] = {
             "domain": [bottom, top],
             "fixedrange": True,
+            "automargin": False,
             "nticks": 4,
             "zeroline": False,
             "tickfont": {"size": 11},

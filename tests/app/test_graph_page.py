@@ -106,6 +106,7 @@ def test_an_edge_can_be_constrained_and_freed_again(action):
     assert (pair in ws.result.at(0).pairs) == (action == "require")
     kept = {"forbid": (), "require": (pair,), "reverse": (pair[::-1],)}[action]
     assert ws.result.at(1e6).pairs == kept
+    assert "Not in the graph" not in text_of(app) or action == "forbid"
     assert "Since the last fit" in text_of(app)
     finish_jobs(click(app, "undo_0"))
     assert ws.project.settings.constraints == Constraints()
@@ -186,7 +187,7 @@ def test_a_pinned_result_is_compared_with_the_next():
     pinned = ws.result.pairs
     app = click(show(opened(ws), "Compare"), "pin", "Compare")
     slide(app, ws.result.outcome.stops[-1].lam, "Compare")
-    assert f"0 the same, 0 reversed, 0 came, {len(pinned)} went" in text_of(app)
+    assert f"0 the same, 0 turned round, 0 came, {len(pinned)} went" in text_of(app)
     assert "Changed since: lambda." in text_of(app)
     assert pairs_in(table(app)) == set(pinned)
 

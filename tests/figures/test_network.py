@@ -65,6 +65,8 @@ def test_edges_that_came_and_went_are_marked(result):
     assert set(drawn(empty, before=result.pairs)) == {(*pair, "went") for pair in result.pairs}
     came = {key[:2] for key in drawn(result, before=result.pairs[1:]) if key[2] == "came"}
     assert came == {result.pairs[0]}
+    turned = drawn(result, before=[result.pairs[0][::-1], *result.pairs[1:]])
+    assert set(turned) - set(drawn(result)) == {(*result.pairs[0], "turned round")}
 
 
 def test_a_highlight_changes_its_node_alone(result):

@@ -44,6 +44,12 @@ def test_the_current_lambda_is_marked(fitted):
         assert figure.layout.shapes[-1].x0 == pytest.approx(figure.data[1].x[position])
 
 
+def test_the_unmarked_figure_is_the_same_at_every_lambda(fitted):
+    result, truth = fitted
+    first, last = (path_figure(result.at(lam), truth, marked=False) for lam in (0, 1e6))
+    assert first.to_json() == last.to_json()
+
+
 def test_lambda_zero_has_a_place_on_the_log_scale():
     places = positions([0, 0.01, 10])
     assert places[1:] == pytest.approx([-2, 1])

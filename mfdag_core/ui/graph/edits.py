@@ -19,6 +19,7 @@ def refit(scene: Scene, **changes: Any) -> None:
     scene.ws.configure(**changes)
     scene.memory.refitting = scene.result.pairs
     scene.ws.start_fit()
+    st.toast("Refitting. Progress and Stop are at the top of the page.")
 
 
 def edge_buttons(scene: Scene, pair: Pair, present: bool) -> None:

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mfdag_core.figures.path import path_figure
+from mfdag_core.figures.path import marker_style, path_figure
 from mfdag_core.fitting.result import Result
 from mfdag_core.structure.path import SPARSER_SHARE
 from mfdag_core.ui.graph.memory import (
@@ -43,7 +43,9 @@ def suggestions(scene: Scene) -> None:
 
 def explorer(scene: Scene) -> None:
     notes = scene.memory.notes
-    chart(path_figure(scene.result, scene.truth, notes.errors), "lambda_path")
+    chart(path_figure(scene.result, scene.truth, notes.errors, marked=False), "lambda_path")
+    line = ".st-key-lambda_path .svg-container::after"
+    st.html(f'<style>{line} {{ content: ""; {marker_style(scene.result)} }}</style>')
     if path_complete(scene.result) and not notes.errors and not job_progress(scene.ws, CHECKS_JOB):
         st.button("Cross-validate", "cross_validate", on_click=start_checks, args=(scene,))
 

@@ -110,8 +110,10 @@ def scene_of(ws: Workspace, result: Result) -> Scene:
             memory.selection = memory.refitting = None
         memory.notes = Notes(result.problem, replaced=memory.refitting)
         memory.refitting = None
-        if memory.selection is not None:
-            memory.selection = replace(memory.selection, lam=result.lam)
+        if (selection := memory.selection) is not None:
+            turned = selection.pair[1], selection.pair[0]
+            pair = turned if turned in result.pairs else selection.pair
+            memory.selection = Selection(pair, selection.place, result.lam)
     return Scene(ws, result, truth_for_result(ws.project) if ws.project else None, memory)
 
 

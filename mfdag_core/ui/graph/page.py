@@ -48,6 +48,8 @@ def graph_page(ws: Workspace) -> None:
             explorer(scene)
     with st.container():
         edits_list(scene)
+    # A tab is empty until its run, and a page that shrank meanwhile would scroll back up.
+    st.html(f"<style>.st-key-{TAB} {{ min-height: 34rem; }}</style>")
     tabs = st.tabs(list(_TABS), key=TAB, on_change="rerun")
     for tab, show in zip(tabs, _TABS.values(), strict=True):
         if tab.open:
@@ -85,8 +87,9 @@ def _headline(result: Result, since: str, before: tuple[Pair, ...] | None) -> st
     text += f", {uncertain} of uncertain direction." if uncertain else "."
     if before is None:
         return text + (" Click one to look into it." if result.links else "")
-    now, old = set(result.pairs), set(before)
-    return f"{text} Since {since}: {len(now - old)} came, {len(old - now)} went."
+    change = compare(result.pairs, before)
+    turned = f", {len(change.reversed)} turned" if change.reversed else ""
+    return f"{text} Since {since}: {len(change.extra)} came, {len(change.missed)} went{turned}."
 
 
 def _footer(scene: Scene) -> None:

@@ -58,7 +58,7 @@ def differences(pinned: Result, result: Result) -> list[str]:
 
 def _comparison(pinned: Result, result: Result) -> None:
     change = compare(result.pairs, pinned.pairs)
-    kinds = {"reversed": change.reversed, "came": change.extra, "went": change.missed}
+    kinds = {"turned round": change.reversed, "came": change.extra, "went": change.missed}
     counts = ", ".join(f"{len(pairs)} {kind}" for kind, pairs in kinds.items())
     st.markdown(f"Against the pinned result: **{len(change.right)} the same, {counts}**.")
     if change.shd:
