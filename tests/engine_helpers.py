@@ -4,11 +4,9 @@ import numpy as np
 
 import mfdag_core as mf
 from mfdag_core.analysis.compare import compare
-from mfdag_core.data.simulate import fourier_basis
 from mfdag_core.model.start import start_from
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.constraints import rules_for
-from mfdag_core.structure.graph import adjacency, topological_order
 from mfdag_core.structure.scores import Scorer
 
 
@@ -29,23 +27,6 @@ def uneven(kind="natural", n_samples=60, **options):
     """Four small nodes that differ in L, K and T."""
     shapes = {"n_functions": [1, 2, 3, 2], "k": [2, 1, 2, 3], "n_times": [7, 9, 8, 10]}
     return mf.simulate(kind, n_samples, 4, n_edges=4, **shapes, **options)
-
-
-def single_function_nodes(seed, k, n_samples=200, draw=None):
-    """Ten nodes of one function each, whose disturbances differ in size."""
-    rng = np.random.default_rng(seed)
-    draw = draw or (lambda rng, shape: rng.normal(size=shape))
-    template, truth = mf.simulate(n_samples=5, seed=seed)
-    edges, scores = adjacency(template.names, truth.pairs), {}
-    for child in topological_order(edges):
-        scores[child] = draw(rng, (n_samples, k)) * 2 ** rng.uniform(-1, 1)
-        for parent in np.flatnonzero(edges[:, child]):
-            scores[child] += scores[parent] * rng.uniform(0.5, 1.5) * rng.choice([-1, 1])
-    curves = {
-        name: scores[j] @ fourier_basis(20, k).T + 0.1 * rng.normal(size=(n_samples, 20))
-        for j, name in enumerate(template.names)
-    }
-    return mf.Dataset.from_arrays(curves), truth
 
 
 def river(seed=0, n_samples=300, n_gauges=8):

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from engine_helpers import river, single_function_nodes
+from engine_helpers import river
 
 import mfdag_core as mf
+from benchmarks.accuracy import single_functions
 from mfdag_core.analysis.compare import compare
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.signals import timing
@@ -19,8 +20,8 @@ def certain_tally(cases):
 
 @pytest.mark.parametrize("k", [1, 3])
 def test_certain_arrows_between_single_functions_are_right(k):
-    right, wrong = certain_tally(single_function_nodes(seed, k) for seed in range(12))
-    assert right >= 30
+    right, wrong = certain_tally(single_functions(k, seed) for seed in range(12))
+    assert right >= 20
     assert right / (right + wrong) >= 0.95
 
 

@@ -1,0 +1,89 @@
+"""Recovery on simulated data, as means over ten seeds.
+
+python -m benchmarks.accuracy
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import mfdag_core as mf
+from mfdag_core.analysis.alignment import align
+from mfdag_core.analysis.compare import compare
+from mfdag_core.data.simulate import KINDS, fourier_basis
+from mfdag_core.data.truth import Truth
+from mfdag_core.structure.graph import adjacency, topological_order
+
+Draw = Callable[..., tuple[mf.Dataset, Truth]]
+
+
+def single_functions(k: int, seed: int) -> tuple[mf.Dataset, Truth]:
+    """The hard case for direction: Gaussian, L = 1, and noise that differs up to fourfold in sd."""
+    rng = np.random.default_rng(seed)
+    template, truth = mf.simulate(n_samples=5, seed=seed)
+    edges, scores = adjacency(template.names, truth.pairs), {}
+    for child in topological_order(edges):
+        scores[child] = rng.normal(size=(200, k)) * 2 ** rng.uniform(-1, 1)
+        for parent in np.flatnonzero(edges[:, child]).tolist():
+            scores[child] += scores[parent] * rng.uniform(0.5, 1.5) * rng.choice([-1, 1])
+    curves = {
+        name: scores[j] @ fourier_basis(20, k).T + 0.1 * rng.normal(size=(200, 20))
+        for j, name in enumerate(template.names)
+    }
+    return mf.Dataset.from_arrays(curves), Truth(truth.pairs)
+
+
+def curves_missing(kind: str, seed: int) -> tuple[mf.Dataset, Truth]:
+    data, truth = mf.simulate(kind, seed=seed)
+    rng = np.random.default_rng(seed)
+    arrays = {
+        node.name: np.where(rng.random((*node.values.shape[:2], 1)) < 0.2, np.nan, node.values)
+        for node in data.nodes
+    }
+    return mf.Dataset.from_arrays(arrays), truth
+
+
+def summary(draw: Draw, fit: Callable[[mf.Dataset], mf.Result] = mf.fit) -> dict[str, float]:
+    rows = []
+    for seed in range(10):
+        data, truth = draw(seed=seed)
+        result = fit(data)
+        edges = result.edges.query("certain")
+        certain = compare(zip(edges.source, edges.target, strict=True), truth.pairs)
+        alignment = align(result, truth) if result.noise == "equal" else None
+        rows.append(
+            {
+                "F1": compare(result.pairs, truth.pairs).f1,
+                "F1 sparser": compare(
+                    result.at(result.suggestions["sparser"]).pairs, truth.pairs
+                ).f1,
+                "certain, right": len(certain.right),
+                "certain, reversed": len(certain.reversed),
+                "C error": alignment.error if alignment else np.nan,
+            }
+        )
+    return dict(pd.DataFrame(rows).mean(skipna=False))
+
+
+def main() -> None:
+    cases: dict[str, Draw] = {}
+    for kind in KINDS:
+        cases[kind] = partial(mf.simulate, kind)
+        cases[f"{kind}, N=50"] = partial(mf.simulate, kind, 50)
+        cases[f"{kind}, 20% of points missing"] = partial(mf.simulate, kind, missing=0.2)
+        cases[f"{kind}, 20% of curves missing"] = partial(curves_missing, kind)
+        cases[f"{kind}, r2=0.5"] = partial(mf.simulate, kind, noise_variance=0.5)
+    cases |= {f"single functions, K={k}": partial(single_functions, k) for k in (1, 3)}
+    cases["no edges"] = partial(mf.simulate, n_edges=0)
+    cases["paper, N=800, K=2"] = large = partial(mf.simulate, n_samples=800, k=2, n_edges=14)
+    table = {name: summary(draw) for name, draw in cases.items()}
+    table["the same, paper method at 0.03"] = summary(
+        large, partial(mf.fit, method="paper", lam=0.03)
+    )
+    print(pd.DataFrame(table).T.round(2).to_string())
+
+
+if __name__ == "__main__":
+    main()
