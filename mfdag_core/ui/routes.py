@@ -17,7 +17,7 @@ SECTIONS = {
         "graph": ("Graph", "account_tree"),
         "coefficients": ("Coefficients", "grid_on"),
         "curves": ("Curves", "show_chart"),
-        "share": ("Save and share", "download"),
+        "share": ("Save and export", "download"),
     },
     "Extras": {
         "predict": ("Predict", "insights"),
