@@ -10,7 +10,6 @@ from mfdag_core.fitting.problem import Problem, Solution
 from mfdag_core.model.em import run_em
 from mfdag_core.model.parameters import Model, parent_sets
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.constraints import Rules
 from mfdag_core.structure.directions import Judge
 from mfdag_core.structure.graph import break_cycles, named_pairs
 from mfdag_core.structure.notears import (
@@ -65,7 +64,7 @@ def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> Solution:
     monitor.report(stage=f"Dropping edges below the threshold at lambda {lam:g}")
     last = em(
         replace(run.model, families=restricted(run.model.families, kept, layout)),
-        structure_step=partial(descend, lam=lam, rules=Rules(kept, rules.required)),
+        structure_step=partial(descend, lam=lam, rules=replace(rules, allowed=kept)),
     )
     return Solution(last.model, run.history, run.converged and last.converged)
 

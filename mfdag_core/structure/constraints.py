@@ -48,6 +48,8 @@ class Rules:
 
     allowed: Mask
     required: Mask
+    earlier: Mask
+    """The source's tier comes before the target's."""
 
 
 def rules_for(constraints: Constraints, names: Sequence[str]) -> Rules:
@@ -55,16 +57,18 @@ def rules_for(constraints: Constraints, names: Sequence[str]) -> Rules:
     allowed = ~adjacency(names, constraints.forbidden) & ~np.eye(len(names), dtype=bool)
     tiers = [[names.index(name) for name in tier] for tier in constraints.tiers]
     closed = _closed(constraints.no_edges_within, len(tiers))
+    earlier = np.zeros_like(allowed)
     for position, tier in enumerate(tiers):
-        for earlier in tiers[: position + (position in closed)]:
-            allowed[np.ix_(tier, earlier)] = False
-    return Rules(allowed, adjacency(names, constraints.required))
+        for later in tiers[position + 1 :]:
+            earlier[np.ix_(tier, later)] = True
+        if position in closed:
+            allowed[np.ix_(tier, tier)] = False
+    return Rules(allowed & ~earlier.T, adjacency(names, constraints.required), earlier)
 
 
 def precedence(rules: Rules) -> Mask:
-    """Pairs whose order the constraints suggest, without cycles: a start for the search."""
-    one_way = rules.allowed & ~rules.allowed.T
-    return break_cycles(one_way.astype(float), rules.required)
+    """Pairs that a first order should respect. A forbidden edge alone says nothing on order."""
+    return break_cycles(rules.earlier.astype(float), rules.required)
 
 
 def constraints_from(description: object) -> Constraints:

@@ -55,5 +55,6 @@ def break_cycles(weights: Floats, keep: Mask | None = None) -> Mask:
         i, j = divmod(int(flat), len(edges))
         if not paths[j, i]:
             edges[i, j] = True
-            paths[paths[:, i]] |= paths[j]
+            if not paths[i, j]:
+                paths[paths[:, i]] |= paths[j]
     return edges

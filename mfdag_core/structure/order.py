@@ -72,14 +72,26 @@ def least_variance_order(moments: Moments, before: Mask, unit: Floats) -> list[i
     return order
 
 
-def graph_for_order(scorer: Scorer, order: list[int], start: Graph | None = None) -> Graph:
+def graph_for_order(scorer: Scorer, order: list[int]) -> Graph:
     """Each node's best parents among those ahead of it."""
     graph: Graph = [()] * len(order)
     for position, child in enumerate(order):
-        required = np.flatnonzero(scorer.rules.required[:, child]).tolist()
-        parents = with_parent(start[child] if start else (), *required)
+        parents = tuple(np.flatnonzero(scorer.rules.required[:, child]).tolist())
         graph[child] = scorer.select(child, parents, np.array(order[:position], dtype=np.intp))
     return graph
+
+
+def held_to_order(scorer: Scorer, order: list[int]) -> tuple[Graph, list[int]]:
+    """Keep an order that other evidence gave. Only where it is forbidden may an edge run back."""
+    graph, allowed = graph_for_order(scorer, order), scorer.rules.allowed
+    for child in list(order):
+        blocked = np.flatnonzero(allowed[:, child] & ~allowed[child]).tolist()
+        ahead = order[: order.index(child)]
+        later = set(blocked) - set(ahead) - descendants(graph, order, child)
+        if later:
+            graph[child] = scorer.select(child, graph[child], np.array([*ahead, *sorted(later)]))
+            order = topological_order(edge_mask(graph), order)
+    return graph, order
 
 
 def improve(

@@ -13,7 +13,7 @@ from mfdag_core.structure.order import (
     Found,
     Graph,
     gain,
-    graph_for_order,
+    held_to_order,
     improve,
     rival,
 )
@@ -79,7 +79,6 @@ def reorder_by_timing(
         return found
     fixed = precedence(scorer.rules)
     before = break_cycles(np.where(leads > CLEAR, leads, 0), fixed)
-    order = topological_order(before, found.order)
-    graph = graph_for_order(scorer, order)
+    graph, order = held_to_order(scorer, topological_order(before, found.order))
     show(graph)
     return Found(scorer, graph, order, by_timing=True)

@@ -17,6 +17,7 @@ from mfdag_core.structure.order import (
     Found,
     Graph,
     graph_for_order,
+    held_to_order,
     improve,
     least_variance_order,
 )
@@ -50,7 +51,7 @@ def search(
 
     monitor.report(stage="Searching for the causal order")
     if same_units:
-        return Found(free, graph_for_order(free, by_scale), by_scale)
+        return Found(free, *held_to_order(free, by_scale))
     found = _search_free(free, before, show)
     if equal and equal.bic < found.bic:
         return equal

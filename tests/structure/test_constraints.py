@@ -1,4 +1,5 @@
 import networkx as nx
+import numpy as np
 import pytest
 
 import mfdag_core as mf
@@ -72,3 +73,15 @@ def test_bad_constraints_are_refused_by_name(description, message):
 def test_an_unknown_node_is_refused(case):
     with pytest.raises(mf.InputError, match="no node 'speed'"):
         mf.fit(case[0], constraints=mf.Constraints(tiers=[["speed"]]))
+
+
+@pytest.mark.parametrize(
+    ("forbidden", "expected"),
+    [(("a", "c"), {("a", "b"), ("b", "c")}), (("b", "c"), {("a", "b"), ("c", "b")})],
+)
+def test_a_forbidden_edge_leaves_the_order_by_scale_alone(forbidden, expected):
+    a, b, c = np.random.default_rng(0).normal(size=(3, 500))
+    data = mf.Dataset.from_arrays({"a": a, "b": 2 * (a + b), "c": 4 * (a + b + c)})
+    constraints = mf.Constraints(forbidden=[forbidden])
+    pairs = set(mf.fit(data, same_units=True, constraints=constraints).pairs)
+    assert expected <= pairs <= expected | {("a", "c")} - {forbidden}
