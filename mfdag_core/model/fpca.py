@@ -33,7 +33,7 @@ class Components:
     explained: Floats
     """The share of variance that 1, 2, ... components explain, as far as was looked."""
     white: bool
-    """Whether the components leave a floor of white noise, as the model assumes."""
+    """Whether the components leave a floor of white noise, and all stand clear of it."""
     truncated: bool
     """Whether they leave shapes instead. Curves that are short or noise-free do neither."""
 
@@ -93,7 +93,7 @@ def principal_components(
         (scores * scale).reshape(n_samples, -1),
         spread * curves.variance[:, None, None],
         np.array([1 - rank.left / n_times for rank in ranks]),
-        white=testable and white,
+        white=testable and white and not (size > 1 and _only_noise_left(ranks[size - 2], n_curves)),
         truncated=testable and not white,
     )
 

@@ -73,3 +73,8 @@ def test_uneven_nodes():
 def test_auto_noise_follows_the_data():
     assert mf.fit(mf.simulate("generic", n_nodes=5)[0]).noise == "equal"
     assert mf.fit(mf.simulate("natural", n_nodes=5)[0]).noise == "free"
+
+
+def test_twice_the_true_k_loses_little():
+    cases = [mf.simulate("generic", seed=seed) for seed in range(3)]
+    assert np.mean([f1(mf.fit(data, k=6), truth) for data, truth in cases]) > 0.95
