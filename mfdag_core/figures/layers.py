@@ -58,7 +58,11 @@ def layout_of(result: Result) -> Layout:
 @lru_cache(maxsize=32)
 def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
     """Lay out (source, target, importance from 0 to 1) edges, which may hold cycles."""
-    labels = tuple(map(wrapped, names))
+    short = list(map(wrapped, names))
+    labels = tuple(
+        label if short.count(label) == 1 else wrapped(name, most_lines=10)
+        for name, label in zip(names, short, strict=True)
+    )
     sizes = np.array([_box(label) for label in labels])
     ends = np.array([link[:2] for link in links], dtype=np.intp).reshape(-1, 2)
     weights = np.array([link[2] for link in links])
@@ -78,8 +82,8 @@ def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
     return Layout(labels, turn(centres), sizes, layers, downward)
 
 
-def wrapped(name: str) -> str:
-    """At most three short lines. A longer name loses its middle, as names differ at their ends."""
+def wrapped(name: str, most_lines: int = 3) -> str:
+    """In short lines. If they are too many, the middle goes: names mostly differ at the ends."""
     name = " ".join(name.split()) or " "
     if len(name) <= _LINE_LENGTH:
         return name
@@ -89,8 +93,8 @@ def wrapped(name: str) -> str:
             if lines[-1] and len(lines[-1] + piece.rstrip()) > _LINE_LENGTH:
                 lines.append("")
             lines[-1] += piece
-    if len(lines) > 3:
-        lines = [*lines[:2], "…" + name[1 - _LINE_LENGTH :]]
+    if len(lines) > most_lines:
+        lines = [*lines[: most_lines - 1], "…" + name[1 - _LINE_LENGTH :]]
     return "\n".join(line.strip() for line in lines)
 
 
@@ -108,18 +112,12 @@ def _letter_width(letter: str) -> float:
 
 
 def _forward(n_nodes: int, ends: Ints, weights: np.ndarray) -> Mask:
-    """The edges that set the layers. Faint ones count only while the drawing stays shallow."""
+    """The edges that set the layers. Faint ones count only where they agree with the rest."""
     matrix = np.zeros((n_nodes, n_nodes))
     matrix[tuple(ends.T)] = weights
     acyclic = break_cycles(matrix)
-    forward = acyclic & (matrix > _FAINT)
-    deepest = max(_depths(forward).max(), 3)
-    before, after = _depths(forward), _depths(forward.T)
-    for source, target in np.argwhere(acyclic & ~forward).tolist():
-        if before[source] + 1 + after[target] <= deepest:
-            forward[source, target] = True
-            before, after = _depths(forward), _depths(forward.T)
-    return forward
+    depths = _depths(acyclic & (matrix > _FAINT))
+    return acyclic & (depths[:, None] < depths)
 
 
 def _depths(edges: Mask) -> Ints:
@@ -149,7 +147,7 @@ def _spots(sizes: Points, canvas: complex, depth: int) -> Points:
     along, across = sizes.real.max(), sizes.imag.max()
     n_layers = max(depth, int(np.ceil(np.sum(sizes.imag + 14) / (0.75 * canvas.imag))))
     length = min(canvas.real - along, (n_layers - 1) * (along + 130))
-    breadth = min(canvas.imag - across, len(sizes) * (across + 36))
+    breadth = min(canvas.imag - across, len(sizes) * (across + 50))
     n_slots = 2 * int(np.clip(breadth / (sizes.imag.mean() + 14), 4, 16)) + 1
     steps = np.linspace(0, length, n_layers)
     return steps[:, None] + 1j * breadth * np.linspace(-0.5, 0.5, n_slots)

@@ -84,3 +84,8 @@ def test_long_names_wrap_and_keep_their_ends():
     assert first != second
     assert first.count("\n") == 2
     assert max(map(len, wrapped("x" * 500).split("\n"))) <= 16
+
+
+def test_names_that_differ_only_in_the_middle_keep_it():
+    names = tuple(f"mean hourly water pressure at valve {j} of the eastern boiler" for j in "AB")
+    assert [label.replace("\n", " ") for label in arrange(names, ()).labels] == list(names)
