@@ -130,7 +130,8 @@ def _per_time(name: str, value: ArrayLike, node: Node) -> Floats:
 def _carry(result: Result, node: int, change: Floats) -> tuple[Floats, float, float]:
     """The change as coefficients, the share of it that they hold, and how far out they lie.
 
-    Directions in which the samples never varied are left out: their effects were never seen.
+    Directions in which the samples vary less than their noise or rounding are left out. The
+    coefficients there can be huge and mean nothing, enough to turn an effect's sign.
     """
     model, scales = result.model, function_scales(result, node)
     basis, span = model.expansions[node].basis, model.layout.spans[node]
@@ -138,7 +139,8 @@ def _carry(result: Result, node: int, change: Floats) -> tuple[Floats, float, fl
     variances, directions = np.linalg.eigh(
         result.posterior.moments[span, span] / unit / unit[:, None]
     )
-    varied = variances > _NEVER_VARIED * variances[-1]
+    noise = np.repeat(model.expansions[node].point_noise, basis.shape[1]) / unit**2
+    varied = variances > np.maximum(noise @ directions**2, _NEVER_VARIED * variances[-1])
     along = (change / scales @ basis).ravel() @ directions[:, varied]
     whole = float(np.square(change / scales).sum())
     distance = np.sqrt((along**2 / variances[varied]).sum()) - np.sqrt(varied.sum())

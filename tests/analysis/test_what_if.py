@@ -105,6 +105,17 @@ def test_shapes_that_hold_only_rounding_error_pass_nothing_on():
     assert found.effects["mean_effect"][0] == pytest.approx(shape.sum() / (shape @ shape), abs=0.03)
 
 
+def test_a_contrast_that_is_lost_in_the_noise_passes_nothing_on():
+    rng = np.random.default_rng(0)
+    level = rng.standard_normal(1000)
+    twins = level[:, None, None] + 0.5 * rng.standard_normal((1000, 2, 8))
+    data = mf.Dataset.from_arrays({"twins": twins, "b": level + 0.3 * rng.standard_normal(1000)})
+    result = mf.fit(data, k=1, noise="free", constraints=mf.Constraints(required=[("twins", "b")]))
+    found = what_if(result, "twins", shift=1, function="1")
+    assert found.carried == pytest.approx(0.5, abs=0.03)
+    assert found.effects["mean_effect"][0] == pytest.approx(0.5, abs=0.05)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
