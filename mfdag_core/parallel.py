@@ -4,6 +4,8 @@ import queue
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,9 +33,10 @@ def run_tasks(
     monitor = Monitor(on_step)
     monitor.report(stage=f"{stage}: 0 of {len(tasks)}", fraction=0.0)
     with tempfile.TemporaryDirectory(prefix="mfdag-") as folder:
-        flag = Path(folder, "stop")
+        flag, stopped = Path(folder, "stop"), threading.Event()
         values = Parallel(n_jobs=workers, return_as="generator", batch_size=1)(
-            delayed(_guarded)(task, flag) for task in tasks
+            delayed(_guarded)(task, flag)
+            for task in takewhile(lambda _: not stopped.is_set(), tasks)
         )
         arrivals: queue.Queue[tuple[Any, BaseException | None]] = queue.Queue()
         collector = threading.Thread(target=_collect, args=(values, arrivals), daemon=True)
@@ -44,6 +47,7 @@ def run_tasks(
                 monitor.report(stage=f"{stage}: {done} of {len(tasks)}", fraction=done / len(tasks))
                 yield value
         finally:
+            stopped.set()
             flag.touch()
             collector.join()
 
@@ -52,14 +56,17 @@ class _AbandonedError(Exception):
     pass
 
 
-def _guarded(task: Callable[[OnStep], Value], flag: Path) -> Value:
+def _guarded(task: Callable[[OnStep], Value], flag: Path) -> Value | None:
+    """An abandoned task returns quietly: an error would make joblib kill the shared workers."""
+
     def check(step: Step | None = None) -> None:
         if flag.exists():
             raise _AbandonedError
 
-    check()
-    with one_blas_thread():
+    with suppress(_AbandonedError), one_blas_thread():
+        check()
         return task(check)
+    return None
 
 
 def _collect(values: Iterator[Any], arrivals: queue.Queue) -> None:

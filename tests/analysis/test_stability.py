@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import joblib
 import numpy as np
 import pytest
@@ -83,3 +85,15 @@ def test_cross_validation_matches_a_plain_regression():
         x, y = np.delete(a, held), np.delete(b, held)
         error += np.square(b[held] - a[held] * (x @ y) / (x @ x)).sum()
     np.testing.assert_allclose(cross_validate(result), [(1 + error / (b @ b)) / 2, 1], rtol=1e-6)
+
+
+def test_stopping_one_run_leaves_another_alone(case):
+    def stop(step):
+        if step.fraction:
+            raise TimeoutError
+
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(mf.bootstrap, case[0], 20, n_jobs=2)
+        with pytest.raises(TimeoutError):
+            mf.bootstrap(case[0], 100, n_jobs=2, on_step=stop)
+        assert other.result().n_resamples == 20
