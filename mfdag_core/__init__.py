@@ -1,6 +1,11 @@
 """Learn which groups of curves drive which. The names in ``__all__`` are the public interface."""
 
+from mfdag_core.analysis.holdout import held_out
+from mfdag_core.analysis.prediction import predict
+from mfdag_core.analysis.root_cause import root_cause
 from mfdag_core.analysis.stability import bootstrap
+from mfdag_core.analysis.unusual import unusual_samples
+from mfdag_core.analysis.what_if import what_if
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.reading import read_data
 from mfdag_core.data.simulate import simulate
@@ -19,8 +24,13 @@ __all__ = [
     "Result",
     "bootstrap",
     "fit",
+    "held_out",
     "load_project",
+    "predict",
     "read_data",
+    "root_cause",
     "save_project",
     "simulate",
+    "unusual_samples",
+    "what_if",
 ]
