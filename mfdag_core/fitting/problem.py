@@ -10,12 +10,16 @@ from mfdag_core.model.em import Iteration, Run, run_em
 from mfdag_core.model.parameters import Model
 from mfdag_core.model.regression import regress
 from mfdag_core.model.start import Start, start_from
-from mfdag_core.model.updates import families_of, update_families
+from mfdag_core.model.updates import families_of, ridge_penalty, update_families
 from mfdag_core.progress import Monitor
 from mfdag_core.settings import Settings
 from mfdag_core.structure.constraints import rules_for
 from mfdag_core.structure.graph import named_pairs
 from mfdag_core.structure.order import Graph
+
+_RIDGE = 0.1
+"""Cut-off shapes pass for point noise. Unchecked, EM explains every direction that varies less
+than they do by noise alone, and then gives those empty directions huge coefficients."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +62,7 @@ class Problem:
         return report
 
     def refit(self, graph: Graph, free: bool, monitor: Monitor) -> Solution:
-        """Unpenalised EM on a fixed graph, warm from the scores' regressions."""
+        """EM on a fixed graph, warm from the scores' regressions."""
         start = self.start(monitor)
         monitor.report(stage="Refining by EM")
         run = em_on_graph(
@@ -80,5 +84,7 @@ def em_on_graph(
         monitor.tick()
         fits.append(regress(start.moments, child, parents, free))
     model = Model(start.expansions, families_of(fits, free))
-    step = partial(update_families, free=free)
-    return run_em(model, start.observed, step, max_iter, monitor, on_iteration=on_iteration)
+    ridge = _RIDGE * start.leftover
+    step = partial(update_families, free=free, ridge=ridge)
+    penalty = partial(ridge_penalty, ridge=ridge)
+    return run_em(model, start.observed, step, max_iter, monitor, penalty, on_iteration)

@@ -20,6 +20,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mfdag_core.arrays import Floats, Ints, Mask
+from mfdag_core.model.linalg import whitener
 
 Shape = tuple[int, int]
 Parents = tuple[int, ...]
@@ -149,6 +150,12 @@ class Model:
     def disturbance(self) -> Floats:
         """Omega, (M, M)."""
         return block_diag(*(family.noise for family in self.families))
+
+    @cached_property
+    def precision_root(self) -> Floats:
+        """Omega^-1/2 (I-C)', whose R' R is the coefficients' precision."""
+        white = block_diag(*(whitener(family.noise) for family in self.families))
+        return white - white @ self.coefficients.T
 
     @property
     def edges(self) -> Mask:

@@ -11,10 +11,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from mfdag_core.arrays import Floats, Ints
-from mfdag_core.model.linalg import invert, whitener
+from mfdag_core.model.linalg import invert
 from mfdag_core.model.observed import Observed, gram_matrices, project, squares
 from mfdag_core.model.parameters import Expansion, Layout, Model, layout_of
 from mfdag_core.progress import Monitor
@@ -41,9 +40,8 @@ class Posterior:
 
 
 def posterior(model: Model, observed: Observed, monitor: Monitor | None = None) -> Posterior:
-    white = block_diag(*(whitener(family.noise) for family in model.families))
-    root = white - white @ model.coefficients.T
-    log_det = -2 * float(np.log(white.diagonal()).sum())
+    root = model.precision_root
+    log_det = -2 * float(np.log(root.diagonal()).sum())
     return condition(model.expansions, root, log_det, observed, monitor or Monitor())
 
 

@@ -33,6 +33,8 @@ class Start:
     """Whether gaps hide some curves' scores, so that the moments rest on a model of the rest."""
     truncated: bool
     """Whether many nodes have more shapes than their K. Measured curves nearly always do."""
+    leftover: Floats
+    """(M,): r2 where it stands for shapes that were cut off rather than for noise, else 0."""
 
 
 def start_from(data: Dataset, k: int | Mapping[str, int] | None, monitor: Monitor) -> Start:
@@ -58,7 +60,10 @@ def start_from(data: Dataset, k: int | Mapping[str, int] | None, monitor: Monito
     hidden = any(map(_hides_scores, observed.nodes, expansions))
     scores, moments = _moments(parts, observed, hidden, monitor)
     truncated = 4 * sum(part.truncated for part in parts) > len(parts)
-    return Start(observed, expansions, scores, moments, tuple(notices), hidden, truncated)
+    leftover = moments.layout.per_coefficient(
+        [p.expansion.point_noise * p.truncated for p in parts]
+    )
+    return Start(observed, expansions, scores, moments, tuple(notices), hidden, truncated, leftover)
 
 
 def check_varies(node: Node, curves: Curves) -> None:

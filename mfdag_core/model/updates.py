@@ -8,7 +8,7 @@ import numpy as np
 from mfdag_core.arrays import Floats
 from mfdag_core.model.linalg import polar
 from mfdag_core.model.observed import NOISE_FLOOR, Curves, squares
-from mfdag_core.model.parameters import Expansion, Family
+from mfdag_core.model.parameters import Expansion, Family, Model
 from mfdag_core.model.regression import Fitted, Moments, regress
 from mfdag_core.progress import Monitor
 
@@ -53,13 +53,26 @@ def update_expansion(old: Expansion, curves: Curves, scores: Floats, spread: Flo
 
 
 def update_families(
-    moments: Moments, old: Sequence[Family], monitor: Monitor, *, free: bool
+    moments: Moments,
+    old: Sequence[Family],
+    monitor: Monitor,
+    *,
+    free: bool,
+    ridge: Floats | None = None,
 ) -> tuple[Family, ...]:
+    """`ridge` (M,) is added to the variances, which minimises the loss plus `ridge_penalty`."""
+    if ridge is not None:
+        moments = Moments(moments.matrix + np.diag(ridge), moments.layout, moments.n_samples)
     fits = []
     for child, family in enumerate(old):
         monitor.tick()
         fits.append(regress(moments, child, family.parents, free, start=family, max_iter=4))
     return families_of(fits, free)
+
+
+def ridge_penalty(model: Model, ridge: Floats) -> float:
+    """trace(Omega^-1 (I-C)' diag(ridge) (I-C))."""
+    return float(np.square(model.precision_root).sum(axis=0) @ ridge)
 
 
 def families_of(fits: Sequence[Fitted], free: bool) -> tuple[Family, ...]:

@@ -3,7 +3,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from engine_helpers import arrays_of, uneven
+from engine_helpers import arrays_of, river, uneven
 
 import mfdag_core as mf
 from mfdag_core.model import em
@@ -78,3 +78,10 @@ def test_distance_is_the_papers_d_at_unit_noise():
     doubled = [replace(f, across=2 * f.across, noise_across=1.5 * f.noise_across) for f in unit]
     new, old = Model(model.expansions, tuple(unit)), Model(model.expansions, tuple(doubled))
     assert em.distance(new, old) == pytest.approx(np.sqrt(np.square(new.coefficients).sum() + 0.25))
+
+
+@pytest.mark.usefixtures("_exhaustive")
+def test_the_objective_with_its_ridge_never_rises_on_truncated_curves():
+    result = mf.fit(river(n_gauges=4)[0], max_iter=30)
+    assert result.history.objective.iloc[-1] > result.posterior.deviance
+    assert np.diff(result.history.objective).max() < 1e-9
