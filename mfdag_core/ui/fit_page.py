@@ -7,7 +7,7 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
-from mfdag_core.data.reading.report import counted
+from mfdag_core.errors import counted
 from mfdag_core.figures.convergence import distance_history, graph_sketch, objective_history
 from mfdag_core.fitting.result import Result
 from mfdag_core.settings import Settings

@@ -12,11 +12,11 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from mfdag_core.data.reading.encoding import decode, foreign_word
-from mfdag_core.data.reading.report import Report, counted
+from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.sources import File, check_cells
 from mfdag_core.data.reading.table import Column, Table
 from mfdag_core.data.reading.top_rows import is_figure
-from mfdag_core.errors import InputError
+from mfdag_core.errors import InputError, counted
 
 _HEAD_ROWS = 300
 _LARGE_BYTES = 1_000_000

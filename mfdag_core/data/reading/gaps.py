@@ -8,8 +8,8 @@ import numpy as np
 
 from mfdag_core.arrays import Floats
 from mfdag_core.data.reading.points import Points
-from mfdag_core.data.reading.report import Report, counted
-from mfdag_core.errors import listed
+from mfdag_core.data.reading.report import Report
+from mfdag_core.errors import counted, listed
 
 _USUAL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|-?(7777+|8888+|3276[78]|65535)|-?[\d.]+e\+[23]\d")
 _ROUND = re.compile(r"-[1-9]00+")

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from mfdag_core.arrays import Ints, Mask
-from mfdag_core.data.reading.report import Report, counted
+from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.table import Column, Table, to_mask
 from mfdag_core.data.reading.top_rows import (
     Cells,
@@ -21,7 +21,7 @@ from mfdag_core.data.reading.top_rows import (
     two_row_names,
 )
 from mfdag_core.data.reading.words import TOTALS, clean
-from mfdag_core.errors import InputError
+from mfdag_core.errors import InputError, counted
 
 _LOOK = 200
 """The header is sought in this many rows."""

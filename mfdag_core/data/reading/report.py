@@ -42,7 +42,3 @@ class Report:
         if value is not None:
             self.chosen[key] = value
         self.notices[f'{sentence} Set "{key}" in the mapping {otherwise}.'] = key, sentence
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-from mfdag_core.data.reading.report import Report, counted
+from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.sources import File, check_cells, damage_refused
 from mfdag_core.data.reading.table import Column, Table, cell_text
-from mfdag_core.errors import InputError, listed
+from mfdag_core.errors import InputError, counted, listed
 
 
 def read_workbook(file: File, report: Report) -> list[Table]:

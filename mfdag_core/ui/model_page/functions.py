@@ -7,9 +7,8 @@ import pandas as pd
 import streamlit as st
 
 from mfdag_core.data.dataset import Dataset, Node, fingerprint
-from mfdag_core.data.reading.report import counted
 from mfdag_core.data.regroup import Member
-from mfdag_core.errors import InputError
+from mfdag_core.errors import InputError, counted
 from mfdag_core.model.observed import Curves
 from mfdag_core.model.start import check_varies
 from mfdag_core.project import Project

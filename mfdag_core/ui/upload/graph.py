@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import streamlit as st
 
 from mfdag_core.data.reading import read_graph
-from mfdag_core.data.reading.report import counted
 from mfdag_core.data.reading.sources import File
 from mfdag_core.data.reading.templates import graph_template
 from mfdag_core.data.truth import Truth
-from mfdag_core.errors import InputError
+from mfdag_core.errors import InputError, counted
 from mfdag_core.ui.text import message
 
 _UPLOADER, _FILE = "known_graph_upload", "known_graph_file"

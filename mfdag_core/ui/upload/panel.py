@@ -7,9 +7,9 @@ import streamlit as st
 
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.reading.mapping import LAYOUTS
-from mfdag_core.data.reading.report import counted
 from mfdag_core.data.reading.sources import MAX_FILE_BYTES, File
 from mfdag_core.data.reading.templates import template
+from mfdag_core.errors import counted
 from mfdag_core.figures.data import MOST_NODES, curves_preview
 from mfdag_core.ui.text import message
 from mfdag_core.ui.upload.controls import control
