@@ -99,8 +99,8 @@ def _edges(result: Result, stability: Stability | None) -> str:
         for e in table.itertuples()
     ]
     note = (
-        "Strength is the size of the source's contribution against the target's own variation. "
-        "Parents that offset each other can exceed 1."
+        "Strength runs from 0 to 1: how closely the target follows the source, beyond its other "
+        "causes. It shrinks as lambda grows."
     )
     if stability is not None and "present" in table:
         heads += ["Present", "This direction"]

@@ -30,7 +30,7 @@ class Candidates:
 
     def weights(self, lam: float) -> dict[tuple[int, int], float]:
         return {
-            (parent, child): float(abs(scale) * self.strengths[parent, child])
+            (parent, child): float(min(abs(scale), 1) * self.strengths[parent, child])
             for child, path in enumerate(self.garrotes)
             for parent, scale in zip(path.parents, path.at(lam), strict=True)
             if scale

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfdag_core.arrays import Floats
-from mfdag_core.model.parameters import Family, Parents, coefficient_matrix
+from mfdag_core.model.linalg import invert
+from mfdag_core.model.parameters import Family, Parents
 from mfdag_core.model.regression import Moments
 from mfdag_core.structure.directions import Direction
+from mfdag_core.structure.garrote import quadratic_form
 
 SPARSER_SHARE = 0.85
 
@@ -18,7 +20,7 @@ class Edge:
     source: int
     target: int
     weight: float
-    """The size of the source's contribution as a share of the target's own (see `strengths`)."""
+    """The partial correlation of `strengths`, as shrunk at this lambda."""
     direction: Direction
 
 
@@ -58,13 +60,14 @@ def sparser_choice(stops: Sequence[Stop], model_fits: bool) -> Stop:
 
 
 def strengths(moments: Moments, families: Sequence[Family]) -> Floats:
-    """(P, P): the standard deviation of each parent's contribution over that of the child.
+    """(P, P): each edge's partial correlation, from 0 to 1, in units of the child's disturbance.
 
-    Functions are scaled to equal variance first. Parents that offset each other can exceed 1.
+    Only what no other parent could supply counts, so parents that offset each other stay small.
     """
-    layout = moments.layout
-    blocks = coefficient_matrix(families, layout) / moments.scale
-    variances = np.vstack(
-        [blocks[span] * (moments.matrix[span, span] @ blocks[span]) for span in layout.spans]
-    )
-    return np.sqrt(np.maximum(layout.block_sums(variances), 0) / layout.sizes)
+    sizes = moments.layout.sizes
+    table = np.zeros((len(sizes), len(sizes)))
+    for child, family in enumerate(families):
+        if family.parents:
+            unique = 1 / invert(quadratic_form(moments, child, family)[0])[0].diagonal()
+            table[list(family.parents), child] = np.sqrt(unique / (unique + sizes[child]))
+    return table

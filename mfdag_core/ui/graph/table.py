@@ -11,7 +11,7 @@ from mfdag_core.figures.wording import direction_summary
 from mfdag_core.ui.graph.edge import edge_panel
 from mfdag_core.ui.graph.memory import Scene
 
-_STRENGTH = "The spread of what the source contributes, as a share of the target's own spread."
+_STRENGTH = "0 to 1: how closely the target follows the source, beyond its other causes."
 _SHARES = {
     "Present": "The share of resamples that link the two nodes, in either direction.",
     "This way": "The share of resamples with the arrow in this direction.",
