@@ -14,7 +14,9 @@ def literal(text: str) -> str:
 
 def message(kind: str, text: str) -> None:
     """A sentence that may hold users' text, in a box. `kind` is error, warning or info."""
-    with st.container(border=True, horizontal=True, vertical_alignment="top", gap="small"):
+    with st.container(
+        border=True, horizontal=True, vertical_alignment="top", gap="small", wrap=False
+    ):
         colour = {"error": "red", "warning": "orange", "info": "blue"}[kind]
         st.markdown(f":{colour}[:material/{kind}:]", width="content")
         st.text(text, width="stretch")

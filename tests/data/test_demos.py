@@ -56,7 +56,8 @@ def test_nyc_has_a_sample_a_day_and_few_gaps(nyc):
 def test_delays_cannot_drive_the_weather(nyc):
     delays = {"departure_delay", "arrival_delay"}
     every = {(a, b) for a, b in product(nyc.names, repeat=2) if a != b}
-    assert every - allowed_edges("nyc", nyc.names) == set(product(delays, set(nyc.names) - delays))
+    backward = {*product(delays, set(nyc.names) - delays), ("arrival_delay", "departure_delay")}
+    assert every - allowed_edges("nyc", nyc.names) == backward
 
 
 @needs_source
