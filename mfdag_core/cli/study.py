@@ -48,7 +48,7 @@ def run(args: Namespace) -> None:
 
 def _summary(study: str, runs: pd.DataFrame) -> str:
     if study == "table":
-        return summary.table_one(runs).to_string(index=False, float_format="%.4g")
+        return "Medians:\n" + summary.table_one(runs).to_string(index=False, float_format="%.4g")
     if study == "rate":
         means = summary.log_distances(runs).pivot_table("mean", "n_samples", "method")
         powers = ", ".join(f"{name} {slope:.2f}" for name, slope in summary.slopes(runs).items())

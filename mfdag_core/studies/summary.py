@@ -58,9 +58,12 @@ def failure_note(runs: pd.DataFrame) -> str:
 
 
 def table_one(runs: pd.DataFrame) -> pd.DataFrame:
-    """Our means beside the paper's figures, whose columns end in _paper."""
+    """Our medians beside the paper's figures, whose columns end in _paper.
+
+    One fit that ends in a wrong order has a hundred times the error, and would decide a mean.
+    """
     keys = ["n_samples", "lam"]
-    ours = runs[PAPER_TABLE.columns].groupby(keys, sort=False).mean().reset_index()
+    ours = runs[PAPER_TABLE.columns].groupby(keys, sort=False).median().reset_index()
     return ours.merge(PAPER_TABLE, on=keys, suffixes=("", "_paper"))
 
 

@@ -52,7 +52,7 @@ def _f1_headline(runs: pd.DataFrame) -> None:
     chart(_figure_of_f1(_as_chosen(runs)), "f1_sweeps")
     held = summary.centre(runs).items()
     st.caption(
-        "Means, with 95% intervals where a point has several data sets. Each panel varies one size from "
+        "Means, with 95% intervals given several data sets. Each panel varies one size from "
         + ", ".join(f"{FACTORS[factor][-1]} = {level}" for factor, level in held)
         + "."
         + " Baselines are at their best threshold, chosen with the truth."
@@ -101,7 +101,7 @@ def _table_headline(runs: pd.DataFrame) -> None:
 
 def _table_details(runs: pd.DataFrame) -> None:
     st.caption(
-        "Means over the data sets. The error is ‖C̃ − C*‖²; a fitted MSE below the true one means "
+        "Medians of the data sets. The error is ‖C̃ − C*‖²; a fitted MSE below the true one means "
         "overfitting. Compare patterns, not values: the paper gives no sizes for this table, and "
         "its MSE near 2 does not match its stated noise of 0.01 a point."
     )
@@ -116,6 +116,7 @@ def _table_details(runs: pd.DataFrame) -> None:
     )
     with slot:
         chart(_heatmaps(seed), "table_heatmaps")
+        st.caption("No threshold is applied here, so faint blocks remain where there is no edge.")
 
 
 @st.cache_resource(max_entries=8, show_spinner="Fitting the four heatmaps")
