@@ -82,6 +82,9 @@ def main() -> None:
     table["the same, paper method at 0.03"] = summary(
         large, partial(mf.fit, method="paper", lam=0.03)
     )
+    table["single functions, K=3, same units"] = summary(
+        partial(single_functions, 3), partial(mf.fit, same_units=True)
+    )
     print(pd.DataFrame(table).T.round(2).to_string())
 
 

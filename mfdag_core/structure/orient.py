@@ -20,17 +20,25 @@ from mfdag_core.structure.order import (
 from mfdag_core.structure.scores import with_parent
 from mfdag_core.structure.signals import CLEAR, Tails
 
-_TIE_ROUNDS = 3
+_EFFORT = 6
+"""Dense graphs are all triangles, so escaping may multiply the fits made only by this much."""
 
 
-def escape_ties(found: Found, show: Callable[[Graph], None]) -> Found:
-    """Between single-function nodes both directions tie, and moves stall. Force each one over."""
+def escape_local_optima(found: Found, show: Callable[[Graph], None]) -> Found:
+    """Force over the edges at which moves stall, and keep what turns out better.
+
+    Between single-function nodes both directions tie. And a patch that is the wrong way round
+    shows as triangles, because each reversed collider needs one more edge.
+    """
     scorer, graph, order = found.scorer, found.graph, found.order
     single = np.array([size == 1 for size, _ in scorer.moments.layout.shapes])
-    for _ in range(_TIE_ROUNDS):
+    budget = _EFFORT * (scorer.n_fits + 200)
+    while scorer.n_fits < budget:
         before = graph
+        linked = (edge_mask(graph) | edge_mask(graph).T).astype(float)
+        doubtful = (linked @ linked > 0) | (single & single[:, None])
         for source, target in _edges_in_order(graph, order):
-            if single[source] and single[target] and source in graph[target]:
+            if doubtful[source, target] and source in graph[target] and scorer.n_fits < budget:
                 other = rival(scorer, graph, order, source, target)
                 if scorer.bic(other) < scorer.bic(graph) - 1:
                     graph, order = other, topological_order(edge_mask(other), order)

@@ -59,6 +59,10 @@ class Scorer:
     def free(self) -> bool:
         return self.variance is None
 
+    @property
+    def n_fits(self) -> int:
+        return len(self._fits)
+
     def set_variance(self, variance: float) -> None:
         self.variance = variance
         self._pruned.clear()

@@ -21,12 +21,12 @@ from mfdag_core.structure.order import (
     improve,
     least_variance_order,
 )
-from mfdag_core.structure.orient import escape_ties, reorder_by_timing, turn_by_tails
+from mfdag_core.structure.orient import escape_local_optima, reorder_by_timing, turn_by_tails
 from mfdag_core.structure.scores import Scorer
 from mfdag_core.structure.signals import Tails, timing
 
-_SECOND_START_UP_TO = 30
-"""Nodes. Larger graphs have enough colliders to guide a single start."""
+_SECOND_START_UP_TO = 15
+"""Nodes. A larger graph gets stuck in some patch from any start, which escaping mends."""
 _HOPELESS_SPREAD = 30.0
 """Equal noise is not searched further if disturbance variances differ by this factor."""
 
@@ -53,12 +53,14 @@ def search(
     if same_units:
         return Found(free, *held_to_order(free, by_scale))
     found = _search_free(free, before, show)
+    if not start.truncated:  # Truncated curves misfit, and a closer optimum is no truer.
+        found = escape_local_optima(found, show)
     if equal and equal.bic < found.bic:
         return equal
     if not model_fits(start, free, found.graph):
         monitor.report(stage="Weighing timing and heavy tails")
         return reorder_by_timing(found, timing(data, monitor), Tails(start, monitor), show)
-    return turn_by_tails(escape_ties(found, show), Tails(start, monitor))
+    return turn_by_tails(found, Tails(start, monitor))
 
 
 def _search_equal(

@@ -73,3 +73,8 @@ def test_the_weakest_edge_of_a_cycle_goes():
     weights = np.array([[0, 3, 0], [0, 0, 1], [2, 0, 0]], dtype=float)
     assert np.argwhere(break_cycles(weights)).tolist() == [[0, 1], [2, 0]]
     assert np.argwhere(break_cycles(weights, keep=weights == 1)).tolist() == [[0, 1], [1, 2]]
+
+
+def test_a_large_graph_does_not_stay_stuck_in_a_reversed_patch():
+    data, truth = mf.simulate("natural", 800, 50, seed=0)
+    assert f1(mf.fit(data), truth) >= 0.99
