@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from mfdag_core.fitting.result import Result
-from mfdag_core.structure.directions import Direction
+from mfdag_core.structure.directions import Direction, trusted_signs
 from mfdag_core.structure.signals import CLEAR
 
 _GROUNDS = {
@@ -13,6 +13,11 @@ _GROUNDS = {
     "timing": "timing",
     "heavy tails": "heavy tails",
 }
+_SCALE = "In comparable units, a cause varies less than its effect."
+_TIMING = "Surprises in a cause come a step before those in its effect."
+_TAILS = "A cause's rare, large values show again in its effect."
+_UNEQUAL = "The nodes' noise differs in size, so a noisy cause can pass for an effect."
+_UNDECLARED = "You have not said that all nodes share their units, and the model misfits."
 _MISFIT = "The model leaves clear dependence unexplained, and this sign then often misleads."
 _TIMING_ALONE = "Timing did not set this fit's order, so it can cast doubt but not decide."
 
@@ -55,30 +60,17 @@ class Sign:
 
 def signs_of(result: Result, direction: Direction) -> list[Sign]:
     """The four signs, clearest first."""
-    fits = result.outcome.model_fits
-    misfit = "" if fits else _MISFIT
-    undeclared = "You have not said that all nodes share their units, and the model misfits."
+    outcome = result.outcome
+    trusted = trusted_signs(
+        outcome.model_fits, outcome.equal_noise_fits, result.settings.same_units, outcome.by_timing
+    )
     signs = [
-        Sign(
-            "scale",
-            direction.scale,
-            "In comparable units, a cause varies less than its effect.",
-            "" if fits or result.settings.same_units else undeclared,
-        ),
-        Sign("likelihood", direction.likelihood, "The model fits better one way round.", misfit),
-        Sign(
-            "timing",
-            direction.timing,
-            "Surprises in a cause come a step before those in its effect.",
-            "" if result.outcome.by_timing else _TIMING_ALONE,
-        ),
-        Sign(
-            "heavy tails",
-            direction.heavy_tails,
-            "A cause's rare, large values show again in its effect.",
-            misfit,
-        ),
+        Sign("scale", direction.scale, _SCALE, _UNEQUAL if outcome.model_fits else _UNDECLARED),
+        Sign("likelihood", direction.likelihood, "The model fits better one way round.", _MISFIT),
+        Sign("timing", direction.timing, _TIMING, _TIMING_ALONE),
+        Sign("heavy tails", direction.heavy_tails, _TAILS, _MISFIT),
     ]
+    signs = [replace(sign, doubt="") if trusted[sign.name] else sign for sign in signs]
     # The paper's method judges the fit anew at each lambda, and the verdict has the last word.
     decisive = direction.evidence if direction.certain else None
     signs = [replace(s, doubt="", decisive=True) if s.name == decisive else s for s in signs]

@@ -46,6 +46,18 @@ class Direction:
 Directions = dict[tuple[int, int], Direction]
 
 
+def trusted_signs(
+    model_fits: bool, equal_noise_fits: bool, same_units: bool, by_timing: bool
+) -> dict[str, bool]:
+    """Scale needs equal noise. Where the model cannot test that, the user's word stands in."""
+    return {
+        "scale": equal_noise_fits if model_fits else same_units,
+        "timing": by_timing,
+        "likelihood": model_fits,
+        "heavy tails": model_fits,
+    }
+
+
 class Judge:
     """Weighs the signs for the graphs of one data set. A sign that does not apply is 0."""
 
@@ -70,13 +82,9 @@ class Judge:
     def directions(self, graph: Graph, edges: Mask, by_timing: bool = False) -> Directions:
         """Judge `edges`, each as a member of `graph`."""
         fits = self.model_fits(graph)
-        comparable = self._same_units or (self._assumed_equal and self.equal_noise_fits(graph))
-        trusted = {
-            "scale": self._same_units or fits,
-            "timing": by_timing,
-            "likelihood": fits,
-            "heavy tails": fits,
-        }
+        equal_fits = self.equal_noise_fits(graph)
+        comparable = self._same_units or (self._assumed_equal and equal_fits)
+        trusted = trusted_signs(fits, equal_fits, self._same_units, by_timing)
         settled = ~self._rules.allowed.T | reachable(self._rules.required)
         found = {}
         for i, j in np.argwhere(edges).tolist():

@@ -41,10 +41,11 @@ def test_a_collider_is_oriented_by_the_likelihood():
     assert edges.certain.all()
 
 
-def test_same_units_let_scale_decide():
+@pytest.mark.parametrize(("noise", "certain"), [(1, True), (3, False)])
+def test_same_units_let_scale_decide_and_equal_noise_makes_it_certain(noise, certain):
     a, b = np.random.default_rng(0).normal(size=(2, 500))
-    edges = mf.fit(mf.Dataset.from_arrays({"b": 2 * a + 3 * b, "a": a}), same_units=True).edges
-    assert edges[["source", "certain", "evidence"]].values.tolist() == [["a", True, "scale"]]
+    edges = mf.fit(mf.Dataset.from_arrays({"b": 2 * a + noise * b, "a": a}), same_units=True).edges
+    assert edges[["source", "certain", "evidence"]].values.tolist() == [["a", certain, "scale"]]
 
 
 @pytest.mark.parametrize("names", [("a", "b"), ("b", "a")])
