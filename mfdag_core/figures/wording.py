@@ -61,11 +61,18 @@ class Sign:
 def signs_of(result: Result, direction: Direction) -> list[Sign]:
     """The four signs, clearest first."""
     outcome = result.outcome
+    declared = result.settings.same_units
+    vouched = declared and result.problem.start().truncated
     trusted = trusted_signs(
-        outcome.model_fits, outcome.equal_noise_fits, result.settings.same_units, outcome.by_timing
+        outcome.model_fits, outcome.equal_noise_fits, vouched, outcome.by_timing
     )
     signs = [
-        Sign("scale", direction.scale, _SCALE, _UNEQUAL if outcome.model_fits else _UNDECLARED),
+        Sign(
+            "scale",
+            direction.scale,
+            _SCALE,
+            _UNEQUAL if declared or outcome.model_fits else _UNDECLARED,
+        ),
         Sign("likelihood", direction.likelihood, "The model fits better one way round.", _MISFIT),
         Sign("timing", direction.timing, _TIMING, _TIMING_ALONE),
         Sign("heavy tails", direction.heavy_tails, _TAILS, _MISFIT),

@@ -47,11 +47,11 @@ Directions = dict[tuple[int, int], Direction]
 
 
 def trusted_signs(
-    model_fits: bool, equal_noise_fits: bool, same_units: bool, by_timing: bool
+    model_fits: bool, equal_noise_fits: bool, vouched: bool, by_timing: bool
 ) -> dict[str, bool]:
-    """Scale needs equal noise. Where the model cannot test that, the user's word stands in."""
+    """Scale needs equal noise. Truncated curves cannot test that, so the user may vouch for it."""
     return {
-        "scale": equal_noise_fits if model_fits else same_units,
+        "scale": vouched or (model_fits and equal_noise_fits),
         "timing": by_timing,
         "likelihood": model_fits,
         "heavy tails": model_fits,
@@ -84,7 +84,8 @@ class Judge:
         fits = self.model_fits(graph)
         equal_fits = self.equal_noise_fits(graph)
         comparable = self._same_units or (self._assumed_equal and equal_fits)
-        trusted = trusted_signs(fits, equal_fits, self._same_units, by_timing)
+        vouched = self._same_units and self._start.truncated
+        trusted = trusted_signs(fits, equal_fits, vouched, by_timing)
         settled = ~self._rules.allowed.T | reachable(self._rules.required)
         found = {}
         for i, j in np.argwhere(edges).tolist():
@@ -108,7 +109,9 @@ class Judge:
                 signs["timing"],
                 signs["heavy tails"],
             )
-        return self._with_colliders(found, graph) if fits else found
+        # An order that was held to scale, against unequal noise, makes false colliders.
+        searched = equal_fits or not self._same_units
+        return self._with_colliders(found, graph) if fits and searched else found
 
     def _scale(self, i: int, j: int, given: tuple[int, ...]) -> float:
         forward, backward = (

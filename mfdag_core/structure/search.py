@@ -25,8 +25,9 @@ from mfdag_core.structure.orient import escape_local_optima, reorder_by_timing, 
 from mfdag_core.structure.scores import Scorer
 from mfdag_core.structure.signals import Tails, timing
 
-_SECOND_START_UP_TO = 15
-"""Nodes. A larger graph gets stuck in some patch from any start, which escaping mends."""
+_TWO_STARTS, _TWO_STARTS_TRUNCATED = 15, 30
+"""Up to so many nodes. A larger graph gets stuck in some patch from any start, which escaping
+mends; truncated curves get no escaping, so they keep the second start for longer."""
 _HOPELESS_SPREAD = 30.0
 """Equal noise is not searched further if disturbance variances differ by this factor."""
 
@@ -52,7 +53,8 @@ def search(
     monitor.report(stage="Searching for the causal order")
     if same_units:
         return Found(free, *held_to_order(free, by_scale))
-    found = _search_free(free, before, show)
+    twice = len(data.nodes) <= (_TWO_STARTS_TRUNCATED if start.truncated else _TWO_STARTS)
+    found = _search_free(free, before, show, twice)
     if not start.truncated:  # Truncated curves misfit, and a closer optimum is no truer.
         found = escape_local_optima(found, show)
     if equal and equal.bic < found.bic:
@@ -98,12 +100,12 @@ def _variance_spread(scorer: Scorer, order: list[int]) -> float:
     return float(max(variances) / min(variances))
 
 
-def _search_free(scorer: Scorer, before: Mask, show: Callable[[Graph], None]) -> Found:
+def _search_free(scorer: Scorer, before: Mask, show: Callable[[Graph], None], twice: bool) -> Found:
     """Start from the most predictable nodes last, then first. Neither start depends on units."""
     moments = scorer.moments
     upward = least_variance_order(moments, before.T, moments.scale)[::-1]
     best = Found(scorer, *improve(scorer, graph_for_order(scorer, upward), upward, show))
-    if len(before) <= _SECOND_START_UP_TO:
+    if twice:
         order = least_variance_order(moments, before, moments.scale)
         other = Found(scorer, *improve(scorer, graph_for_order(scorer, order), order, show))
         best = other if other.bic < best.bic - 1 else best
