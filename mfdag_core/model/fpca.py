@@ -159,7 +159,8 @@ def _ranks_with_gaps(scaled: Floats, seen: Mask, monitor: Monitor) -> Iterator[_
     weight = seen.astype(float)
     per_time = np.sqrt(np.maximum(weight.sum(axis=(0, 1)), 1))
     n_points = weight.sum(axis=(0, 2))
-    shift, basis = np.zeros((n_functions, n_times)), np.empty((n_times, 0))
+    shift: Floats = np.zeros((n_functions, n_times))
+    basis: Floats = np.empty((n_times, 0))
     _, direction = _leading(scaled.reshape(-1, n_times) / per_time, 1)
     noise = np.ones(n_functions)
     while True:

@@ -167,7 +167,8 @@ def regress(
     n_functions, k = design.shape
     noise_l, noise_k = identity(n_functions), identity(k)
     weight_l, weight_k = noise_l, noise_k
-    across, within = np.empty((0, n_functions)), np.empty((0, k))
+    across: Floats = np.empty((0, n_functions))
+    within: Floats = np.empty((0, k))
     if start is not None:
         within = start.within
         if free:

@@ -116,7 +116,7 @@ def _moments(
     expansions = [part.expansion for part in parts]
     layout, n_samples = layout_of(expansions), observed.n_samples
     scores = np.hstack([part.scores for part in parts])
-    matrix = scores.T @ scores / n_samples
+    matrix: Floats = scores.T @ scores / n_samples
     noise = layout.per_coefficient([expansion.point_noise for expansion in expansions])
     spread = block_diag(*(block for part in parts for block in part.spread))
     white = [part.expansion.point_noise * part.white for part in parts]
