@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from mfdag_core.arrays import Floats
+from mfdag_core.arrays import Floats, Mask
 from mfdag_core.fitting.outcome import Outcome
 from mfdag_core.fitting.problem import Problem, Solution
 from mfdag_core.model.em import run_em
@@ -37,6 +37,10 @@ def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> Solution:
     def penalty(model: Model) -> float:
         return lam * float(block_norms(model.families, layout)[~rules.required].sum())
 
+    def above_threshold(model: Model) -> Mask:
+        strong = paper_weights(model.families, layout) > settings.threshold
+        return model.edges & (strong | rules.required)
+
     def show(weights: Floats) -> None:
         edges = break_cycles(weights * (weights > settings.threshold), rules.required)
         monitor.report(edges=named_pairs(problem.data.names, edges))
@@ -54,11 +58,10 @@ def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> Solution:
     run = em(
         model,
         structure_step=partial(descend, lam=lam, rules=rules),
-        on_iteration=problem.reporter(monitor),
+        on_iteration=problem.reporter(monitor, above_threshold),
     )
 
-    strong = paper_weights(run.model.families, layout) > settings.threshold
-    kept = run.model.edges & (strong | rules.required)
+    kept = above_threshold(run.model)
     if (kept == run.model.edges).all():
         return Solution(run.model, run.history, run.converged)
     monitor.report(stage=f"Dropping edges below the threshold at lambda {lam:g}")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from mfdag_core.arrays import Mask
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.transform import logged
 from mfdag_core.model.em import Iteration, Run, run_em
@@ -50,13 +51,15 @@ class Problem:
             self._start = start_from(self.data, self.settings.k, monitor)
         return self._start
 
-    def reporter(self, monitor: Monitor) -> Callable[[Iteration, Model], None]:
+    def reporter(
+        self, monitor: Monitor, edges_of: Callable[[Model], Mask] = lambda model: model.edges
+    ) -> Callable[[Iteration, Model], None]:
         def report(step: Iteration, model: Model) -> None:
             monitor.report(
                 iteration=step.iteration,
                 objective=step.objective,
                 distance=step.distance,
-                edges=named_pairs(self.data.names, model.edges),
+                edges=named_pairs(self.data.names, edges_of(model)),
             )
 
         return report

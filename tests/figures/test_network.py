@@ -96,6 +96,6 @@ def test_signs_say_which_are_not_trusted(result):
     assert all(sign.doubt for sign in signs.values())
     declared = replace(misfit, settings=replace(misfit.settings, same_units=True))
     assert all(sign.doubt for sign in signs_of(declared, direction))
-    truncated = mf.fit(result.data, k=1, same_units=True)
+    truncated = fit(result.data, k=1, same_units=True)
     assert [sign.name for sign in signs_of(truncated, direction) if not sign.doubt] == ["scale"]
     assert direction_summary(direction).startswith("Uncertain")

@@ -108,3 +108,10 @@ def test_the_log_transform_equals_fitting_the_logarithms():
 def test_importing_the_engine_loads_no_interface_library():
     code = "import sys, mfdag_core; print({'streamlit', 'plotly', 'pyvis'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_papers_method_shows_only_edges_above_its_threshold():
+    steps = []
+    result = mf.fit(mf.simulate(n_nodes=6)[0], method="paper", lam=0, on_step=steps.append)
+    assert set(steps[-1].edges) == set(result.pairs)
+    assert len(result.pairs) < 15
