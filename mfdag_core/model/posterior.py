@@ -122,7 +122,9 @@ class _Solver:
         covariance, log_det = invert(precision)
         self._direct += len(pull) * covariance
         self.log_det += len(pull) * log_det
-        return pull @ covariance, covariance.take(self._flat)
+        # Noise-free curves with few points are ill-conditioned, so the means are refined once.
+        means = pull @ covariance
+        return means + (pull - means @ precision) @ covariance, covariance.take(self._flat)
 
     def _update(self, pull: Floats, gained: Floats, gaps: Ints) -> tuple[Floats, Floats] | None:
         """Woodbury's identity, or None where the gaps remove so much that it would lose digits."""

@@ -85,3 +85,9 @@ def test_the_objective_with_its_ridge_never_rises_on_truncated_curves():
     result = mf.fit(river(n_gauges=4)[0], max_iter=30)
     assert result.history.objective.iloc[-1] > result.posterior.deviance
     assert np.diff(result.history.objective).max() < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_objective_holds_on_noise_free_curves_with_few_points(seed):
+    data, _ = uneven("generic", 150, noise_variance=0, missing=0.6, seed=seed)
+    assert np.diff(mf.fit(data, noise="equal").history.objective).max() < 0.01
