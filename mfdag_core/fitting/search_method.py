@@ -20,7 +20,7 @@ _ROUND_ITERATIONS = 5
 def find_candidates(problem: Problem, monitor: Monitor) -> tuple[Found, Candidates]:
     """Where gaps hide scores, this is structural EM: each graph sharpens the next one's moments.
 
-    Truncated curves get one round only, as EM would bend their moments toward the model.
+    Truncated curves are searched only once, as EM would bend their moments toward the model.
     """
     settings, start = problem.settings, problem.start(monitor)
     found = search(problem.data, start, problem.rules, settings.noise, settings.same_units, monitor)

@@ -51,11 +51,11 @@ def candidates_from(found: Found) -> Candidates:
 
     # An extra edge must not push the graph that was found off the path.
     weakest = min((knot for path in plain.garrotes for knot in path.knots if knot), default=np.inf)
-    graph = [
-        parents if path.kept(weakest / 1.5) == original else original
-        for parents, path, original in zip(wider, trial.garrotes, found.graph, strict=True)
-    ]
-    return _paths(scorer, graph, found.graph)
+    harmless = [a == b for a, b in zip(trial.graph(weakest / 1.5), found.graph, strict=True)]
+    return Candidates(
+        tuple((trial if keep else plain).garrotes[child] for child, keep in enumerate(harmless)),
+        np.where(harmless, trial.strengths, plain.strengths),
+    )
 
 
 def _paths(scorer: Scorer, graph: Graph, chosen: Graph) -> Candidates:
