@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from mfdag_core.analysis.binary import binary_functions, calibrated
-from mfdag_core.analysis.samples import Samples, hidden, positions, samples_of, tidy, to_user
+from mfdag_core.analysis.samples import Samples, hidden, positions, samples_of, to_user
 from mfdag_core.arrays import Floats, Ints
-from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.dataset import Dataset, tidy
 from mfdag_core.errors import InputError, check_amount
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import one_blas_thread

@@ -18,10 +18,10 @@ from mfdag_core.analysis.effects import (
     total_effects,
     uncertain_edges,
 )
-from mfdag_core.analysis.samples import Samples, is_logged, position, samples_of, tidy, to_user
+from mfdag_core.analysis.samples import Samples, is_logged, position, samples_of, to_user
 from mfdag_core.analysis.unusual import surprises
 from mfdag_core.arrays import Floats
-from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.dataset import Dataset, tidy
 from mfdag_core.errors import listed
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import one_blas_thread

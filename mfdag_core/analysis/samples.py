@@ -1,11 +1,10 @@
 """Samples as a fit sees them: matched to its nodes, on its scale, and back in tidy tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.dataset import Dataset, Node, take_samples
@@ -140,15 +139,6 @@ def to_model(result: Result, node: int, values: Floats) -> Floats:
 
 def to_user(result: Result, node: int, values: Floats) -> Floats:
     return from_log(result.data.nodes[node], values) if is_logged(result, node) else values
-
-
-def tidy(node: Node, columns: Mapping[str, Floats], **outer: Sequence[str | None]) -> pd.DataFrame:
-    """(..., L, T) arrays as one row a point. `outer` labels the leading axes."""
-    index = pd.MultiIndex.from_product(
-        [*outer.values(), [node.name], node.functions, node.times],
-        names=[*outer, "node", "function", "t"],
-    )
-    return index.to_frame(index=False).assign(**{k: v.ravel() for k, v in columns.items()})
 
 
 def _spread_if_constant(node: Node, data: Dataset) -> Node:

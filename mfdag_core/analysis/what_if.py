@@ -14,9 +14,9 @@ from mfdag_core.analysis.effects import (
     total_effects,
     uncertain_edges,
 )
-from mfdag_core.analysis.samples import position, samples_of, tidy, to_model, to_user
+from mfdag_core.analysis.samples import position, samples_of, to_model, to_user
 from mfdag_core.arrays import Floats
-from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.dataset import Dataset, Node, tidy
 from mfdag_core.errors import InputError, check_choice, listed
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import one_blas_thread

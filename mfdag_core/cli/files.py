@@ -4,6 +4,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+import pandas as pd
+
 from mfdag_core.data.cells import guard_frame
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.reading.mapping import check_mapping, mapping_json, parse_mapping
@@ -44,9 +46,12 @@ def load(args: Namespace) -> Dataset:
 
 
 def convert(args: Namespace) -> None:
-    """Print the data as tidy CSV, in UTF-8 whatever the terminal's encoding."""
-    frame = guard_frame(load(args).to_frame())
-    frame.to_csv(sys.stdout.buffer, index=False, lineterminator="\n", encoding="utf-8")
+    print_csv(load(args).to_frame())
+
+
+def print_csv(frame: pd.DataFrame) -> None:
+    """In UTF-8, whatever the terminal's encoding."""
+    guard_frame(frame).to_csv(sys.stdout.buffer, index=False, lineterminator="\n", encoding="utf-8")
 
 
 def _save(path: Path, text: str) -> None:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from mfdag_core.analysis.diagnostics import diagnose
 from mfdag_core.cli import files
-from mfdag_core.data.cells import guard_frame
 from mfdag_core.errors import InputError
 from mfdag_core.fitting.fit import fit_with
 from mfdag_core.progress import OnStep, Step
@@ -52,7 +51,7 @@ def run(args: Namespace) -> None:
     lines += [f"Note: {notice}" for notice in result.notices]
     lines += [f"Check: {check.finding} {check.remedy}" for check in diagnose(result)]
     print(*lines, sep="\n", file=sys.stderr)
-    guard_frame(edges).to_csv(sys.stdout.buffer, index=False, lineterminator="\n", encoding="utf-8")
+    files.print_csv(edges)
 
 
 def _constraints(source: str) -> Constraints:

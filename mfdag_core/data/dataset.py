@@ -121,13 +121,7 @@ class Dataset:
 
     def to_frame(self) -> pd.DataFrame:
         """The tidy table: sample, node, function, t, value, with NaN for a gap."""
-        parts = []
-        for node in self.nodes:
-            index = pd.MultiIndex.from_product(
-                [self.samples, [node.name], node.functions, node.times],
-                names=["sample", "node", "function", "t"],
-            )
-            parts.append(index.to_frame(index=False).assign(value=node.values.ravel()))
+        parts = [tidy(node, {"value": node.values}, sample=self.samples) for node in self.nodes]
         return pd.concat(parts, ignore_index=True)
 
     @cached_property
@@ -149,6 +143,15 @@ def take_samples(data: Dataset, rows: Ints) -> Dataset:
     distinct = len(np.unique(rows)) == len(rows)
     samples = _labels([data.samples[row] for row in rows] if distinct else None, len(rows))
     return Dataset(samples, tuple(replace(node, values=node.values[rows]) for node in data.nodes))
+
+
+def tidy(node: Node, columns: Mapping[str, Floats], **outer: Sequence[str | None]) -> pd.DataFrame:
+    """(..., L, T) arrays as one row a point. `outer` labels the leading axes."""
+    index = pd.MultiIndex.from_product(
+        [*outer.values(), [node.name], node.functions, node.times],
+        names=[*outer, "node", "function", "t"],
+    )
+    return index.to_frame(index=False).assign(**{k: v.ravel() for k, v in columns.items()})
 
 
 def _labels(given: Sequence[object] | None, count: int) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ import pandas as pd
 from mfdag_core.analysis.reconstruction import reconstruct
 from mfdag_core.analysis.stability import Stability
 from mfdag_core.data.cells import guard_frame
+from mfdag_core.data.dataset import tidy
 from mfdag_core.fitting.result import Result
 
 UNCERTAIN = 0.5
@@ -32,7 +33,7 @@ def edge_table(result: Result, stability: Stability | None = None) -> pd.DataFra
 
 
 def edges_csv(result: Result, stability: Stability | None = None) -> bytes:
-    return _csv([edge_table(result, stability)])
+    return csv_bytes([edge_table(result, stability)])
 
 
 def adjacency_csv(result: Result) -> bytes:
@@ -43,12 +44,12 @@ def adjacency_csv(result: Result) -> bytes:
         matrix[edge.source, edge.target] = 1 if edge.direction.certain else UNCERTAIN
     frame = pd.DataFrame(matrix, columns=names)
     frame.insert(0, "source \\ target", names, allow_duplicates=True)
-    return _csv([frame], float_format="%g")
+    return csv_bytes([frame], float_format="%g")
 
 
 def curves_csv(result: Result, names: Iterable[str] | None = None) -> bytes:
     """Tidy, with a row for every grid point of every curve, gaps included. It may run EM."""
-    return _csv(part for name in names or result.data.names for part in _curves(result, name))
+    return csv_bytes(part for name in names or result.data.names for part in _curves(result, name))
 
 
 def _curves(result: Result, name: str) -> Iterator[pd.DataFrame]:
@@ -57,20 +58,17 @@ def _curves(result: Result, name: str) -> Iterator[pd.DataFrame]:
     for start in range(0, len(samples), step):
         rows = range(start, min(start + step, len(samples)))
         found = reconstruct(result, name, rows)
-        index = pd.MultiIndex.from_product(
-            [samples[start : rows.stop], [name], node.functions, node.times],
-            names=["sample", "node", "function", "t"],
-        )
-        yield index.to_frame(index=False).assign(
-            observed=node.values[start : rows.stop].ravel(),
-            reconstructed=found.centre.ravel(),
-            lower=found.lower.ravel(),
-            upper=found.upper.ravel(),
-            from_parents=found.from_parents.ravel(),
-        )
+        columns = {
+            "observed": node.values[start : rows.stop],
+            "reconstructed": found.centre,
+            "lower": found.lower,
+            "upper": found.upper,
+            "from_parents": found.from_parents,
+        }
+        yield tidy(node, columns, sample=samples[start : rows.stop])
 
 
-def _csv(parts: Iterable[pd.DataFrame], float_format: str | None = None) -> bytes:
+def csv_bytes(parts: Iterable[pd.DataFrame], float_format: str | None = None) -> bytes:
     """UTF-8. Text beyond ASCII gets a byte-order mark, without which Excel garbles it."""
     buffer = io.BytesIO()
     for position, part in enumerate(parts):

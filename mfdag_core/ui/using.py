@@ -8,9 +8,9 @@ import pandas as pd
 import streamlit as st
 
 from mfdag_core.analysis.samples import Samples, samples_of
-from mfdag_core.data.cells import guard_frame
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.export.downloads import Download
+from mfdag_core.export.tables import csv_bytes
 from mfdag_core.figures.prediction import MOST_PANELS
 from mfdag_core.fitting.result import Result
 from mfdag_core.ui.lambda_control import lambda_slider
@@ -78,9 +78,4 @@ def note_hidden_panels(curves: pd.DataFrame) -> None:
 
 def download(label: str, name: str, table: Callable[[], pd.DataFrame]) -> None:
     """The table is built when the button is pressed."""
-
-    def content() -> bytes:
-        text = guard_frame(table()).to_csv(index=False, lineterminator="\r\n")
-        return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
-
-    download_button(label, Download(f"{name}.csv", content), name)
+    download_button(label, Download(f"{name}.csv", lambda: csv_bytes([table()])), name)
