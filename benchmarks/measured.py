@@ -46,7 +46,7 @@ def main() -> None:
         name, known = path.name.removesuffix(".truth.json"), json.loads(path.read_text())
         data = mf.read_data(path.with_name(f"{name}.csv.gz"))
         table[name, "default"] = summary(mf.fit(data), known)
-        with patch("mfdag_core.structure.search.reorder_by_timing", lambda found, *_: found):
+        with patch("mfdag_core.structure.search.find.reorder_by_timing", lambda found, *_: found):
             table[name, "without timing"] = summary(mf.fit(data), known)
         if known["complete"]:
             table[name, "same units"] = summary(mf.fit(data, same_units=True), known)

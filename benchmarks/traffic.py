@@ -11,7 +11,7 @@ import pandas as pd
 from mfdag_core.analysis.binary import auc, calibration_error, fit_logistic
 from mfdag_core.analysis.holdout import fold_rows, held_out
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.demos import DEMOS, TRAFFIC_CAUSES, TRAFFIC_SETTINGS, load_demo
+from mfdag_core.demos import DEMOS, TRAFFIC_CAUSES, TRAFFIC_SETTINGS, load_demo
 from mfdag_core.fitting.fit import fit
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import one_blas_thread

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.demos import packed_csv
+from mfdag_core.demos import packed_csv
 
 AIRPORTS = ("EWR", "JFK", "LGA")
 HOURS = range(6, 22)

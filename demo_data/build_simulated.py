@@ -5,7 +5,7 @@ python demo_data/build_simulated.py
 
 from pathlib import Path
 
-from mfdag_core.data.demos import load_demo, packed_csv
+from mfdag_core.demos import load_demo, packed_csv
 
 if __name__ == "__main__":
     data, truth = load_demo("simulated")

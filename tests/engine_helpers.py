@@ -7,7 +7,7 @@ from mfdag_core.analysis.compare import compare
 from mfdag_core.model.start import start_from
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.constraints import rules_for
-from mfdag_core.structure.scores import Scorer
+from mfdag_core.structure.search.scores import Scorer
 
 
 def arrays_of(data):

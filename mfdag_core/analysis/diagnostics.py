@@ -12,7 +12,7 @@ from mfdag_core.model.linalg import one_blas_thread
 from mfdag_core.model.observed import squares
 from mfdag_core.model.parameters import parent_sets
 from mfdag_core.model.regression import regress
-from mfdag_core.structure.misfit import residual_correlations
+from mfdag_core.structure.search.misfit import residual_correlations
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from mfdag_core.data.demos import app_root
+from mfdag_core.demos import app_root
 from mfdag_core.errors import InputError
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.demos import TRAFFIC_CAUSES, packed_csv
+from mfdag_core.demos import TRAFFIC_CAUSES, packed_csv
 from mfdag_core.errors import InputError, check_count
 from mfdag_core.progress import OnStep, Step
 from mfdag_core.studies.traffic.nodes import traffic_data

@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from mfdag_core.structure.candidates import Candidates
 from mfdag_core.structure.directions import Directions
-from mfdag_core.structure.path import Stop
+from mfdag_core.structure.path import PathStop
+from mfdag_core.structure.search.candidates import Candidates
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class LambdaPath:
     noise: str
     """equal or free."""
     k: tuple[int, ...]
-    stops: tuple[Stop, ...]
+    stops: tuple[PathStop, ...]
     """By increasing lambda."""
     model_fits: bool
     """False if the BIC graph leaves clear dependence between the nodes' residuals."""

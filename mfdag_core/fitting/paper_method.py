@@ -5,27 +5,27 @@ from dataclasses import replace
 from functools import partial
 
 from mfdag_core.arrays import Floats, Mask
-from mfdag_core.fitting.outcome import Outcome
-from mfdag_core.fitting.problem import Problem, Solution
+from mfdag_core.fitting.outcome import LambdaPath
+from mfdag_core.fitting.problem import EmFit, Problem
 from mfdag_core.model.em import run_em
 from mfdag_core.model.parameters import Model, parent_sets
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.directions import Judge
 from mfdag_core.structure.graph import break_cycles, named_pairs
-from mfdag_core.structure.notears import (
+from mfdag_core.structure.notears.solver import (
     block_norms,
     descend,
     paper_weights,
     restricted,
     solve_notears,
 )
-from mfdag_core.structure.path import Edge, Stop, bic_choice, strengths
-from mfdag_core.structure.scores import Scorer
+from mfdag_core.structure.path import Edge, PathStop, bic_choice, strengths
+from mfdag_core.structure.search.scores import Scorer
 
 GRID = (0.0, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 
 
-def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> Solution:
+def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> EmFit:
     """EM on the penalised objective, then the threshold, then EM again on the edges left.
 
     The first M-step runs the augmented Lagrangian to h = 0, and later ones descend from there
@@ -63,18 +63,18 @@ def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> Solution:
 
     kept = above_threshold(run.model)
     if (kept == run.model.edges).all():
-        return Solution(run.model, run.history, run.converged)
+        return EmFit(run.model, run.history, run.converged)
     monitor.report(stage=f"Dropping edges below the threshold at lambda {lam:g}")
     last = em(
         replace(run.model, families=restricted(run.model.families, kept, layout)),
         structure_step=partial(descend, lam=lam, rules=replace(rules, allowed=kept)),
     )
-    return Solution(last.model, run.history, run.converged and last.converged)
+    return EmFit(last.model, run.history, run.converged and last.converged)
 
 
 def run_paper(
-    problem: Problem, lams: Sequence[float], monitor: Monitor, known: Sequence[Stop] = ()
-) -> Outcome:
+    problem: Problem, lams: Sequence[float], monitor: Monitor, known: Sequence[PathStop] = ()
+) -> LambdaPath:
     """Fit each of `lams` that `known` lacks."""
     start = problem.start(monitor)
     scorer = Scorer(start.moments, problem.rules, monitor, variance=1.0)
@@ -92,11 +92,11 @@ def run_paper(
             Edge(i, j, float(weights[i, j]), direction)
             for (i, j), direction in judge.directions(graph, model.edges).items()
         )
-        stops[lam] = Stop(lam, edges, scorer.total_deviance(graph), scorer.bic(graph))
+        stops[lam] = PathStop(lam, edges, scorer.total_deviance(graph), scorer.bic(graph))
 
     ordered = tuple(stops[lam] for lam in sorted(stops))
     best = bic_choice(ordered).graph(len(problem.data.nodes))
-    return Outcome(
+    return LambdaPath(
         noise="equal",
         k=tuple(k for _, k in start.moments.layout.shapes),
         stops=ordered,

@@ -10,13 +10,13 @@ from mfdag_core.data.transform import logged
 from mfdag_core.model.em import Iteration, Run, run_em
 from mfdag_core.model.parameters import Model
 from mfdag_core.model.regression import regress
-from mfdag_core.model.start import Start, start_from
+from mfdag_core.model.start import WarmStart, start_from
 from mfdag_core.model.updates import families_of, ridge_penalty, update_families
 from mfdag_core.progress import Monitor
 from mfdag_core.settings import Settings
 from mfdag_core.structure.constraints import rules_for
 from mfdag_core.structure.graph import named_pairs
-from mfdag_core.structure.order import Graph
+from mfdag_core.structure.search.order import Graph
 
 _RIDGE = 0.1
 """Cut-off shapes pass for point noise. Unchecked, EM explains every direction that varies less
@@ -24,7 +24,7 @@ than they do by noise alone, and then gives those empty directions huge coeffici
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class EmFit:
     """The parameters for one graph, and how EM reached them."""
 
     model: Model
@@ -40,11 +40,11 @@ class Problem:
         self.rules = rules_for(settings.constraints, data.names)
         self.data = logged(data, settings.log)
         """As modelled: after any log transform."""
-        self.solutions: dict[object, Solution] = {}
+        self.solutions: dict[object, EmFit] = {}
         """By graph for the search, and by lambda for the paper's method."""
-        self._start: Start | None = None
+        self._start: WarmStart | None = None
 
-    def start(self, monitor: Monitor | None = None) -> Start:
+    def start(self, monitor: Monitor | None = None) -> WarmStart:
         if self._start is None:
             monitor = monitor or Monitor()
             monitor.report(stage="Finding each node's basis")
@@ -64,18 +64,18 @@ class Problem:
 
         return report
 
-    def refit(self, graph: Graph, free: bool, monitor: Monitor) -> Solution:
+    def refit(self, graph: Graph, free: bool, monitor: Monitor) -> EmFit:
         """EM on a fixed graph, warm from the scores' regressions."""
         start = self.start(monitor)
         monitor.report(stage="Refining by EM")
         run = em_on_graph(
             start, graph, free, self.settings.max_iter, monitor, self.reporter(monitor)
         )
-        return Solution(run.model, run.history, run.converged)
+        return EmFit(run.model, run.history, run.converged)
 
 
 def em_on_graph(
-    start: Start,
+    start: WarmStart,
     graph: Graph,
     free: bool,
     max_iter: int,

@@ -10,9 +10,9 @@ import pandas as pd
 
 from mfdag_core.arrays import Mask, Pair
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.fitting.outcome import Outcome
+from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.paper_method import GRID, run_paper, solve_paper
-from mfdag_core.fitting.problem import Problem, Solution
+from mfdag_core.fitting.problem import EmFit, Problem
 from mfdag_core.fitting.search_method import edges_at
 from mfdag_core.model.linalg import one_blas_thread
 from mfdag_core.model.parameters import Model, parent_sets
@@ -36,7 +36,7 @@ class Result:
     data: Dataset
     settings: Settings
     """As asked for: `lam` is None where BIC chose it."""
-    outcome: Outcome
+    outcome: LambdaPath
     problem: Problem
 
     @cached_property
@@ -133,7 +133,7 @@ class Result:
         """This result's key in `problem.solutions`."""
         return self.lam if self.settings.method == "paper" else self.pairs
 
-    def solution(self, monitor: Monitor | None = None) -> Solution:
+    def solution(self, monitor: Monitor | None = None) -> EmFit:
         solutions, key = self.problem.solutions, self.solution_key
         if key not in solutions:
             monitor = monitor or Monitor()

@@ -2,22 +2,22 @@
 
 from dataclasses import replace
 
-from mfdag_core.fitting.outcome import Outcome
+from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.problem import Problem, em_on_graph
 from mfdag_core.model.parameters import edge_mask
 from mfdag_core.model.regression import Moments
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.candidates import Candidates, candidates_from, lambda_grid, thinned
 from mfdag_core.structure.directions import Directions, Judge
-from mfdag_core.structure.order import Found
-from mfdag_core.structure.path import Edge, Stop, bic_choice
-from mfdag_core.structure.search import search
+from mfdag_core.structure.path import Edge, PathStop, bic_choice
+from mfdag_core.structure.search.candidates import Candidates, candidates_from, lambda_grid, thinned
+from mfdag_core.structure.search.find import search
+from mfdag_core.structure.search.order import OrderedGraph
 
 _ROUNDS = 3
 _ROUND_ITERATIONS = 5
 
 
-def find_candidates(problem: Problem, monitor: Monitor) -> tuple[Found, Candidates]:
+def find_candidates(problem: Problem, monitor: Monitor) -> tuple[OrderedGraph, Candidates]:
     """Where gaps hide scores, this is structural EM: each graph sharpens the next one's moments.
 
     Truncated curves are searched only once, as EM would bend their moments toward the model.
@@ -40,16 +40,16 @@ def find_candidates(problem: Problem, monitor: Monitor) -> tuple[Found, Candidat
     return found, candidates_from(found)
 
 
-def run_search(problem: Problem, monitor: Monitor) -> Outcome:
+def run_search(problem: Problem, monitor: Monitor) -> LambdaPath:
     found, candidates = find_candidates(problem, monitor)
     scorer, start = found.scorer, problem.start()
-    stops: dict[float, Stop] = {}
+    stops: dict[float, PathStop] = {}
     previous = None
     for lam in lambda_grid(candidates):
         monitor.tick()
         graph = candidates.graph(lam)
         if graph != previous:
-            stops[lam] = Stop(lam, (), scorer.total_deviance(graph), scorer.bic(graph))
+            stops[lam] = PathStop(lam, (), scorer.total_deviance(graph), scorer.bic(graph))
         previous = graph
     best = bic_choice(list(stops.values())).lam
     graph = candidates.graph(best)
@@ -58,11 +58,13 @@ def run_search(problem: Problem, monitor: Monitor) -> Outcome:
     judge = Judge(problem.data, start, scorer, problem.settings.same_units)
     every_edge = edge_mask([path.parents for path in candidates.garrotes])
     directions = judge.directions(graph, every_edge, found.by_timing)
-    return Outcome(
+    return LambdaPath(
         noise="free" if scorer.free else "equal",
         k=tuple(k for _, k in start.moments.layout.shapes),
         stops=tuple(
-            Stop(lam, edges_at(candidates, directions, lam), stops[lam].deviance, stops[lam].bic)
+            PathStop(
+                lam, edges_at(candidates, directions, lam), stops[lam].deviance, stops[lam].bic
+            )
             for lam in thinned(list(stops), {best})
         ),
         model_fits=judge.model_fits(graph),

@@ -22,7 +22,7 @@ FEWEST_SAMPLES = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class WarmStart:
     observed: Observed
     expansions: tuple[Expansion, ...]
     scores: Floats
@@ -37,7 +37,7 @@ class Start:
     """(M,): r2 where it stands for shapes that were cut off rather than for noise, else 0."""
 
 
-def start_from(data: Dataset, k: int | Mapping[str, int] | None, monitor: Monitor) -> Start:
+def start_from(data: Dataset, k: int | Mapping[str, int] | None, monitor: Monitor) -> WarmStart:
     if data.n_samples < FEWEST_SAMPLES:
         raise InputError(
             f"The data has {data.n_samples} samples. A graph needs at least {FEWEST_SAMPLES}, and "
@@ -63,7 +63,9 @@ def start_from(data: Dataset, k: int | Mapping[str, int] | None, monitor: Monito
     leftover = moments.layout.per_coefficient(
         [p.expansion.point_noise * p.truncated for p in parts]
     )
-    return Start(observed, expansions, scores, moments, tuple(notices), hidden, truncated, leftover)
+    return WarmStart(
+        observed, expansions, scores, moments, tuple(notices), hidden, truncated, leftover
+    )
 
 
 def check_varies(node: Node, curves: Curves) -> None:

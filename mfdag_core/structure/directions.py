@@ -14,11 +14,11 @@ import numpy as np
 from mfdag_core.arrays import Floats, Mask
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.model.parameters import edge_mask
-from mfdag_core.model.start import Start
+from mfdag_core.model.start import WarmStart
 from mfdag_core.structure.graph import reachable, topological_order
-from mfdag_core.structure.misfit import model_fits
-from mfdag_core.structure.order import Graph, rival
-from mfdag_core.structure.scores import Scorer, with_parent, without_parent
+from mfdag_core.structure.search.misfit import model_fits
+from mfdag_core.structure.search.order import Graph, rival
+from mfdag_core.structure.search.scores import Scorer, with_parent, without_parent
 from mfdag_core.structure.signals import CLEAR, Tails, timing
 
 _STRONG = 5.0
@@ -61,7 +61,7 @@ def trusted_signs(
 class Judge:
     """Weighs the signs for the graphs of one data set. A sign that does not apply is 0."""
 
-    def __init__(self, data: Dataset, start: Start, scorer: Scorer, same_units: bool) -> None:
+    def __init__(self, data: Dataset, start: WarmStart, scorer: Scorer, same_units: bool) -> None:
         self._data, self._start, self._same_units = data, start, same_units
         self._rules, self._monitor = scorer.rules, scorer.monitor
         other = Scorer(scorer.moments, scorer.rules, scorer.monitor, 1.0 if scorer.free else None)

@@ -10,7 +10,7 @@ from mfdag_core.model.linalg import invert
 from mfdag_core.model.parameters import Family, Parents
 from mfdag_core.model.regression import Moments
 from mfdag_core.structure.directions import Direction
-from mfdag_core.structure.garrote import quadratic_form
+from mfdag_core.structure.search.garrote import quadratic_form
 
 SPARSER_SHARE = 0.85
 
@@ -25,7 +25,7 @@ class Edge:
 
 
 @dataclass(frozen=True)
-class Stop:
+class PathStop:
     """The graph at one lambda."""
 
     lam: float
@@ -41,11 +41,11 @@ class Stop:
         return [tuple(sorted(members)) for members in parents]
 
 
-def bic_choice(stops: Sequence[Stop]) -> Stop:
+def bic_choice(stops: Sequence[PathStop]) -> PathStop:
     return min(stops, key=lambda stop: stop.bic)
 
 
-def sparser_choice(stops: Sequence[Stop], model_fits: bool) -> Stop:
+def sparser_choice(stops: Sequence[PathStop], model_fits: bool) -> PathStop:
     """The smallest graph that keeps most of what the BIC graph gains over the emptiest one.
 
     Where the model fits, BIC's edges are no faint web of side effects, and none is given up.

@@ -13,7 +13,7 @@ from mfdag_core.arrays import Floats
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.model.linalg import solve, whitener
 from mfdag_core.model.parameters import Parents
-from mfdag_core.model.start import Start
+from mfdag_core.model.start import WarmStart
 from mfdag_core.progress import Monitor
 
 CLEAR = 3.0
@@ -73,7 +73,7 @@ def _surprises(node: Node) -> Floats:
 class Tails:
     """Likelihood ratios under Student-t disturbances, between i -> j and j -> i."""
 
-    def __init__(self, start: Start, monitor: Monitor) -> None:
+    def __init__(self, start: WarmStart, monitor: Monitor) -> None:
         self._layout, self._monitor = start.moments.layout, monitor
         self._scores = start.scores / start.moments.scale
 

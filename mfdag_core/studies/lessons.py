@@ -8,9 +8,9 @@ from scipy.linalg import block_diag
 
 from mfdag_core.arrays import Floats, Pair
 from mfdag_core.data.dataset import Dataset, Node
-from mfdag_core.data.demos import load_demo
 from mfdag_core.data.simulate import fourier_basis, simulate
 from mfdag_core.data.truth import Truth
+from mfdag_core.demos import load_demo
 from mfdag_core.fitting.fit import fit
 from mfdag_core.model.fpca import principal_components
 from mfdag_core.model.observed import Curves

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from mfdag_core.data.demos import app_root
 from mfdag_core.data.simulate import KINDS
+from mfdag_core.demos import app_root
 from mfdag_core.errors import InputError, check_choice, check_count, listed
 from mfdag_core.parallel import run_tasks
 from mfdag_core.progress import OnStep

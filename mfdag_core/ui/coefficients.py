@@ -12,7 +12,7 @@ from mfdag_core.figures.heat import scale_note
 from mfdag_core.fitting.result import Result
 from mfdag_core.project import truth_for_result
 from mfdag_core.ui.lambda_control import lambda_slider
-from mfdag_core.ui.solved import choose, need_parameters
+from mfdag_core.ui.parameter_pages import choose, need_parameters
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.widgets import chart, need_project, need_result
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import streamlit as st
 
-from mfdag_core.data.demos import DEMOS, load_demo
+from mfdag_core.demos import DEMOS, load_demo
 from mfdag_core.settings import Settings
 from mfdag_core.ui.routes import go_to
 from mfdag_core.ui.state import Workspace

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mfdag_core.data.demos import DEMOS
+from mfdag_core.demos import DEMOS
 from mfdag_core.ui.demos import demo_button
 from mfdag_core.ui.routes import link
 from mfdag_core.ui.state import Workspace

@@ -15,9 +15,15 @@ from mfdag_core.figures.root_cause import (
     shares_figure,
 )
 from mfdag_core.ui.graph.view import graph_view
+from mfdag_core.ui.prediction_pages import (
+    InUse,
+    download,
+    fit_in_use,
+    note_hidden_panels,
+    show_notices,
+)
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import literal
-from mfdag_core.ui.using import InUse, download, fit_in_use, note_hidden_panels, show_notices
 from mfdag_core.ui.widgets import chart
 
 _ORDINARY = 1.0

@@ -4,7 +4,7 @@ from typing import NoReturn
 
 import streamlit as st
 
-from mfdag_core.data.demos import app_root
+from mfdag_core.demos import app_root
 
 SECTIONS = {
     "": {"home": ("Start", "home")},

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mfdag_core.data.demos import DEMOS
+from mfdag_core.demos import DEMOS
 from mfdag_core.figures import teaching as figures
 from mfdag_core.studies import lessons
 from mfdag_core.ui.routes import link

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 
 from mfdag_core.data.dataset import Dataset, fingerprint
-from mfdag_core.data.demos import DEMOS
 from mfdag_core.data.simulate import simulate
+from mfdag_core.demos import DEMOS
 from mfdag_core.export.project_file import project_bytes
 from mfdag_core.project import truth_for_result
 from mfdag_core.settings import Settings

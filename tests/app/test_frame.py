@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.demos import DEMOS
+from mfdag_core.demos import DEMOS
 from mfdag_core.figures.data import curves_preview
 from mfdag_core.figures.style import label
 from mfdag_core.ui import home, routes

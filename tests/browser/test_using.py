@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mfdag_core.data.dataset import take_samples
-from mfdag_core.data.demos import load_demo
+from mfdag_core.demos import load_demo
 from tests.browser import driver
 
 

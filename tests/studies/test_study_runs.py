@@ -9,8 +9,8 @@ from scipy import stats
 
 from mfdag_core.analysis.alignment import align
 from mfdag_core.cli import main
-from mfdag_core.data.demos import app_root
 from mfdag_core.data.simulate import simulate
+from mfdag_core.demos import app_root
 from mfdag_core.fitting.fit import fit
 from mfdag_core.studies import recovery, summary
 from mfdag_core.studies.accuracy import BOUND_SLOPE, distance_to_truth, rate_rows

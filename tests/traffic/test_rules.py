@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from mfdag_core.data.demos import TRAFFIC_CAUSES, TRAFFIC_CONDITIONS, TRAFFIC_SETTINGS, load_demo
+from mfdag_core.demos import TRAFFIC_CAUSES, TRAFFIC_CONDITIONS, TRAFFIC_SETTINGS, load_demo
 from mfdag_core.studies.traffic.lanes import conditions, lanes_from
 from mfdag_core.studies.traffic.rules import causes
 from mfdag_core.studies.traffic.scenario import Setting

@@ -12,8 +12,8 @@ import pytest
 
 from mfdag_core import InputError
 from mfdag_core.cli import traffic
-from mfdag_core.data.demos import load_demo
 from mfdag_core.data.reading import read_data
+from mfdag_core.demos import load_demo
 from mfdag_core.studies.traffic import runs, scenario, simulator
 from mfdag_core.studies.traffic.lanes import lanes_from
 from mfdag_core.studies.traffic.runs import run_all

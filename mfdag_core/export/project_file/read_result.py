@@ -9,19 +9,19 @@ from mfdag_core.arrays import Floats
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.limits import check_coefficients
 from mfdag_core.export.project_file.fields import Field
-from mfdag_core.fitting.outcome import Outcome
-from mfdag_core.fitting.problem import Problem, Solution
+from mfdag_core.fitting.outcome import LambdaPath
+from mfdag_core.fitting.problem import EmFit, Problem
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.em import Iteration
 from mfdag_core.model.parameters import Expansion, Family, Layout, Model, Parents, edge_mask
-from mfdag_core.model.start import Start, start_from
+from mfdag_core.model.start import WarmStart, start_from
 from mfdag_core.progress import Monitor
 from mfdag_core.settings import Settings
-from mfdag_core.structure.candidates import Candidates
 from mfdag_core.structure.directions import Direction, Directions
-from mfdag_core.structure.garrote import Garrote
 from mfdag_core.structure.graph import topological_order
-from mfdag_core.structure.path import Edge, Stop
+from mfdag_core.structure.path import Edge, PathStop
+from mfdag_core.structure.search.candidates import Candidates
+from mfdag_core.structure.search.garrote import Garrote
 
 Arrow = tuple[int, int, Direction]
 
@@ -32,9 +32,9 @@ class _Reopened(Problem):
     def __init__(self, data: Dataset, settings: Settings, layout: Layout) -> None:
         super().__init__(data, settings)
         self._layout = layout
-        self._pinned: Start | None = None
+        self._pinned: WarmStart | None = None
 
-    def start(self, monitor: Monitor | None = None) -> Start:
+    def start(self, monitor: Monitor | None = None) -> WarmStart:
         start = super().start(monitor)
         if start.moments.layout == self._layout:
             return start
@@ -68,7 +68,7 @@ def read_result(field: Field, data: Dataset, settings: Settings) -> Result:
     return result
 
 
-def _outcome(field: Field, layout: Layout, method: str) -> Outcome:
+def _outcome(field: Field, layout: Layout, method: str) -> LambdaPath:
     n_nodes = len(layout.shapes)
     arrows = [_arrow(arrow, n_nodes) for arrow in field["arrows"].items()]
     stops = tuple(_stop(stop, arrows, n_nodes) for stop in field["stops"].items())
@@ -77,7 +77,7 @@ def _outcome(field: Field, layout: Layout, method: str) -> Outcome:
     candidates, directions = (
         _candidates(field["candidates"], arrows, n_nodes) if method == "search" else (None, None)
     )
-    return Outcome(
+    return LambdaPath(
         noise=field["noise"].choice(("equal", "free")),
         k=tuple(k for _, k in layout.shapes),
         stops=stops,
@@ -107,7 +107,7 @@ def _chosen(field: Field, arrows: Sequence[Arrow]) -> list[Arrow]:
     return [arrows[item.whole(below=len(arrows))] for item in field["arrows"].items()]
 
 
-def _stop(field: Field, arrows: Sequence[Arrow], n_nodes: int) -> Stop:
+def _stop(field: Field, arrows: Sequence[Arrow], n_nodes: int) -> PathStop:
     chosen = _chosen(field, arrows)
     edges = tuple(
         Edge(source=source, target=target, weight=weight.amount(), direction=direction)
@@ -115,7 +115,7 @@ def _stop(field: Field, arrows: Sequence[Arrow], n_nodes: int) -> Stop:
             chosen, field["weights"].items(len(chosen)), strict=True
         )
     )
-    stop = Stop(
+    stop = PathStop(
         lam=field["lambda"].amount(),
         edges=edges,
         deviance=field["deviance"].number(),
@@ -148,7 +148,7 @@ def _check_graph(field: Field, graph: Sequence[Parents]) -> None:
     topological_order(edge_mask(graph))  # Raises on a cycle.
 
 
-def _solution(field: Field, data: Dataset, layout: Layout) -> Solution:
+def _solution(field: Field, data: Dataset, layout: Layout) -> EmFit:
     expansions, families = [], []
     entries = field["nodes"].items(len(data.nodes))
     for entry, node, (n_functions, k) in zip(entries, data.nodes, layout.shapes, strict=True):
@@ -181,7 +181,7 @@ def _solution(field: Field, data: Dataset, layout: Layout) -> Solution:
         for step in field["history"].items()
     )
     model = Model(expansions=tuple(expansions), families=tuple(families))
-    return Solution(model=model, history=history, converged=field["converged"].flag())
+    return EmFit(model=model, history=history, converged=field["converged"].flag())
 
 
 def _covariance(field: Field, size: int) -> Floats:

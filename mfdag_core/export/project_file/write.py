@@ -10,8 +10,8 @@ from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.truth import Mechanism, Truth
 from mfdag_core.errors import InputError
 from mfdag_core.export.project_file.fields import json_number
-from mfdag_core.fitting.outcome import Outcome
-from mfdag_core.fitting.problem import Solution
+from mfdag_core.fitting.outcome import LambdaPath
+from mfdag_core.fitting.problem import EmFit
 from mfdag_core.fitting.result import Result
 from mfdag_core.project import Project
 from mfdag_core.settings import Settings
@@ -112,7 +112,7 @@ def _result(result: Result, current: Dataset, store: Store) -> Json:
     }
 
 
-def _path(outcome: Outcome, store: Store) -> Json:
+def _path(outcome: LambdaPath, store: Store) -> Json:
     """Stops share most of their edges, so each arrow is written once and then referred to."""
     arrows: dict[tuple[int, int, Direction], int] = {}
 
@@ -160,7 +160,7 @@ def _arrow(source: int, target: int, direction: Direction) -> Json:
     }
 
 
-def _solution(lam: float, solution: Solution, store: Store) -> Json:
+def _solution(lam: float, solution: EmFit, store: Store) -> Json:
     model = solution.model
     nodes = [
         {

@@ -16,7 +16,7 @@ from mfdag_core.model.linalg import solve
 from mfdag_core.model.parameters import Layout
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.graph import break_cycles, topological_order
-from mfdag_core.structure.notears import acyclicity, block_sizes
+from mfdag_core.structure.notears.solver import acyclicity, block_sizes
 from mfdag_core.studies.baselines.scores import common_scores
 
 _H_TOLERANCE = 1e-6

@@ -9,7 +9,7 @@ from mfdag_core.model.start import start_from
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.constraints import Constraints, rules_for
 from mfdag_core.structure.graph import break_cycles
-from mfdag_core.structure.scores import Scorer
+from mfdag_core.structure.search.scores import Scorer
 
 _PATIENCE = 15
 """Lowering the threshold ends after this many edges in a row that all made the BIC worse."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from mfdag_core.arrays import Floats
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.demos import TRAFFIC_CAUSES, TRAFFIC_CONDITIONS, TRAFFIC_SETTINGS
+from mfdag_core.demos import TRAFFIC_CAUSES, TRAFFIC_CONDITIONS, TRAFFIC_SETTINGS
 from mfdag_core.studies.traffic.lanes import conditions, lanes_from
 from mfdag_core.studies.traffic.rules import causes
 from mfdag_core.studies.traffic.scenario import ARMS, N_STEPS, STEP_SECONDS, Setting

@@ -5,7 +5,7 @@ import pandas as pd
 import streamlit as st
 
 from mfdag_core.data.dataset import Dataset, Node
-from mfdag_core.data.demos import DEMOS
+from mfdag_core.demos import DEMOS
 from mfdag_core.errors import counted
 from mfdag_core.figures.data import MOST_NODES, curves_preview
 from mfdag_core.project import Project

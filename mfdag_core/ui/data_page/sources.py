@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mfdag_core.data.demos import DEMOS
+from mfdag_core.demos import DEMOS
 from mfdag_core.ui.data_page.simulation import simulation_form
 from mfdag_core.ui.demos import open_demo
 from mfdag_core.ui.share import open_project_panel

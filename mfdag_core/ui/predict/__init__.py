@@ -5,8 +5,8 @@ import streamlit as st
 from mfdag_core.ui.predict.check import check_tab
 from mfdag_core.ui.predict.forecast import forecast_tab, target_picker
 from mfdag_core.ui.predict.intervene import what_if_tab
+from mfdag_core.ui.prediction_pages import fit_in_use
 from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.using import fit_in_use
 from mfdag_core.ui.widgets import input_errors
 
 

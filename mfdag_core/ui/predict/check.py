@@ -7,7 +7,7 @@ import streamlit as st
 
 from mfdag_core.analysis.holdout import HeldOut, held_out
 from mfdag_core.figures.prediction import by_function, calibration_figure
-from mfdag_core.ui.using import InUse, download
+from mfdag_core.ui.prediction_pages import InUse, download
 from mfdag_core.ui.widgets import chart, job_progress
 
 _JOB = "prediction_check"

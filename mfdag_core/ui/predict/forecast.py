@@ -7,7 +7,7 @@ from mfdag_core.analysis.binary import binary_functions
 from mfdag_core.analysis.prediction import predict
 from mfdag_core.analysis.unusual import deviations
 from mfdag_core.figures.prediction import prediction_figure
-from mfdag_core.ui.using import InUse, download, note_hidden_panels
+from mfdag_core.ui.prediction_pages import InUse, download, note_hidden_panels
 from mfdag_core.ui.widgets import chart
 
 

@@ -8,7 +8,7 @@ from mfdag_core.analysis.what_if import WhatIf, what_if
 from mfdag_core.data.dataset import Node
 from mfdag_core.figures.prediction import what_if_figure
 from mfdag_core.model.observed import Curves
-from mfdag_core.ui.using import InUse, download, note_hidden_panels, show_notices
+from mfdag_core.ui.prediction_pages import InUse, download, note_hidden_panels, show_notices
 from mfdag_core.ui.widgets import chart
 
 

@@ -8,21 +8,21 @@ from mfdag_core.arrays import Mask
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.model.linalg import cholesky
 from mfdag_core.model.parameters import edge_mask
-from mfdag_core.model.start import Start
+from mfdag_core.model.start import WarmStart
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.constraints import Rules, precedence
 from mfdag_core.structure.graph import named_pairs
-from mfdag_core.structure.misfit import model_fits
-from mfdag_core.structure.order import (
-    Found,
+from mfdag_core.structure.search.misfit import model_fits
+from mfdag_core.structure.search.order import (
     Graph,
+    OrderedGraph,
     graph_for_order,
     held_to_order,
     improve,
     least_variance_order,
 )
-from mfdag_core.structure.orient import escape_local_optima, reorder_by_timing, turn_by_tails
-from mfdag_core.structure.scores import Scorer
+from mfdag_core.structure.search.orient import escape_local_optima, reorder_by_timing, turn_by_tails
+from mfdag_core.structure.search.scores import Scorer
 from mfdag_core.structure.signals import Tails, timing
 
 _TWO_STARTS, _TWO_STARTS_TRUNCATED = 15, 30
@@ -33,8 +33,8 @@ _HOPELESS_SPREAD = 30.0
 
 
 def search(
-    data: Dataset, start: Start, rules: Rules, noise: str, same_units: bool, monitor: Monitor
-) -> Found:
+    data: Dataset, start: WarmStart, rules: Rules, noise: str, same_units: bool, monitor: Monitor
+) -> OrderedGraph:
     moments = start.moments
     free = Scorer(moments, rules, monitor)
     before = precedence(rules)
@@ -52,7 +52,7 @@ def search(
 
     monitor.report(stage="Searching for the causal order")
     if same_units:
-        return Found(free, *held_to_order(free, by_scale))
+        return OrderedGraph(free, *held_to_order(free, by_scale))
     twice = len(data.nodes) <= (_TWO_STARTS_TRUNCATED if start.truncated else _TWO_STARTS)
     found = _search_free(free, before, show, twice)
     if not start.truncated:  # Truncated curves misfit, and a closer optimum is no truer.
@@ -67,7 +67,7 @@ def search(
 
 def _search_equal(
     free: Scorer, order: list[int], show: Callable[[Graph], None], insist: bool
-) -> Found | None:
+) -> OrderedGraph | None:
     """omega^2 couples the nodes' scores, so it is held during a search and updated in between."""
     moments, layout = free.moments, free.moments.layout
     smallest = min(moments.matrix.diagonal()[span].mean() for span in layout.spans)
@@ -81,7 +81,7 @@ def _search_equal(
         graph, order = improve(scorer, graph, order, show)
         if abs(np.log(scorer.pooled_variance(graph) / variance)) < 0.02:
             break
-    return Found(scorer, graph, order)
+    return OrderedGraph(scorer, graph, order)
 
 
 def _variance_spread(scorer: Scorer, order: list[int]) -> float:
@@ -100,13 +100,15 @@ def _variance_spread(scorer: Scorer, order: list[int]) -> float:
     return float(max(variances) / min(variances))
 
 
-def _search_free(scorer: Scorer, before: Mask, show: Callable[[Graph], None], twice: bool) -> Found:
+def _search_free(
+    scorer: Scorer, before: Mask, show: Callable[[Graph], None], twice: bool
+) -> OrderedGraph:
     """Start from the most predictable nodes last, then first. Neither start depends on units."""
     moments = scorer.moments
     upward = least_variance_order(moments, before.T, moments.scale)[::-1]
-    best = Found(scorer, *improve(scorer, graph_for_order(scorer, upward), upward, show))
+    best = OrderedGraph(scorer, *improve(scorer, graph_for_order(scorer, upward), upward, show))
     if twice:
         order = least_variance_order(moments, before, moments.scale)
-        other = Found(scorer, *improve(scorer, graph_for_order(scorer, order), order, show))
+        other = OrderedGraph(scorer, *improve(scorer, graph_for_order(scorer, order), order, show))
         best = other if other.bic < best.bic - 1 else best
     return best

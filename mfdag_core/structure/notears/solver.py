@@ -27,7 +27,7 @@ from mfdag_core.model.updates import with_equal_noise
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.constraints import Rules
 from mfdag_core.structure.graph import break_cycles, reachable
-from mfdag_core.structure.group_lasso import fit_penalised, loss, norms, reweighted_step
+from mfdag_core.structure.notears.group_lasso import fit_penalised, loss, norms, reweighted_step
 
 _H_TOLERANCE = 1e-6
 _GROWTH = 4.0

@@ -92,7 +92,7 @@ def load_demo(key: str) -> tuple[Dataset, Truth | None]:
 
 def app_root() -> Path:
     """The folder that holds app.py and demo_data: inside the package, or above it in a checkout."""
-    package = Path(__file__).resolve().parents[1]
+    package = Path(__file__).resolve().parent
     return package / "_app" if (package / "_app").is_dir() else package.parent
 
 

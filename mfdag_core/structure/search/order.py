@@ -14,7 +14,7 @@ from mfdag_core.model.linalg import whitener
 from mfdag_core.model.parameters import Parents, edge_mask
 from mfdag_core.model.regression import Moments
 from mfdag_core.structure.graph import topological_order
-from mfdag_core.structure.scores import Scorer, with_parent, without_parent
+from mfdag_core.structure.search.scores import Scorer, with_parent, without_parent
 
 Graph = list[Parents]
 Change = dict[int, Parents]
@@ -27,7 +27,7 @@ _MAX_LOCAL_MOVES = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class OrderedGraph:
     scorer: Scorer
     """Under the noise model that was chosen."""
     graph: Graph

@@ -9,22 +9,22 @@ from mfdag_core.arrays import Floats
 from mfdag_core.model.parameters import edge_mask
 from mfdag_core.structure.constraints import precedence
 from mfdag_core.structure.graph import break_cycles, topological_order
-from mfdag_core.structure.order import (
-    Found,
+from mfdag_core.structure.search.order import (
     Graph,
+    OrderedGraph,
     gain,
     held_to_order,
     improve,
     rival,
 )
-from mfdag_core.structure.scores import with_parent
+from mfdag_core.structure.search.scores import with_parent
 from mfdag_core.structure.signals import CLEAR, Tails
 
 _EFFORT = 6
 """Dense graphs are all triangles, so escaping may multiply the fits made only by this much."""
 
 
-def escape_local_optima(found: Found, show: Callable[[Graph], None]) -> Found:
+def escape_local_optima(found: OrderedGraph, show: Callable[[Graph], None]) -> OrderedGraph:
     """Force over the edges at which moves stall, and keep what turns out better.
 
     Between single-function nodes both directions tie. And a patch that is the wrong way round
@@ -45,10 +45,10 @@ def escape_local_optima(found: Found, show: Callable[[Graph], None]) -> Found:
         if graph == before:
             break
         graph, order = improve(scorer, graph, order, show)
-    return Found(scorer, graph, order)
+    return OrderedGraph(scorer, graph, order)
 
 
-def turn_by_tails(found: Found, tails: Tails) -> Found:
+def turn_by_tails(found: OrderedGraph, tails: Tails) -> OrderedGraph:
     """Reverse edges that the Gaussian likelihood leaves tied, where heavy tails clearly ask."""
     scorer, graph, order = found.scorer, list(found.graph), found.order
     for _ in graph:
@@ -64,7 +64,7 @@ def turn_by_tails(found: Found, tails: Tails) -> Found:
         if graph == before:
             break
         order = topological_order(edge_mask(graph), order)
-    return Found(scorer, graph, order)
+    return OrderedGraph(scorer, graph, order)
 
 
 def _edges_in_order(graph: Graph, order: list[int]) -> list[tuple[int, int]]:
@@ -72,8 +72,8 @@ def _edges_in_order(graph: Graph, order: list[int]) -> list[tuple[int, int]]:
 
 
 def reorder_by_timing(
-    found: Found, leads: Floats, tails: Tails, show: Callable[[Graph], None]
-) -> Found:
+    found: OrderedGraph, leads: Floats, tails: Tails, show: Callable[[Graph], None]
+) -> OrderedGraph:
     """Where the model misfits, timing may be a better guide to direction than its likelihood.
 
     A sensor's clock can fake a lead, so timing is used only if heavy tails, an independent sign,
@@ -89,4 +89,4 @@ def reorder_by_timing(
     before = break_cycles(np.where(leads > CLEAR, leads, 0), fixed)
     graph, order = held_to_order(scorer, topological_order(before, found.order))
     show(graph)
-    return Found(scorer, graph, order, by_timing=True)
+    return OrderedGraph(scorer, graph, order, by_timing=True)

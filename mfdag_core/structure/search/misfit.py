@@ -9,8 +9,8 @@ from mfdag_core.arrays import Floats
 from mfdag_core.model.linalg import whitener
 from mfdag_core.model.parameters import Family, Parents, coefficient_matrix, edge_mask
 from mfdag_core.model.regression import Moments
-from mfdag_core.model.start import Start
-from mfdag_core.structure.scores import Scorer
+from mfdag_core.model.start import WarmStart
+from mfdag_core.structure.search.scores import Scorer
 
 
 def residual_correlations(moments: Moments, families: Sequence[Family]) -> Floats:
@@ -25,7 +25,7 @@ def residual_correlations(moments: Moments, families: Sequence[Family]) -> Float
     return white @ residual @ white.T
 
 
-def model_fits(start: Start, scorer: Scorer, graph: Sequence[Parents]) -> bool:
+def model_fits(start: WarmStart, scorer: Scorer, graph: Sequence[Parents]) -> bool:
     """False for truncated curves, or if residuals depend on each other clearly beyond chance.
 
     Measured data usually misfits: hidden causes and curved effects leave a faint web.

@@ -8,10 +8,10 @@ import numpy as np
 from mfdag_core.arrays import Floats
 from mfdag_core.model.parameters import Parents
 from mfdag_core.model.updates import with_equal_noise
-from mfdag_core.structure.garrote import Garrote, garrote
-from mfdag_core.structure.order import Found, Graph
 from mfdag_core.structure.path import strengths
-from mfdag_core.structure.scores import Scorer, with_parent
+from mfdag_core.structure.search.garrote import Garrote, garrote
+from mfdag_core.structure.search.order import Graph, OrderedGraph
+from mfdag_core.structure.search.scores import Scorer, with_parent
 
 _MOST_STOPS = 200
 _FAINT = 0.1
@@ -37,7 +37,7 @@ class Candidates:
         }
 
 
-def candidates_from(found: Found) -> Candidates:
+def candidates_from(found: OrderedGraph) -> Candidates:
     """The graph found, with a few fainter edges so that lambda can move both ways."""
     scorer = found.scorer
     plain = _paths(scorer, found.graph, found.graph)

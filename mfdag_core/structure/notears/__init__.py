@@ -1,0 +1,1 @@
+"""The constrained M-step of the paper: a group lasso under the NOTEARS constraint."""
