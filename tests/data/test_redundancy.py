@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+import mfdag_core as mf
+from mfdag_core.data.redundancy import redundancies
+
+
+def curves(gaps=0.0, **derived):
+    rng = np.random.default_rng(0)
+    arrays = {name: rng.normal(size=(40, 12)).cumsum(axis=1) for name in "abcd"}
+    arrays = {name: make(arrays, rng) for name, make in derived.items()} | arrays
+    for values in arrays.values():
+        values[rng.random(values.shape) < gaps] = np.nan
+    return mf.Dataset.from_arrays(arrays)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.2])
+def test_a_sum_is_named_with_its_parts_wherever_it_stands(gaps):
+    data = curves(gaps, total=lambda x, _: x["a"] + 2 * x["c"] + 5)
+    (found,) = redundancies(data)
+    assert found.sentence(data) == "'total' is exactly 'a' + 2 × 'c'."
+
+
+@pytest.mark.parametrize("gaps", [0, 0.2])
+def test_a_copy_in_another_unit_is_named_once(gaps):
+    data = curves(gaps, first=lambda x, _: (x["b"] - 32) / 1.8)
+    (found,) = redundancies(data)
+    assert found.sentence(data) == "'b' is a copy of 'first', times 1.8."
+
+
+def test_close_relatives_and_flat_functions_are_no_copies():
+    data = curves(
+        near=lambda x, rng: x["a"] + 0.02 * rng.normal(size=(40, 12)),
+        flat=lambda x, _: np.ones((40, 12)),
+        flatter=lambda x, _: np.ones((40, 12)),
+    )
+    assert redundancies(data) == []
