@@ -9,11 +9,9 @@ import pandas as pd
 from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.dataset import Dataset, take_samples
 from mfdag_core.errors import InputError, check_amount, check_count
-from mfdag_core.fitting.paper_method import solve_paper
+from mfdag_core.fitting.methods import METHODS
 from mfdag_core.fitting.problem import Problem
 from mfdag_core.fitting.result import Result
-from mfdag_core.fitting.search_method import find_candidates
-from mfdag_core.model.parameters import edge_mask
 from mfdag_core.parallel import run_tasks
 from mfdag_core.progress import Monitor, OnStep
 from mfdag_core.settings import Settings
@@ -77,8 +75,10 @@ def bootstrap(
     data = result.problem.data
     if check_count("block", block) > data.n_samples // 2:
         raise InputError(f"block is {block}. Give at most {data.n_samples // 2}, half the samples.")
-    settings = replace(result.settings, k=result.k, noise=result.noise, log=())
-    stops = result.outcome.stops if settings.method == "search" else ()
+    settings = replace(
+        result.settings, method=result.method, k=result.k, noise=result.noise, log=()
+    )
+    stops = result.outcome.stops if result.whole_path else ()
     lams = tuple(sorted({result.lam, *(stop.lam for stop in stops)}))
     seeds = np.random.SeedSequence(check_count("seed", seed, least=0)).spawn(n_resamples)
     tasks = [partial(_refit, data, settings, lams, block, child) for child in seeds]
@@ -113,9 +113,6 @@ def _refit(
     rows = resampled_rows(data.n_samples, block, np.random.default_rng(seed))
     problem, monitor = Problem(take_samples(data, rows), settings), Monitor(on_step)
     try:
-        if settings.method == "paper":
-            return np.array([solve_paper(problem, lam, monitor).model.edges for lam in lams])
-        _, candidates = find_candidates(problem, monitor)
+        return np.array(METHODS[settings.method].graphs_at(problem, lams, monitor))
     except InputError as error:
         return error
-    return np.array([edge_mask(candidates.graph(lam)) for lam in lams])

@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.errors import InputError
-from mfdag_core.fitting.paper_method import GRID, run_paper
+from mfdag_core.fitting.methods import METHODS
 from mfdag_core.fitting.problem import Problem
 from mfdag_core.fitting.result import Result
-from mfdag_core.fitting.search_method import run_search
 from mfdag_core.model.linalg import one_blas_thread
 from mfdag_core.progress import Monitor, OnStep
 from mfdag_core.settings import Settings
@@ -63,10 +62,7 @@ def fit_with(data: Dataset, settings: Settings, on_step: OnStep | None = None) -
         )
     problem, monitor = Problem(data, settings), Monitor(on_step)
     with one_blas_thread():
-        if settings.method == "search":
-            outcome = run_search(problem, monitor)
-        else:
-            outcome = run_paper(problem, GRID if settings.lam is None else [settings.lam], monitor)
+        outcome = METHODS[settings.method].find_path(problem, monitor)
         result = Result(data, settings, outcome, problem)
         result.solution(monitor)
     return result

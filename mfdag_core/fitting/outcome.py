@@ -9,6 +9,8 @@ from mfdag_core.structure.search.candidates import Candidates
 
 @dataclass(frozen=True, eq=False)
 class LambdaPath:
+    method: str
+    """The one that found it: never "auto"."""
     noise: str
     """equal or free."""
     k: tuple[int, ...]

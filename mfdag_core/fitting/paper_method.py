@@ -72,6 +72,15 @@ def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> EmFit:
     return EmFit(last.model, run.history, run.converged and last.converged)
 
 
+def find_path(problem: Problem, monitor: Monitor) -> LambdaPath:
+    lam = problem.settings.lam
+    return run_paper(problem, GRID if lam is None else [lam], monitor)
+
+
+def graphs_at(problem: Problem, lams: Sequence[float], monitor: Monitor) -> list[Mask]:
+    return [solve_paper(problem, lam, monitor).model.edges for lam in lams]
+
+
 def run_paper(
     problem: Problem, lams: Sequence[float], monitor: Monitor, known: Sequence[PathStop] = ()
 ) -> LambdaPath:
@@ -97,6 +106,7 @@ def run_paper(
     ordered = tuple(stops[lam] for lam in sorted(stops))
     best = bic_choice(ordered).graph(len(problem.data.nodes))
     return LambdaPath(
+        method="paper",
         noise="equal",
         k=tuple(k for _, k in start.moments.layout.shapes),
         stops=ordered,

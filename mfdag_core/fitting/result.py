@@ -10,8 +10,9 @@ import pandas as pd
 
 from mfdag_core.arrays import Mask, Pair
 from mfdag_core.data.dataset import Dataset
+from mfdag_core.fitting.methods import METHODS
 from mfdag_core.fitting.outcome import LambdaPath
-from mfdag_core.fitting.paper_method import GRID, run_paper, solve_paper
+from mfdag_core.fitting.paper_method import GRID, run_paper
 from mfdag_core.fitting.problem import EmFit, Problem
 from mfdag_core.fitting.search_method import edges_at
 from mfdag_core.model.linalg import one_blas_thread
@@ -51,6 +52,16 @@ class Result:
             "bic": bic_choice(stops).lam,
             "sparser": sparser_choice(stops, self.outcome.model_fits).lam,
         }
+
+    @property
+    def method(self) -> str:
+        """The method that found the graph: search, lagged or paper."""
+        return self.outcome.method
+
+    @property
+    def whole_path(self) -> bool:
+        """Whether every lambda's graph is known, with no fit of its own."""
+        return METHODS[self.method].fit_at is None
 
     @property
     def k(self) -> dict[str, int]:
@@ -94,7 +105,7 @@ class Result:
         The search needs no refit. The paper's method fits a lambda that it has not met.
         """
         moved = replace(self, settings=replace(self.settings, lam=lam))
-        if self.settings.method == "search":
+        if self.whole_path:
             return moved
         return moved.with_stops(GRID if lam is None else [moved.lam])
 
@@ -131,15 +142,15 @@ class Result:
     @property
     def solution_key(self) -> object:
         """This result's key in `problem.solutions`."""
-        return self.lam if self.settings.method == "paper" else self.pairs
+        return self.pairs if self.whole_path else self.lam
 
     def solution(self, monitor: Monitor | None = None) -> EmFit:
         solutions, key = self.problem.solutions, self.solution_key
         if key not in solutions:
             monitor = monitor or Monitor()
             with one_blas_thread():
-                if self.settings.method == "paper":
-                    solutions[key] = solve_paper(self.problem, self.lam, monitor)
+                if fit_at := METHODS[self.method].fit_at:
+                    solutions[key] = fit_at(self.problem, self.lam, monitor)
                 else:
                     graph = parent_sets(self.adjacency)
                     solutions[key] = self.problem.refit(graph, self.noise == "free", monitor)

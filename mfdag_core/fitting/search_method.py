@@ -1,7 +1,9 @@
 """The default method: a discrete search on the scores, then an exact path along lambda."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from mfdag_core.arrays import Mask
 from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.problem import Problem, em_on_graph
 from mfdag_core.model.parameters import edge_mask
@@ -59,6 +61,7 @@ def run_search(problem: Problem, monitor: Monitor) -> LambdaPath:
     every_edge = edge_mask([path.parents for path in candidates.garrotes])
     directions = judge.directions(graph, every_edge, found.by_timing)
     return LambdaPath(
+        method="search",
         noise="free" if scorer.free else "equal",
         k=tuple(k for _, k in start.moments.layout.shapes),
         stops=tuple(
@@ -74,6 +77,11 @@ def run_search(problem: Problem, monitor: Monitor) -> LambdaPath:
         candidates=candidates,
         directions=directions,
     )
+
+
+def graphs_at(problem: Problem, lams: Sequence[float], monitor: Monitor) -> list[Mask]:
+    _, candidates = find_candidates(problem, monitor)
+    return [edge_mask(candidates.graph(lam)) for lam in lams]
 
 
 def edges_at(candidates: Candidates, directions: Directions, lam: float) -> tuple[Edge, ...]:

@@ -94,7 +94,7 @@ def test_the_app_root_is_the_checkout_or_the_folder_in_the_package(tmp_path, mon
     assert app_root() == FOLDER.parent
     installed = tmp_path.resolve() / "mfdag_core"
     (installed / "_app").mkdir(parents=True)
-    monkeypatch.setattr(demos, "__file__", str(installed / "data" / "demos.py"))
+    monkeypatch.setattr(demos, "__file__", str(installed / "demos.py"))
     assert app_root() == installed / "_app"
     with pytest.raises(InputError, match="Reinstall"):
         load_demo("nyc")

@@ -57,11 +57,10 @@ def read_result(field: Field, data: Dataset, settings: Settings) -> Result:
     result = Result(data, settings, outcome, _Reopened(data, settings, layout))
 
     lams = {stop.lam for stop in outcome.stops}
-    paper = settings.method == "paper"
-    field["stops"].require(not paper or result.lam in lams, "lacks the result's lambda")
+    field["stops"].require(result.whole_path or result.lam in lams, "lacks the result's lambda")
     for entry in field["solutions"].items():
         lam, solution = entry["lambda"].amount(), _solution(entry, data, layout)
-        entry.require(not paper or lam in lams, "is at no stop")
+        entry.require(result.whole_path or lam in lams, "is at no stop")
         there = result.at(lam)
         entry.require((solution.model.edges == there.adjacency).all(), "is of another graph")
         result.problem.solutions[there.solution_key] = solution
@@ -78,6 +77,7 @@ def _outcome(field: Field, layout: Layout, method: str) -> LambdaPath:
         _candidates(field["candidates"], arrows, n_nodes) if method == "search" else (None, None)
     )
     return LambdaPath(
+        method=method,
         noise=field["noise"].choice(("equal", "free")),
         k=tuple(k for _, k in layout.shapes),
         stops=stops,

@@ -96,8 +96,7 @@ def _mechanism(mechanism: Mechanism, store: Store) -> Json:
 def _result(result: Result, current: Dataset, store: Store) -> Json:
     outcome, data = result.outcome, result.data
     same = data.notices == current.notices and fingerprint(data) == fingerprint(current)
-    paper = result.settings.method == "paper"
-    solved = [result.at(stop.lam) for stop in outcome.stops] if paper else [result]
+    solved = [result] if result.whole_path else [result.at(stop.lam) for stop in outcome.stops]
     return {
         "data": None if same else _data(data, store),
         "settings": _settings(result.settings),

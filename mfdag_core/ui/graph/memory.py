@@ -120,7 +120,7 @@ def scene_of(ws: Workspace, result: Result) -> Scene:
 def path_complete(result: Result) -> bool:
     """The paper's method, given a lambda, has fitted no other at first."""
     known = {stop.lam for stop in result.outcome.stops}
-    return result.settings.method == "search" or known >= set(GRID)
+    return result.whole_path or known >= set(GRID)
 
 
 def start_missing_work(scene: Scene) -> None:
