@@ -1,11 +1,9 @@
 """Read people's files, in whatever layout and spelling, into a Dataset.
 
-    bytes      sources, encoding
-    tables     tables: delimited, workbook, frames, header, top_rows; arrays
-    cells      numbers, dates, times, labels, words
-    roles      mapping; guess, guess_time, guess_keys, draft, shapes
-    readings   rows (with windows), curves, matrices: each gives `points.Readings`
-    curves     assemble: gaps, grids
+    formats/   bytes to a `table.Table` of cells, or to arrays
+    cells/     cells to numbers, dates and names
+    guess/     the `roles.Roles` of a table's columns, where the `mapping` leaves them open
+    layouts/   roles to readings, and readings to curves on a grid
 
 `reader` runs these steps, and a `report.Report` collects what each of them assumed.
 """

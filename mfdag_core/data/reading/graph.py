@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from mfdag_core.arrays import Pair
-from mfdag_core.data.reading.delimited import read_delimited
-from mfdag_core.data.reading.encoding import decode
-from mfdag_core.data.reading.frames import read_frame, read_parquet
-from mfdag_core.data.reading.header import without_blanks
+from mfdag_core.data.reading.cells.words import clean, folded
+from mfdag_core.data.reading.formats.archives import kind_of, unpack
+from mfdag_core.data.reading.formats.delimited import read_delimited
+from mfdag_core.data.reading.formats.encoding import decode
+from mfdag_core.data.reading.formats.frames import read_frame, read_parquet
+from mfdag_core.data.reading.formats.header import without_blanks
+from mfdag_core.data.reading.formats.workbook import read_workbook
 from mfdag_core.data.reading.reader import Source, open_files
 from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.sources import File, kind_of, unpack
+from mfdag_core.data.reading.sources import File
 from mfdag_core.data.reading.table import Table
-from mfdag_core.data.reading.words import clean, folded
-from mfdag_core.data.reading.workbook import read_workbook
 from mfdag_core.data.truth import Truth
 from mfdag_core.errors import InputError, listed
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
-from mfdag_core.data.reading.encoding import decode
+from mfdag_core.data.reading.formats.encoding import decode
 from mfdag_core.data.reading.sources import read_path
 from mfdag_core.errors import InputError, listed
 

@@ -7,20 +7,22 @@ from typing import Any, TypeAlias, cast
 import pandas as pd
 
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.reading import arrays, matrices
-from mfdag_core.data.reading.assemble import assemble
-from mfdag_core.data.reading.curves import read_curves
-from mfdag_core.data.reading.frames import read_frame
-from mfdag_core.data.reading.guess import guess_roles
-from mfdag_core.data.reading.labels import tidied_keys
+from mfdag_core.data.reading.cells.labels import tidied_keys
+from mfdag_core.data.reading.cells.numbers import Numbers
+from mfdag_core.data.reading.formats import arrays
+from mfdag_core.data.reading.formats.archives import kind_of, unpack
+from mfdag_core.data.reading.formats.frames import read_frame
+from mfdag_core.data.reading.formats.load import read_tables, related
+from mfdag_core.data.reading.guess.by_name import guess_roles
+from mfdag_core.data.reading.layouts import matrices
+from mfdag_core.data.reading.layouts.assemble import assemble
+from mfdag_core.data.reading.layouts.curves import read_curves
+from mfdag_core.data.reading.layouts.rows import read_rows
 from mfdag_core.data.reading.mapping import LAYOUTS, MappingSource, check_mapping
-from mfdag_core.data.reading.numbers import Numbers
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.roles import ROLE_KEYS, note_roles
-from mfdag_core.data.reading.rows import read_rows
-from mfdag_core.data.reading.sources import File, check_unpacked, kind_of, read_path, unpack
+from mfdag_core.data.reading.sources import File, check_unpacked, read_path
 from mfdag_core.data.reading.table import Table, stack
-from mfdag_core.data.reading.tables import read_tables, related
 from mfdag_core.errors import InputError, listed
 
 Path = str | os.PathLike[str]

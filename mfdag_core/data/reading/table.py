@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mfdag_core.arrays import Ints, Mask
+from mfdag_core.data.reading.cells.words import clean, folded
 from mfdag_core.data.reading.sources import check_cells
-from mfdag_core.data.reading.words import clean, folded
 from mfdag_core.errors import InputError, listed
 
 FILE_COLUMN = "(file)"
@@ -188,6 +188,16 @@ def merge_labels(codes: Ints, labels: list[str]) -> tuple[Ints, list[str]]:
     places: dict[str, int] = {}
     moved = [places.setdefault(label, len(places)) for label in labels]
     return (codes if len(places) == len(labels) else np.array(moved)[codes]), list(places)
+
+
+def combined_codes(columns: Sequence[Column], n_rows: int) -> Ints:
+    """One code for each combination of cells, in order of first appearance."""
+    if len(columns) == 1:
+        return columns[0].codes
+    codes = np.zeros(n_rows, dtype=np.intp)
+    for column in columns:
+        codes = pd.factorize(codes * len(column.labels) + column.codes)[0]
+    return codes
 
 
 def to_mask(flags: pa.Array) -> Mask:

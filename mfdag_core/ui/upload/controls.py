@@ -6,8 +6,8 @@ from typing import Any
 
 import streamlit as st
 
-from mfdag_core.data.reading.dates import ORDERS
-from mfdag_core.data.reading.encoding import CODE_PAGES
+from mfdag_core.data.reading.cells.dates import ORDERS
+from mfdag_core.data.reading.formats.encoding import CODE_PAGES
 from mfdag_core.data.reading.mapping import LAYOUTS
 from mfdag_core.ui.upload.session import Upload
 

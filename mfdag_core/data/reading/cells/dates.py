@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mfdag_core.arrays import Floats, Mask
+from mfdag_core.data.reading.cells.words import month_number
 from mfdag_core.data.reading.table import matches, to_mask
-from mfdag_core.data.reading.words import month_number
 
 DAY = 86_400
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

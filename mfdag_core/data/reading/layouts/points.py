@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints, Mask
+from mfdag_core.data.reading.cells.words import folded
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.table import merge_labels
-from mfdag_core.data.reading.words import folded
 from mfdag_core.errors import InputError, listed
 
 _ARRAYS = ("sample", "function", "time", "value", "row")

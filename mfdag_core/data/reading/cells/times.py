@@ -10,12 +10,10 @@ import numpy as np
 import pandas as pd
 
 from mfdag_core.arrays import Floats, Mask
-from mfdag_core.data.reading import dates
-from mfdag_core.data.reading.dates import DAY, ORDERS, Stamps
-from mfdag_core.data.reading.numbers import Numbers
-from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.table import Column, Table
-from mfdag_core.data.reading.words import (
+from mfdag_core.data.reading.cells import dates
+from mfdag_core.data.reading.cells.dates import DAY, ORDERS, Stamps
+from mfdag_core.data.reading.cells.numbers import Numbers
+from mfdag_core.data.reading.cells.words import (
     DATES,
     GAPS,
     WEEKDAYS,
@@ -24,6 +22,8 @@ from mfdag_core.data.reading.words import (
     role_of,
     tokens,
 )
+from mfdag_core.data.reading.report import Report
+from mfdag_core.data.reading.table import Column, Table
 from mfdag_core.errors import InputError, listed
 
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}

@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mfdag_core.data.reading.delimited import read_delimited
-from mfdag_core.data.reading.frames import read_parquet
-from mfdag_core.data.reading.header import find_table
+from mfdag_core.data.reading.cells.words import clean, folded, role_of
+from mfdag_core.data.reading.formats.archives import kind_of
+from mfdag_core.data.reading.formats.delimited import read_delimited
+from mfdag_core.data.reading.formats.frames import read_parquet
+from mfdag_core.data.reading.formats.header import find_table
+from mfdag_core.data.reading.formats.top_rows import is_figure
+from mfdag_core.data.reading.formats.workbook import read_workbook
 from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.sources import File, kind_of
+from mfdag_core.data.reading.sources import File
 from mfdag_core.data.reading.table import Table
-from mfdag_core.data.reading.top_rows import is_figure
-from mfdag_core.data.reading.words import clean, folded, role_of
-from mfdag_core.data.reading.workbook import read_workbook
 from mfdag_core.errors import InputError, listed
 
 

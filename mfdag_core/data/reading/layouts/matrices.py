@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfdag_core.arrays import Floats
-from mfdag_core.data.reading.curves import split_columns
-from mfdag_core.data.reading.dates import Stamps
-from mfdag_core.data.reading.guess_keys import is_numbered
-from mfdag_core.data.reading.guess_time import is_time_prefix, time_headings
-from mfdag_core.data.reading.labels import read_labels
-from mfdag_core.data.reading.numbers import Numbers
-from mfdag_core.data.reading.points import Points, Readings, by_name, split_name
+from mfdag_core.data.reading.cells.dates import Stamps
+from mfdag_core.data.reading.cells.labels import read_labels
+from mfdag_core.data.reading.cells.numbers import Numbers
+from mfdag_core.data.reading.cells.times import heading_times, read_times
+from mfdag_core.data.reading.cells.words import calendar_part, folded, role_of
+from mfdag_core.data.reading.guess.by_pattern import is_numbered
+from mfdag_core.data.reading.guess.shapes import Shapes
+from mfdag_core.data.reading.guess.time_columns import is_time_prefix, time_headings
+from mfdag_core.data.reading.layouts.curves import split_columns
+from mfdag_core.data.reading.layouts.points import Points, Readings, by_name, split_name
+from mfdag_core.data.reading.layouts.windows import elapsed
 from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.shapes import Shapes
 from mfdag_core.data.reading.table import Column, Table
-from mfdag_core.data.reading.times import heading_times, read_times
-from mfdag_core.data.reading.windows import elapsed
-from mfdag_core.data.reading.words import calendar_part, folded, role_of
 from mfdag_core.errors import InputError, listed
 
 

@@ -8,9 +8,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from mfdag_core.arrays import Ints, Mask
-from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.table import Column, Table, to_mask
-from mfdag_core.data.reading.top_rows import (
+from mfdag_core.data.reading.cells.words import TOTALS, clean
+from mfdag_core.data.reading.formats.top_rows import (
     Cells,
     find_header,
     first_row,
@@ -20,7 +19,8 @@ from mfdag_core.data.reading.top_rows import (
     n_filled,
     two_row_names,
 )
-from mfdag_core.data.reading.words import TOTALS, clean
+from mfdag_core.data.reading.report import Report
+from mfdag_core.data.reading.table import Column, Table, to_mask
 from mfdag_core.errors import InputError, counted
 
 _LOOK = 200

@@ -1,14 +1,14 @@
 """The roles while they are being guessed: what is settled, and which columns are still free."""
 
 from mfdag_core.arrays import Floats
-from mfdag_core.data.reading.dates import Stamps
-from mfdag_core.data.reading.numbers import Numbers
+from mfdag_core.data.reading.cells.dates import Stamps
+from mfdag_core.data.reading.cells.numbers import Numbers
+from mfdag_core.data.reading.cells.times import read_times
+from mfdag_core.data.reading.cells.words import calendar_part, folded, role_of
+from mfdag_core.data.reading.guess.shapes import Shapes
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.roles import ROLE_KEYS, Roles
-from mfdag_core.data.reading.shapes import Shapes
 from mfdag_core.data.reading.table import Column
-from mfdag_core.data.reading.times import read_times
-from mfdag_core.data.reading.words import calendar_part, folded, role_of
 from mfdag_core.errors import InputError
 
 _UNUSED_ROLE = {"log": "sample", "curves": "time", "columns": "node"}

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from mfdag_core.data.reading.guess_time import is_time_prefix, time_headings
-from mfdag_core.data.reading.labels import read_labels
-from mfdag_core.data.reading.numbers import Numbers
-from mfdag_core.data.reading.points import Points, Readings, by_name, split_name
+from mfdag_core.data.reading.cells.labels import read_labels
+from mfdag_core.data.reading.cells.numbers import Numbers
+from mfdag_core.data.reading.guess.time_columns import is_time_prefix, time_headings
+from mfdag_core.data.reading.layouts.points import Points, Readings, by_name, split_name
+from mfdag_core.data.reading.layouts.rows import node_rows, numbered_samples
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.roles import Columns, Roles
-from mfdag_core.data.reading.rows import node_rows, numbered_samples
 from mfdag_core.data.reading.table import Column, merge_labels
 
 Series = dict[Column, float]

@@ -9,11 +9,11 @@ import pandas as pd
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.limits import check_size
-from mfdag_core.data.reading.gaps import without_gap_codes
-from mfdag_core.data.reading.grids import Grid, common_grid, own_grid
-from mfdag_core.data.reading.points import Points, Readings, find_name, grouped
+from mfdag_core.data.reading.cells.words import folded
+from mfdag_core.data.reading.layouts.gaps import without_gap_codes
+from mfdag_core.data.reading.layouts.grids import Grid, common_grid, own_grid
+from mfdag_core.data.reading.layouts.points import Points, Readings, find_name, grouped
 from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.words import folded
 from mfdag_core.errors import InputError, counted, listed
 
 _KEPT = {"mean": "Their mean was taken", "first": "The first was kept", "last": "The last was kept"}

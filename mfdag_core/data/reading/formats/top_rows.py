@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from mfdag_core.data.reading.words import GAPS, role_of
+from mfdag_core.data.reading.cells.words import GAPS, role_of
 
 _FIGURE = re.compile(
     r"[-+−(]?[$€£¥]?[.,]?\d[\d.,'’\s:/T+-]*([eE][-+]?\d+|[Z)%]| ?[AaPp][Mm]| [^\d\s,;|]{1,6})?"

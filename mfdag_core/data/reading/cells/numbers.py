@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mfdag_core.arrays import Floats, Mask
+from mfdag_core.data.reading.cells.words import GAPS, SHEET_ERRORS
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.table import Column, Table, matches, to_mask
-from mfdag_core.data.reading.words import GAPS, SHEET_ERRORS
 from mfdag_core.errors import InputError, listed
 
 

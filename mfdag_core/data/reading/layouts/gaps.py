@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mfdag_core.arrays import Floats
-from mfdag_core.data.reading.points import Points
+from mfdag_core.data.reading.layouts.points import Points
 from mfdag_core.data.reading.report import Report
 from mfdag_core.errors import counted, listed
 

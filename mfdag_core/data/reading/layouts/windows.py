@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mfdag_core.arrays import Floats, Ints
-from mfdag_core.data.reading.dates import DAY, Stamps, iso_labels
-from mfdag_core.data.reading.grids import round_step
+from mfdag_core.data.reading.cells.dates import DAY, Stamps, iso_labels
+from mfdag_core.data.reading.layouts.grids import round_step
 from mfdag_core.data.reading.report import Report
 from mfdag_core.errors import InputError
 

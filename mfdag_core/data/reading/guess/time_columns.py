@@ -5,11 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mfdag_core.data.reading.dates import read_stamps
-from mfdag_core.data.reading.shapes import Shapes
-from mfdag_core.data.reading.table import FILE_COLUMN, Column
-from mfdag_core.data.reading.times import heading_times
-from mfdag_core.data.reading.words import (
+from mfdag_core.data.reading.cells.dates import read_stamps
+from mfdag_core.data.reading.cells.times import heading_times
+from mfdag_core.data.reading.cells.words import (
     AXES,
     CALENDAR,
     ROLES,
@@ -19,6 +17,8 @@ from mfdag_core.data.reading.words import (
     role_of,
     tokens,
 )
+from mfdag_core.data.reading.guess.shapes import Shapes
+from mfdag_core.data.reading.table import FILE_COLUMN, Column
 
 _TIME_PREFIXES = {
     *("", "d", "w", "m", "q", "y", *ROLES["time"], *AXES),

@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from mfdag_core.arrays import Floats, Ints
-from mfdag_core.data.reading.numbers import Numbers
-from mfdag_core.data.reading.table import FILE_COLUMN, Column, matches
-from mfdag_core.data.reading.times import kind_of
-from mfdag_core.data.reading.words import role_of
+from mfdag_core.data.reading.cells.numbers import Numbers
+from mfdag_core.data.reading.cells.times import kind_of
+from mfdag_core.data.reading.cells.words import role_of
+from mfdag_core.data.reading.table import FILE_COLUMN, Column, combined_codes, matches
 
 
 class Shapes:
@@ -78,13 +78,3 @@ class Shapes:
         text = pc.replace_substring(pc.utf8_trim_whitespace(column.text), ",", ".")
         plain = pc.if_else(matches(text, r"-?\d+\.?\d*([eE][-+]?\d+)?"), text, None)
         return plain.cast("float64").to_numpy(zero_copy_only=False)
-
-
-def combined_codes(columns: Sequence[Column], n_rows: int) -> Ints:
-    """One code for each combination of cells, in order of first appearance."""
-    if len(columns) == 1:
-        return columns[0].codes
-    codes = np.zeros(n_rows, dtype=np.intp)
-    for column in columns:
-        codes = pd.factorize(codes * len(column.labels) + column.codes)[0]
-    return codes

@@ -7,15 +7,14 @@ import pandas as pd
 
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.limits import MAX_NODES, check_size
-from mfdag_core.data.reading import windows
-from mfdag_core.data.reading.dates import Stamps
-from mfdag_core.data.reading.labels import Labels, read_labels
-from mfdag_core.data.reading.numbers import Numbers
-from mfdag_core.data.reading.points import Points, Readings, by_name, split_name
+from mfdag_core.data.reading.cells.dates import Stamps
+from mfdag_core.data.reading.cells.labels import Labels, read_labels
+from mfdag_core.data.reading.cells.numbers import Numbers
+from mfdag_core.data.reading.cells.times import read_times
+from mfdag_core.data.reading.layouts import windows
+from mfdag_core.data.reading.layouts.points import Points, Readings, by_name, split_name
 from mfdag_core.data.reading.roles import Roles
-from mfdag_core.data.reading.shapes import combined_codes
-from mfdag_core.data.reading.table import merge_labels
-from mfdag_core.data.reading.times import read_times
+from mfdag_core.data.reading.table import combined_codes, merge_labels
 from mfdag_core.errors import InputError
 
 

@@ -1,13 +1,13 @@
-"""Guess a table's layout and its columns' roles, around whatever the mapping settles."""
+"""Give columns the roles that their names state, and leave the rest to their patterns."""
 
-from mfdag_core.data.reading import guess_time
-from mfdag_core.data.reading.dates import Stamps
-from mfdag_core.data.reading.draft import Draft
-from mfdag_core.data.reading.guess_keys import take_unnamed_keys
-from mfdag_core.data.reading.numbers import Numbers
+from mfdag_core.data.reading.cells.dates import Stamps
+from mfdag_core.data.reading.cells.numbers import Numbers
+from mfdag_core.data.reading.cells.words import folded, role_of
+from mfdag_core.data.reading.guess import time_columns
+from mfdag_core.data.reading.guess.by_pattern import take_unnamed_keys
+from mfdag_core.data.reading.guess.draft import Draft
 from mfdag_core.data.reading.roles import TIDY_NAMES, Roles
 from mfdag_core.data.reading.table import Column
-from mfdag_core.data.reading.words import folded, role_of
 
 
 def guess_roles(numbers: Numbers) -> Roles:
@@ -57,27 +57,27 @@ def _suits(draft: Draft, key: str, column: Column) -> bool:
 
 def _has_several_rows_a_sample(draft: Draft) -> bool:
     free, shapes = draft.free, draft.shapes
-    if draft.layout == "curves" or guess_time.has_curves_in_rows(free, shapes):
+    if draft.layout == "curves" or time_columns.has_curves_in_rows(free, shapes):
         return any(len(column.labels) > 1 for column in draft.roles["node"])
-    stamp = guess_time.timestamp_columns(free, shapes)
-    axis = guess_time.named_axis(free, shapes)
+    stamp = time_columns.timestamp_columns(free, shapes)
+    axis = time_columns.named_axis(free, shapes)
     return bool(draft.roles["time"] or stamp or (axis and role_of(axis.name) == "time"))
 
 
 def _take_time(draft: Draft) -> None:
     shapes, time = draft.shapes, draft.roles["time"]
     unsettled = draft.layout is None and not time
-    if unsettled and guess_time.has_curves_in_rows([*draft.free, *draft.roles["values"]], shapes):
+    if unsettled and time_columns.has_curves_in_rows([*draft.free, *draft.roles["values"]], shapes):
         draft.layout = "curves"
         draft.open.discard("time")
     if draft.layout == "curves":
         if "values" in draft.open:
-            draft.take("values", *guess_time.time_headings(draft.free))
+            draft.take("values", *time_columns.time_headings(draft.free))
     elif "time" not in draft.open:
         draft.dated = bool(time) and isinstance(draft.times(), Stamps)
     elif not (draft.roles["sample"] and shapes.coverage(draft.keys) == 1):
-        stamp = guess_time.timestamp_columns(draft.free, shapes)
-        axis = guess_time.named_axis([c for c in draft.free if c not in stamp], shapes)
+        stamp = time_columns.timestamp_columns(draft.free, shapes)
+        axis = time_columns.named_axis([c for c in draft.free if c not in stamp], shapes)
         if stamp and axis:
             stamp = _beside_axis(draft, stamp, axis)
         draft.dated = bool(stamp)
@@ -89,7 +89,7 @@ def _beside_axis(draft: Draft, stamp: list[Column], axis: Column) -> list[Column
     shapes, keys = draft.shapes, [*draft.keys, *stamp]
     if draft.roles["sample"] and role_of(axis.name) == "time" and shapes.is_axis(axis):
         return []
-    timed = guess_time.has_time_of_day(stamp, shapes)
+    timed = time_columns.has_time_of_day(stamp, shapes)
     if timed or shapes.distinct([*keys, axis]) <= 1.5 * shapes.distinct(keys):
         return stamp
     if draft.layout == "log":

@@ -7,11 +7,10 @@ import pandas as pd
 import pyarrow as pa
 
 from mfdag_core.arrays import Ints
-from mfdag_core.data.reading import dates
+from mfdag_core.data.reading.cells import dates
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.roles import Columns, Roles
-from mfdag_core.data.reading.shapes import combined_codes
-from mfdag_core.data.reading.table import Column, Table, matches, merge_labels
+from mfdag_core.data.reading.table import Column, Table, combined_codes, matches, merge_labels
 from mfdag_core.errors import InputError
 
 _LOCAL_DATE = (

@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from mfdag_core.data.reading.header import name_columns
+from mfdag_core.data.reading.formats.header import name_columns
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.sources import File, check_cells, check_unpacked, damage_refused
 from mfdag_core.data.reading.table import Column, Table, cell_text, without_midnight

@@ -9,12 +9,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from mfdag_core.data.reading.dates import DAY, Stamps
-from mfdag_core.data.reading.draft import Draft
-from mfdag_core.data.reading.guess_time import time_headings
-from mfdag_core.data.reading.shapes import Shapes, combined_codes
-from mfdag_core.data.reading.table import FILE_COLUMN, Column
-from mfdag_core.data.reading.words import calendar_part, role_of, tokens
+from mfdag_core.data.reading.cells.dates import DAY, Stamps
+from mfdag_core.data.reading.cells.words import calendar_part, role_of, tokens
+from mfdag_core.data.reading.guess.draft import Draft
+from mfdag_core.data.reading.guess.shapes import Shapes
+from mfdag_core.data.reading.guess.time_columns import time_headings
+from mfdag_core.data.reading.table import FILE_COLUMN, Column, combined_codes
 
 _ENOUGH = 0.9
 """Keys that tell this share of the rows apart are complete; the rest are doubled rows."""

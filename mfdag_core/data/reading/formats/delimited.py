@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from mfdag_core.data.reading.encoding import decode, foreign_word
+from mfdag_core.data.reading.formats.encoding import decode, foreign_word
+from mfdag_core.data.reading.formats.top_rows import is_figure
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.sources import File, check_cells
 from mfdag_core.data.reading.table import Column, Table
-from mfdag_core.data.reading.top_rows import is_figure
 from mfdag_core.errors import InputError, counted
 
 _HEAD_ROWS = 300

@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.lib import format as npy
 
 from mfdag_core.data.limits import check_size
-from mfdag_core.data.reading.matrices import Matrix, matrix_name
+from mfdag_core.data.reading.cells.words import clean, role_of
+from mfdag_core.data.reading.layouts.matrices import Matrix, matrix_name
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.sources import File, damage_refused
 from mfdag_core.data.reading.table import cell_text
-from mfdag_core.data.reading.words import clean, role_of
 from mfdag_core.errors import InputError
 
 Arrays = dict[str, np.ndarray]

@@ -1,0 +1,1 @@
+"""From bytes and Python objects to tables and arrays: one module a format."""
