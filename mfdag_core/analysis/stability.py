@@ -1,5 +1,7 @@
 """Bootstrap stability: how often each edge comes back when the whole search is rerun."""
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -33,6 +35,10 @@ class Stability:
     """Resamples in which some function was flat."""
     block: int
     seed: int
+
+    @property
+    def n_tried(self) -> int:
+        return self.n_resamples + self.n_failed
 
     @property
     def edges(self) -> pd.DataFrame:
@@ -71,6 +77,24 @@ def bootstrap(
     `block` above 1 draws runs of that many consecutive samples, for days that follow each other.
     The work goes through joblib's current backend, and its outcome does not depend on `n_jobs`.
     """
+    stages = resampling(result, n_resamples, block=block, seed=seed, n_jobs=n_jobs, on_step=on_step)
+    return deque(stages, maxlen=1)[0]
+
+
+def resampling(
+    result: Result,
+    n_resamples: int,
+    *,
+    block: int = 1,
+    seed: int = 0,
+    done: Stability | None = None,
+    n_jobs: int | None = None,
+    on_step: OnStep | None = None,
+) -> Iterator[Stability]:
+    """`bootstrap`, yielding the tally after each resample.
+
+    From `done`, a tally with the same block and seed, it ends as if it had never been stopped.
+    """
     check_count("n_resamples", n_resamples)
     data = result.problem.data
     if check_count("block", block) > data.n_samples // 2:
@@ -81,19 +105,24 @@ def bootstrap(
     stops = result.outcome.stops if result.whole_path else ()
     lams = tuple(sorted({result.lam, *(stop.lam for stop in stops)}))
     seeds = np.random.SeedSequence(check_count("seed", seed, least=0)).spawn(n_resamples)
-    tasks = [partial(_refit, data, settings, lams, block, child) for child in seeds]
-
     counts = np.zeros((len(lams), len(data.nodes), len(data.nodes)), dtype=np.intp)
-    failures = []
-    for graphs in run_tasks(tasks, "Resampling", n_jobs, on_step):
+    tally = done or Stability(data.names, result.lam, lams, counts, 0, 0, block, seed)
+    tasks = [partial(_refit, data, settings, tally.lams, block, child) for child in seeds]
+    stage = f"Resampling, after {done.n_tried} done before" if done else "Resampling"
+    for graphs in run_tasks(tasks[tally.n_tried :], stage, n_jobs, on_step):
         if isinstance(graphs, InputError):
-            failures.append(graphs)
+            tally = replace(tally, n_failed=tally.n_failed + 1)
+            if tally.n_failed == n_resamples:
+                raise InputError(f"No resample could be fitted. In one of them: {graphs}")
         else:
-            counts += graphs
-    if len(failures) == n_resamples:
-        raise InputError(f"No resample could be fitted. In one of them: {failures[0]}")
-    fitted = n_resamples - len(failures)
-    return Stability(data.names, result.lam, lams, counts, fitted, len(failures), block, seed)
+            tally = replace(tally, counts=tally.counts + graphs, n_resamples=tally.n_resamples + 1)
+        if tally.n_resamples:
+            yield tally
+
+
+def usual_block(n_samples: int) -> int:
+    """Twice the cube root of N, as a rule of thumb: two weeks for a year of days."""
+    return max(min(round(2 * n_samples ** (1 / 3)), n_samples // 2), 1)
 
 
 def resampled_rows(n_samples: int, block: int, rng: np.random.Generator) -> Ints:

@@ -1,10 +1,11 @@
 """Work in a background thread, which survives page switches and makes no Streamlit calls."""
 
+import inspect
 import logging
 import threading
 import time
-from collections.abc import Callable
-from typing import Generic, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Generic, TypeVar, cast
 
 from mfdag_core.errors import InputError
 from mfdag_core.progress import OnStep, Step
@@ -31,9 +32,14 @@ def explain(error: Exception) -> str:
 
 
 class Job(Generic[Value]):
-    """Starts at once. When it has ended, it has a value or an error, or it was stopped."""
+    """Starts at once. When it has ended, it has a value or an error, or it was stopped.
 
-    def __init__(self, work: Callable[[OnStep], Value], on_done: Callable[[Value], None]) -> None:
+    Work that is a generator yields ever fuller values. The latest is kept even if it is stopped.
+    """
+
+    def __init__(
+        self, work: Callable[[OnStep], Value | Iterator[Value]], on_done: Callable[[Value], None]
+    ) -> None:
         self.step = Step(stage="Starting")
         self.iterations: list[Step] = []
         """Every step that ended an EM iteration."""
@@ -41,6 +47,9 @@ class Job(Generic[Value]):
         self.stopped = False
         self._on_done = on_done
         self._values: list[Value] = []
+        self._partial: list[Value] = []
+        self._pace: list[tuple[float, float]] = []
+        """Time and share done, at the first and the latest gain."""
         self._collecting = threading.Lock()
         self._started = self._touched = time.monotonic()
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
@@ -53,11 +62,20 @@ class Job(Generic[Value]):
     @property
     def busy(self) -> bool:
         """Whether a value is still to come: the job runs, or has ended and awaits `collect`."""
-        return not self.stopped and (self.running or bool(self._values))
+        return not self.stopped and (self.running or bool(self._values or self._partial))
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._started
+
+    @property
+    def seconds_left(self) -> float | None:
+        """At the pace since the first gain, which leaves out the start of worker processes."""
+        if len(pace := self._pace) < 2:
+            return None
+        (began, first), (then, share) = pace
+        left = (then - began) * (1 - share) / (share - first)
+        return max(left - (time.monotonic() - then), 0.0)
 
     def touch(self) -> None:
         """Say that someone is still waiting."""
@@ -70,14 +88,20 @@ class Job(Generic[Value]):
         self._thread.join(seconds)
 
     def collect(self) -> None:
-        """Once, after a job has succeeded: pass its value to `on_done`, in the caller's thread."""
+        """Pass the value, or the latest partial one, to `on_done` once, in the caller's thread."""
         with self._collecting:  # Two tabs of one browser share their jobs.
+            if self._partial:
+                self._on_done(self._partial.pop())
             if not self.running and self._values and not self.stopped:
                 self._on_done(self._values.pop())
 
-    def _run(self, work: Callable[[OnStep], Value]) -> None:
+    def _run(self, work: Callable[[OnStep], Value | Iterator[Value]]) -> None:
         try:
-            self._values.append(work(self._on_step))
+            if inspect.isgenerator(value := work(self._on_step)):
+                for part in value:
+                    self._partial[:] = [part]
+            else:
+                self._values.append(cast(Value, value))
         except _StoppedError:
             self.stopped = True
         except Exception as error:
@@ -86,6 +110,10 @@ class Job(Generic[Value]):
     def _on_step(self, step: Step) -> None:
         if self.stopped or time.monotonic() - self._touched > ABANDONED_AFTER:
             raise _StoppedError
+        if not step.fraction or step.fraction < (self.step.fraction or 0):
+            self._pace = []
+        elif step.fraction != self.step.fraction:
+            self._pace = [*self._pace[:1], (time.monotonic(), step.fraction)]
         self.step = step
         if step.iteration is not None:
             self.iterations.append(step)

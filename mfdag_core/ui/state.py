@@ -1,6 +1,6 @@
 """One visitor's work: the single home for state that outlives a page."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -12,10 +12,11 @@ from mfdag_core.data.regroup import Groups, regrouped
 from mfdag_core.data.truth import Truth
 from mfdag_core.fitting.fit import fit_with
 from mfdag_core.fitting.result import Result
-from mfdag_core.progress import OnStep
-from mfdag_core.project import Project
+from mfdag_core.progress import Monitor, OnStep
+from mfdag_core.project import Project, recommended_lambda
 from mfdag_core.settings import Settings
 from mfdag_core.ui.carry_over import carried, for_new_data
+from mfdag_core.ui.history import History
 from mfdag_core.ui.jobs import Job
 from mfdag_core.ui.visitors import Registry, recall, remember
 
@@ -25,17 +26,14 @@ Value = TypeVar("Value")
 @dataclass
 class Workspace:
     project: Project | None = None
-    pinned: Result | None = None
-    """An earlier result to compare with."""
     jobs: dict[str, Job[Any]] = field(default_factory=dict)
     extras: dict[str, Any] = field(default_factory=dict)
     """What single pages keep, such as a study's runs."""
     revision: int = 0
     """Rises when settings change behind the widgets' backs. Widget keys include it."""
-    previous: Project | None = None
-    """The work before the last change of data or nodes, for `undo`."""
+    history: History = field(default_factory=History)
     notes: tuple[str, ...] = ()
-    """What that change did to the settings."""
+    """What the last change of data or nodes did to the settings."""
 
     @property
     def result(self) -> Result | None:
@@ -49,18 +47,33 @@ class Workspace:
             return False
         return fingerprint(self.result.data) != fingerprint(self.project.data)
 
-    def open(self, project: Project, notes: Sequence[str] = ()) -> None:
-        """Replace the work, ending the jobs that belonged to the old one."""
+    def open(self, project: Project, notes: Sequence[str] = (), label: str | None = None) -> None:
+        """Replace the work, ending the jobs that belonged to the old one. It can be undone."""
         if "fit" in self.jobs and self.jobs["fit"].busy:
             notes = [*notes, "The running fit was stopped: it was for the earlier data."]
-        for name in [name for name in self.jobs if name != "study"]:
-            self.jobs.pop(name).stop()
-        self.previous, self.project, self.notes = self.project, project, tuple(notes)
-        self.revision += 1
+        self._end_jobs()
+        if self.project is not None:
+            self.history.record(label or f"Open {project.label or 'data'}", self.project, project)
+        self.project, self.notes = project, tuple(notes)
 
     def undo(self) -> None:
-        if self.previous is not None:
-            self.open(self.previous)
+        self._travel(self.history.undo)
+
+    def redo(self) -> None:
+        self._travel(self.history.redo)
+
+    def _travel(self, move: Callable[[Project], Project]) -> None:
+        self._end_jobs()
+        if self.project is not None:
+            self.project, self.notes = move(self.project), ()
+
+    def _end_jobs(self) -> None:
+        """What they have finished is kept."""
+        for name in [name for name in self.jobs if name != "study"]:
+            job = self.jobs.pop(name)
+            job.collect()
+            job.stop()
+        self.revision += 1
 
     def use_data(
         self,
@@ -78,27 +91,35 @@ class Workspace:
             notes.append("The nodes are as read: your grouping belonged to the earlier data.")
         if truth is None and old.truth is not None:
             notes.append("The known graph was dropped: it belonged to the earlier data.")
-        new = replace(old, source=data, label=label, groups=None, truth=truth, settings=settings)
+        if old.blanks:
+            notes.append("No readings are blanked: your choice belonged to the earlier data.")
+        new = replace(old, source=data, label=label, truth=truth, settings=settings)
+        new = replace(new, blanks=(), groups=None)
+        if not old.positions.keys() & {*data.names}:
+            new = replace(new, positions={})
         self.open(new, notes)
 
     def regroup(self, groups: Groups | None) -> None:
         """Choose the nodes' functions. An InputError leaves everything as it was."""
         if (old := self.project) is not None:
             settings, notes = carried(old.settings, regrouped(old.source, groups))
-            self.open(replace(old, groups=groups, settings=settings), notes)
+            self.open(replace(old, groups=groups, settings=settings), notes, "Change the nodes")
 
     def change(self, **changes: Any) -> None:
-        """Replace some of the project's fields."""
-        if (old := self.project) is not None:
-            new = replace(old, **changes)
-            if new.source is old.source and new.groups is old.groups:
-                vars(new)["data"] = old.data  # Spares regrouping and hashing at each slider move.
-            self.project = new
+        """Replace some of the project's fields, with no step in the history."""
+        if self.project is not None:
+            self.project = self.project.changed(**changes)
 
-    def configure(self, **changes: Any) -> None:
+    def edit(self, label: str, /, **changes: Any) -> None:
+        """The same as one step that can be undone. `label` says what it does, as plain text."""
+        if (old := self.project) is not None:
+            self.project = old.changed(**changes)
+            self.history.record(label, old, self.project)
+
+    def configure(self, label: str = "Change the model", /, **changes: Any) -> None:
         """Replace some of the settings. An InputError leaves everything as it was."""
         if self.project is not None:
-            self.change(settings=replace(self.project.settings, **changes))
+            self.edit(label, settings=replace(self.project.settings, **changes))
             self.revision += 1
             self.notes = ()  # Their Undo would now take this change back too.
             if "fit" in self.jobs and not self.jobs["fit"].busy:
@@ -110,12 +131,16 @@ class Workspace:
             settings = self.project.settings
             # A lambda means nothing to other data, or to the other method.
             if not self.data_changed and settings.method == self.project.result.settings.method:
-                settings = replace(settings, lam=lam)
+                automatic = lam == recommended_lambda(self.project.result)
+                settings = replace(settings, lam=None if automatic else lam)
             self.change(result=self.project.result.at(lam), settings=settings)
             self.revision += 1
 
     def start(
-        self, name: str, work: Callable[[OnStep], Value], on_done: Callable[[Value], None]
+        self,
+        name: str,
+        work: Callable[[OnStep], Value | Iterator[Value]],
+        on_done: Callable[[Value], None],
     ) -> None:
         """Run `work` in the background, in place of any job of this name."""
         if name in self.jobs:
@@ -124,15 +149,28 @@ class Workspace:
 
     def start_fit(self) -> None:
         if self.project is not None:
-            work = partial(fit_with, self.project.data, self.project.settings)
+            work = partial(_recommended_fit, self.project.data, self.project.settings)
             self.notes = ()
-            self.start("fit", work, lambda result: self.change(result=result, stability=None))
+            self.start("fit", work, self._take_fit)
+
+    def _take_fit(self, result: Result) -> None:
+        if (old := self.project) is not None:
+            self.project = old.changed(result=result, stability=None)
+            self.history.record_fit(old, self.project)
 
     def collect(self) -> None:
         """Keep running jobs alive, and take in the values of those that have finished."""
         for job in list(self.jobs.values()):
             job.touch()
             job.collect()
+
+
+def _recommended_fit(data: Dataset, settings: Settings, on_step: OnStep) -> Result:
+    result = fit_with(data, settings, on_step)
+    if settings.lam is None and result.lam != recommended_lambda(result):
+        result = result.at(recommended_lambda(result))
+        result.solution(Monitor(on_step))
+    return result
 
 
 _REGISTRY: Registry[Workspace] = Registry(lambda ws: ws.project is None and not ws.jobs)

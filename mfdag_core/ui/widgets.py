@@ -16,6 +16,9 @@ from mfdag_core.ui.routes import go_to, link
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import message
 
+_LONG_JOB = 3.0
+"""Seconds."""
+
 
 def need_project(ws: Workspace) -> Project:
     """The open project. Without one, say how to get one and end the page."""
@@ -105,13 +108,23 @@ def _bar(job: Job[Any], name: str) -> None:
     step = job.step
     with st.container(horizontal=True, vertical_alignment="center"):
         with st.container(gap="xsmall"):
-            st.text(f"{step.stage} ({job.seconds:.0f} s)")
+            st.text(f"{step.stage} ({_timing(job)})")
             # Where the share done is unknown, the bar only shows that time passes.
             share = job.seconds / (job.seconds + 10) if step.fraction is None else step.fraction
             st.progress(min(max(share, 0.0), 1.0))
         st.button("Stop", key=f"stop_{name}", icon=":material/stop:", on_click=job.stop)
     if job.stopped or not job.running:
         st.rerun()
+
+
+def _timing(job: Job[Any]) -> str:
+    """The time left once the job has proved long, and until it is known the time gone."""
+    left = job.seconds_left
+    if left is None or job.seconds < _LONG_JOB:
+        return f"{job.seconds:.0f} s"
+    if left < 55:
+        return f"about {5 * (left // 5 + 1):.0f} s left"
+    return f"about {left / 60:.0f} min left" if left < 5400 else f"about {left / 3600:.1f} h left"
 
 
 @st.fragment(run_every=1.0)

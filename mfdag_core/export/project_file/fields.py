@@ -39,6 +39,11 @@ class Field:
         field.require(key in self.value, "is missing")
         return field
 
+    def get(self, key: str, default: Any = None) -> Field:
+        """A field that files of an earlier version lack."""
+        self.require(isinstance(self.value, dict), "is not an object")
+        return Field(self.value.get(key, default), f"{self.place}.{key}".lstrip("."), self.load)
+
     def optional(self, read: Callable[[Field], Value]) -> Value | None:
         return None if self.value is None else read(self)
 

@@ -1,6 +1,7 @@
 """From the JSON of format version 1 to a project, checking every field on the way."""
 
 from mfdag_core.analysis.stability import Stability
+from mfdag_core.data.blanks import Stretch, blanked
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.limits import check_coefficients, check_size
 from mfdag_core.data.regroup import Groups, regrouped
@@ -14,24 +15,45 @@ from mfdag_core.structure.constraints import Constraints
 
 def read_project(root: Field) -> Project:
     source, groups = _data(root["data"]), root["groups"].optional(_groups)
-    current = regrouped(source, groups)
-    result = root["result"].optional(
-        lambda field: read_result(
-            field, field["data"].optional(_data) or current, _settings(field["settings"])
+    blanks = tuple(map(_stretch, root.get("blanks", []).items()))
+    current = regrouped(blanked(source, blanks), groups)
+    result, pinned = (
+        part.optional(
+            lambda field: read_result(
+                field, field["data"].optional(_data) or current, _settings(field["settings"])
+            )
         )
+        for part in (root["result"], root.get("pinned"))
     )
+    min_present = root.get("min_present", 0)
+    min_present.require(min_present.amount() <= 1, "is above 1")
     stability = root["stability"].optional(_stability)
     if result is not None and stability is not None:
         root["stability"].require(stability.names == result.data.names, "is of other nodes")
     return Project(
         source=source,
         label=root["label"].text(),
+        blanks=blanks,
         groups=groups,
         settings=_settings(root["settings"]),
         truth=root["truth"].optional(_truth),
         result=result,
         stability=stability,
+        pinned=pinned,
+        positions=dict(map(_position, root.get("positions", []).items())),
+        min_present=min_present.amount(),
     )
+
+
+def _stretch(field: Field) -> Stretch:
+    names = field["node"].text(), field["function"].text()
+    return Stretch(*names, field["start"].whole(), field["stop"].whole())
+
+
+def _position(field: Field) -> tuple[str, tuple[float, float]]:
+    x, y = field["x"].number(), field["y"].number()
+    field.require(abs(x) + abs(y) < 1e9, "is out of range")
+    return field["node"].text(), (x, y)
 
 
 def _data(field: Field) -> Dataset:

@@ -29,6 +29,10 @@ def describe_project(project: Project, store: Store) -> Json:
     return {
         "label": str(project.label),
         "data": _data(project.source, store),
+        "blanks": [
+            {"node": s.node, "function": s.function, "start": s.start, "stop": s.stop}
+            for s in project.blanks
+        ],
         "groups": None
         if groups is None
         else [{"node": name, "members": list(members)} for name, members in groups.items()],
@@ -36,6 +40,9 @@ def describe_project(project: Project, store: Store) -> Json:
         "truth": None if truth is None else _truth(truth, store),
         "result": None if result is None else _result(result, project.data, store),
         "stability": None if stability is None else _stability(stability, store),
+        "pinned": None if project.pinned is None else _result(project.pinned, project.data, store),
+        "positions": [{"node": name, "x": x, "y": y} for name, (x, y) in project.positions.items()],
+        "min_present": project.min_present,
     }
 
 

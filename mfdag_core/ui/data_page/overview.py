@@ -45,8 +45,9 @@ def overview(ws: Workspace, project: Project) -> None:
     for demo in DEMOS.values():
         if demo.title == project.label:
             st.caption(demo.credit)
-    if ws.previous is not None and ws.previous.source is not project.source and not ws.notes:
-        label = f"Back to {literal(ws.previous.label or 'the earlier data')}"
+    previous = ws.history.past[-1].project if ws.history.past else project
+    if previous.source is not project.source and not ws.notes:
+        label = f"Back to {literal(previous.label or 'the earlier data')}"
         st.button(label, key="undo", type="tertiary", icon=":material/undo:", on_click=ws.undo)
 
 
@@ -99,11 +100,15 @@ def _known_graph(ws: Workspace, project: Project) -> None:
     if truth is None:
         st.caption("Optional. If you know the true edges, the results are compared with them.")
         if (uploaded := known_graph_panel(project.data.names)) is not None:
-            ws.change(truth=uploaded)
+            ws.edit("Add the known graph", truth=uploaded)
             st.rerun()
         return
     st.markdown(f"The results are compared with {counted(len(truth.pairs), 'known edge')}.")
     st.dataframe(
         truth.edges, hide_index=True, width=420, height=min(250, 38 + 35 * len(truth.pairs))
     )
-    st.button("Remove the known graph", key="remove_truth", on_click=lambda: ws.change(truth=None))
+    st.button(
+        "Remove the known graph",
+        key="remove_truth",
+        on_click=lambda: ws.edit("Remove the known graph", truth=None),
+    )

@@ -23,10 +23,11 @@ _WORDS = {
 
 
 def compare_tab(scene: Scene) -> None:
-    ws, result, pinned = scene.ws, scene.result, scene.ws.pinned
+    ws, result = scene.ws, scene.result
+    pinned = ws.project.pinned if ws.project else None
 
     def pin(chosen: Result | None) -> None:
-        ws.pinned = chosen
+        ws.edit("Pin a result" if chosen else "Unpin", pinned=chosen)
 
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button("Pin this result", "pin", icon=":material/keep:", on_click=pin, args=(result,))
