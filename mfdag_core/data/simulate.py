@@ -1,8 +1,9 @@
-"""Three simulators on an Erdos-Renyi DAG in a random node order, with a Fourier basis.
+"""Simulators on an Erdos-Renyi DAG in a random node order. The first three use a Fourier basis.
 
 paper     blocks c * ones(L, L) kron I_K; equal noise. Variance grows along the graph.
 generic   Gaussian CL and CK, each parent adding 0.5 to 1.2 times the child's noise; equal noise.
 natural   as generic, with correlated functions, decaying basis variances and a unit per node.
+process   windows cut from one long record, in which effects take time; a unit per node.
 """
 
 from collections.abc import Sequence
@@ -13,10 +14,13 @@ from scipy.linalg import block_diag
 from mfdag_core.arrays import Floats
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.limits import check_coefficients, check_size
+from mfdag_core.data.process import Link, Trouble, run_process
 from mfdag_core.data.truth import Mechanism, Truth
 from mfdag_core.errors import InputError, check_amount, check_choice, check_count
 
 KINDS = ("paper", "generic", "natural")
+"""Those that follow the paper's model, and so come with a `Mechanism`."""
+SIMULATORS = (*KINDS, "process")
 
 
 def simulate(
@@ -36,9 +40,10 @@ def simulate(
 
     `n_functions` (L), `k` (K) and `n_times` (T) take one number, or one a node. `n_edges`
     defaults to 1.5 a node. `noise_variance` is r2, the noise on each point, against a disturbance
-    of variance 1. `missing` is the share of points turned into gaps.
+    of variance 1. `missing` is the share of points turned into gaps. A process has no
+    K, and its `noise_variance` is a share of the function's own variance.
     """
-    check_choice("kind", kind, KINDS)
+    check_choice("kind", kind, SIMULATORS)
     check_count("n_samples", n_samples)
     check_count("n_nodes", n_nodes)
     check_coefficients(n_nodes)
@@ -53,15 +58,18 @@ def simulate(
     ls, ks = _per_node("n_functions", n_functions, n_nodes), _per_node("k", k, n_nodes)
     ts = _per_node("n_times", n_times, n_nodes)
     check_size(n_samples, dict(zip(names, zip(ls, ts, strict=True), strict=True)))
+    rng = np.random.default_rng(check_count("seed", seed, least=0))
+    order, edges = draw_graph(n_nodes, n_edges, rng)
+    pairs = tuple((names[i], names[j]) for i, j in edges)
+    if kind == "process":
+        check_coefficients(sum(ls))
+        curves, _ = run_process(ls, order, edges, n_samples, ts, rng, Trouble())
+        return measured(curves, noise_variance, missing, rng), Truth(pairs)
+
     check_coefficients(int(np.dot(ls, ks)))
     if any(size >= points > 1 or size > points for size, points in zip(ks, ts, strict=True)):
         raise InputError("K must be below the number of time points. Lower k or raise n_times.")
 
-    rng = np.random.default_rng(check_count("seed", seed, least=0))
-    order = rng.permutation(n_nodes)
-    earlier, later = np.triu_indices(n_nodes, 1)
-    chosen = rng.choice(n_pairs, n_edges, replace=False)
-    edges = sorted(zip(order[earlier[chosen]].tolist(), order[later[chosen]].tolist(), strict=True))
     shapes = list(zip(ls, ks, strict=True))
     coefficients, disturbance, scores = _draw_scores(kind, shapes, order, edges, n_samples, rng)
 
@@ -75,8 +83,34 @@ def simulate(
         tuple(np.full(count, noise_variance * u**2) for count, u in zip(ls, units, strict=True)),
         scores * unit,
     )
-    truth = Truth(tuple((names[i], names[j]) for i, j in edges), mechanism)
-    return observe(mechanism, mechanism.scores, rng, missing), truth
+    return observe(mechanism, mechanism.scores, rng, missing), Truth(pairs, mechanism)
+
+
+def draw_graph(
+    n_nodes: int, n_edges: int, rng: np.random.Generator
+) -> tuple[list[int], list[Link]]:
+    """A causal order, and edges that follow it."""
+    order = rng.permutation(n_nodes)
+    earlier, later = np.triu_indices(n_nodes, 1)
+    chosen = rng.choice(len(earlier), n_edges, replace=False)
+    edges = zip(order[earlier[chosen]].tolist(), order[later[chosen]].tolist(), strict=True)
+    return order.tolist(), sorted(edges)
+
+
+def measured(
+    curves: Sequence[Floats], noise_variance: float, missing: float, rng: np.random.Generator
+) -> Dataset:
+    """A process as its sensors give it: with a daily mean curve, point noise, units and gaps."""
+    nodes = []
+    for values in curves:
+        _, n_functions, n_times = values.shape
+        times = np.arange(n_times) * (max(other.shape[2] for other in curves) / n_times)
+        phase = np.arange(n_times) / n_times + rng.random((n_functions, 1))
+        noise = np.sqrt(noise_variance) * rng.standard_normal(values.shape)
+        nodes.append(
+            (times, (values + np.sin(2 * np.pi * phase) + noise) * 10 ** rng.uniform(-2, 2))
+        )
+    return _with_gaps([f"X{j + 1}" for j in range(len(nodes))], nodes, missing, rng)
 
 
 def observe(
@@ -84,21 +118,30 @@ def observe(
 ) -> Dataset:
     """Turn coefficients (N, M) into noisy curves, with a share of the points missing."""
     nodes, start = [], 0
-    for name, basis, r2 in zip(
-        mechanism.names, mechanism.bases, mechanism.point_noise, strict=True
-    ):
+    for basis, r2 in zip(mechanism.bases, mechanism.point_noise, strict=True):
         n_times, size = basis.shape
         stop = start + len(r2) * size
         values = scores[:, start:stop].reshape(len(scores), len(r2), size) @ basis.T
         values += np.sqrt(r2)[:, None] * rng.standard_normal(values.shape)
-        functions = tuple(f"f{number + 1}" for number in range(len(r2)))
-        nodes.append((name, functions, np.arange(n_times) / n_times, values))
+        nodes.append((np.arange(n_times) / n_times, values))
         start = stop
-    if missing:  # Drawn last, so that a seed gives the same curves with and without gaps.
-        for *_, values in nodes:
+    return _with_gaps(mechanism.names, nodes, missing, rng)
+
+
+def _with_gaps(
+    names: Sequence[str],
+    curves: Sequence[tuple[Floats, Floats]],
+    missing: float,
+    rng: np.random.Generator,
+) -> Dataset:
+    """From each node's times and values. Gaps are drawn last, so that they change no curve."""
+    nodes = []
+    for name, (times, values) in zip(names, curves, strict=True):
+        if missing:
             values[rng.random(values.shape) < missing] = np.nan
-    samples = tuple(str(number + 1) for number in range(len(scores)))
-    return Dataset(samples, tuple(Node(*node) for node in nodes))
+        functions = tuple(f"f{number + 1}" for number in range(values.shape[1]))
+        nodes.append(Node(name, functions, times, values))
+    return Dataset(tuple(str(number + 1) for number in range(len(values))), tuple(nodes))
 
 
 def fourier_basis(n_times: int, size: int) -> Floats:
@@ -119,7 +162,7 @@ def _per_node(name: str, value: int | Sequence[int], n_nodes: int) -> list[int]:
 def _draw_scores(
     kind: str,
     shapes: list[tuple[int, int]],
-    order: Sequence[int] | np.ndarray,
+    order: Sequence[int],
     edges: list[tuple[int, int]],
     n_samples: int,
     rng: np.random.Generator,

@@ -38,3 +38,15 @@ def test_the_papers_weights_have_both_signs():
 def test_impossible_requests_are_refused(options):
     with pytest.raises(mf.InputError):
         mf.simulate(**options)
+
+
+def test_a_process_runs_on_from_one_sample_into_the_next():
+    data, truth = mf.simulate("process", 400, 4, n_functions=1, n_times=12, noise_variance=0)
+    assert truth.mechanism is None
+    assert nx.is_directed_acyclic_graph(nx.DiGraph(truth.pairs))
+    for node in data.nodes:
+        curves = node.values[:, 0] - node.values[:, 0].mean(axis=0)
+        within = np.corrcoef(curves[:, 5], curves[:, 6])[0, 1]
+        across = np.corrcoef(curves[:-1, -1], curves[1:, 0])[0, 1]
+        assert within > 0.6
+        assert across == pytest.approx(within, abs=0.1)

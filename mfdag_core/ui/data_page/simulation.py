@@ -14,6 +14,7 @@ _KINDS = {
     "generic": "Random effects, same units",
     "paper": "As in the paper",
     "natural": "Random effects, mixed units",
+    "process": "A running process",
 }
 
 
@@ -27,7 +28,8 @@ def simulation_form(ws: Workspace) -> None:
             horizontal=True,
             key="sim_kind",
             persist_state="session",
-            help="The paper's kind is the easiest, and mixed units are the most like real data.",
+            help="The paper's kind is the easiest. A running process is the most like measured "
+            "data: windows cut from one long record, in which effects take time.",
         )
         first, second, third = st.columns(3)
         with first:
@@ -81,7 +83,7 @@ _HELP = {
     "p": "The things that may drive each other.",
     "density": "How dense the true graph is: this times P is its number of edges.",
     "l": "The curves in one node, such as one for each lane of a road.",
-    "k": "Each curve is a mix of this many basic shapes.",
+    "k": "Each curve is a mix of this many basic shapes. A running process has no K.",
     "t": "The points measured along each curve.",
     "noise": "Measurement error on each point, against a node's own variance of 1.",
     "gaps": "The share of points that go missing at random.",
