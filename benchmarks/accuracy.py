@@ -4,10 +4,12 @@ python -m benchmarks.accuracy
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 import mfdag_core as mf
 from mfdag_core.analysis.alignment import align
@@ -17,6 +19,8 @@ from mfdag_core.data.truth import Truth
 from mfdag_core.structure.graph import adjacency, topological_order
 
 Draw = Callable[..., tuple[mf.Dataset, Truth]]
+AUTOCORRELATION = 0.8
+"""Of neighbouring points, in the noise that is not white."""
 
 
 def single_functions(k: int, seed: int) -> tuple[mf.Dataset, Truth]:
@@ -43,6 +47,23 @@ def curves_missing(kind: str, seed: int) -> tuple[mf.Dataset, Truth]:
         for node in data.nodes
     }
     return mf.Dataset.from_arrays(arrays), truth
+
+
+def with_autocorrelated_noise(data: mf.Dataset, share: float, seed: int) -> mf.Dataset:
+    """Add to every curve AR(1) noise with `share` of its function's variance between samples."""
+    rng, nodes = np.random.default_rng(seed), []
+    for node in data.nodes:
+        noise = rng.normal(size=node.values.shape)
+        noise[..., 1:] *= np.sqrt(1 - AUTOCORRELATION**2)
+        noise = lfilter([1], [1, -AUTOCORRELATION], noise)
+        variance = np.nanvar(node.values, axis=0).mean(axis=1, keepdims=True)
+        nodes.append(replace(node, values=node.values + np.sqrt(share * variance) * noise))
+    return replace(data, nodes=tuple(nodes))
+
+
+def autocorrelated(kind: str, share: float, seed: int) -> tuple[mf.Dataset, Truth]:
+    data, truth = mf.simulate(kind, seed=seed)
+    return with_autocorrelated_noise(data, share, seed), truth
 
 
 def summary(draw: Draw, fit: Callable[[mf.Dataset], mf.Result] = mf.fit) -> dict[str, float]:
@@ -75,6 +96,7 @@ def main() -> None:
         cases[f"{kind}, 20% of points missing"] = partial(mf.simulate, kind, missing=0.2)
         cases[f"{kind}, 20% of curves missing"] = partial(curves_missing, kind)
         cases[f"{kind}, r2=0.5"] = partial(mf.simulate, kind, noise_variance=0.5)
+        cases[f"{kind}, 1% autocorrelated noise"] = partial(autocorrelated, kind, 0.01)
     cases |= {f"single functions, K={k}": partial(single_functions, k) for k in (1, 3)}
     cases["no edges"] = partial(mf.simulate, n_edges=0)
     cases["paper, N=800, K=2"] = large = partial(mf.simulate, n_samples=800, k=2, n_edges=14)
