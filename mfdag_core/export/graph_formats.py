@@ -7,15 +7,20 @@ from typing import Any
 from mfdag_core.analysis.stability import Stability
 from mfdag_core.export.markup import escaped, tag, writable
 from mfdag_core.export.tables import edge_table
+from mfdag_core.figures.options import DrawOptions, Positions
+from mfdag_core.figures.positions import positions_of
 from mfdag_core.fitting.result import Result
 
 _XML_TYPES = {"b": "boolean", "f": "double"}
 
 
-def graphml(result: Result, stability: Stability | None = None) -> str:
-    table = edge_table(result, stability)
+def graphml(
+    result: Result, stability: Stability | None = None, options: DrawOptions | None = None
+) -> str:
+    table, places = edge_table(result, stability), _places(result, options)
     facts = table.columns.drop(["source", "target"])
     keys = [("lambda", "graph", "double"), ("label", "node", "string")]
+    keys += [(axis, "node", "double") for axis in "xy" if places]
     keys += [(name, "edge", _XML_TYPES.get(table[name].dtype.kind, "string")) for name in facts]
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',
@@ -23,36 +28,56 @@ def graphml(result: Result, stability: Stability | None = None) -> str:
         *(f'<key id="{k}" for="{on}" attr.name="{k}" attr.type="{kind}"/>' for k, on, kind in keys),
         '<graph id="mfdag" edgedefault="directed">',
         _data("lambda", float(result.lam)),
-        *(tag("node", _data("label", name), id=name) for name in result.data.names),
     ]
+    for name in result.data.names:
+        place = "".join(map(_data, "xy", places.get(name, ())))
+        lines.append(tag("node", _data("label", name) + place, id=name))
     for row in table.to_dict("records"):
         content = "".join(_data(name, row[name]) for name in facts)
         lines.append(tag("edge", content, source=row["source"], target=row["target"]))
     return "\n".join([*lines, "</graph>", "</graphml>", ""])
 
 
-def dot(result: Result, stability: Stability | None = None) -> str:
-    """An uncertain direction is dashed with an open head, as in the app."""
+def dot(
+    result: Result, stability: Stability | None = None, options: DrawOptions | None = None
+) -> str:
+    """An uncertain direction is dashed with an open head, as in the app.
+
+    Edges that the stability filter leaves out are in the file, but invisible.
+    """
+    places, hidden = _places(result, options), options.hidden(result) if options else set()
+    engine = "layout=neato, inputscale=72, splines=true" if places else "rankdir=LR"
     lines = [
         "digraph mfdag {",
-        f'  graph [rankdir=LR, lambda="{result.lam}"];',
+        f'  graph [{engine}, lambda="{result.lam}"];',
         '  node [shape=box, style=rounded, fontname="Helvetica"];',
     ]
     # Graphviz reads HTML entities in a label, though not in a name.
-    lines += [
-        f"  {_quoted(name)} [label={_quoted(name.replace('&', '&amp;'))}];"
-        for name in result.data.names
-    ]
+    for name in result.data.names:
+        place = ', pos="{},{}!"'.format(*places[name]) if places else ""
+        lines.append(f"  {_quoted(name)} [label={_quoted(name.replace('&', '&amp;'))}{place}];")
     for row in edge_table(result, stability).to_dict("records"):
-        source, target = _quoted(row.pop("source")), _quoted(row.pop("target"))
+        pair = row.pop("source"), row.pop("target")
+        source, target = map(_quoted, pair)
         # `weight` is taken: it steers Graphviz's layout, and must be a whole number.
         facts = {"strength": row.pop("weight"), **row}
         facts["penwidth"] = round(0.7 + 3 * min(facts["strength"], 1), 2)
         if not facts["certain"]:
             facts |= {"style": "dashed", "arrowhead": "empty"}
+        if "present" in facts:
+            facts["label"] = f"{facts['present']:.0%}"
+        if pair in hidden:
+            facts["style"] = "invis"
         listed = ", ".join(f"{key}={_quoted(_spelt(value))}" for key, value in facts.items())
         lines.append(f"  {source} -> {target} [{listed}];")
     return "\n".join([*lines, "}", ""])
+
+
+def _places(result: Result, options: DrawOptions | None) -> Positions:
+    """With y upwards. Unless the user placed nodes, that is left to the other program."""
+    if options is None or not options.positions.keys() & {*result.data.names}:
+        return {}
+    return {name: (x, 0 - y) for name, (x, y) in positions_of(result, options.positions).items()}
 
 
 def _spelt(value: Any) -> str:

@@ -8,6 +8,7 @@ from mfdag_core.data.truth import Truth
 from mfdag_core.export.markup import escaped, svg, tag
 from mfdag_core.figures.layers import FONT_SIZE, Layout
 from mfdag_core.figures.network import Line, Stroke, describe
+from mfdag_core.figures.options import DrawOptions
 from mfdag_core.figures.placement import Points, curve
 from mfdag_core.figures.style import GREY
 from mfdag_core.fitting.result import Result
@@ -16,12 +17,14 @@ _BORDER = 16.0
 _LEGEND_ROW = 22.0
 
 
-def graph_svg(result: Result, truth: Truth | None = None) -> str:
-    drawing = describe(result, truth)
+def graph_svg(
+    result: Result, truth: Truth | None = None, options: DrawOptions | None = None
+) -> str:
+    drawing = describe(result, truth, options=options)
     layout = drawing.layout
     routes = [_route(layout, line) for line in drawing.lines]
     parts = [
-        tag("g", tag("title", escaped(line.tooltip)) + _arrow(route, line.stroke, line.width))
+        tag("g", tag("title", escaped(line.tooltip)) + _arrow(route, line))
         for line, route in zip(drawing.lines, routes, strict=True)
     ]
     parts += [_node(layout, position, name) for position, name in enumerate(drawing.names)]
@@ -31,8 +34,8 @@ def graph_svg(result: Result, truth: Truth | None = None) -> str:
     left, top = points.real.min() - _BORDER, points.imag.min() - _BORDER
     width = max(points.real.max() + _BORDER - left, 400.0)
     start = complex(left + _BORDER, points.imag.max() + 30)
-    caption = f"Lambda {result.lam:g}. Thicker arrows are stronger."
-    legend, bottom = _legend(drawing.legend, caption, start, width - 2 * _BORDER)
+    captions = [f"Lambda {result.lam:g}; {drawing.notes[0]}", *drawing.notes[1:]]
+    legend, bottom = _legend(drawing.legend, captions, start, width - 2 * _BORDER)
     title = f"A graph of {len(drawing.names)} nodes and {len(result.links)} edges"
     return svg("\n".join([*parts, legend]), left, top, width, bottom + _BORDER - top, title)
 
@@ -47,8 +50,9 @@ def _route(layout: Layout, line: Line) -> Points:
     return points[outside] if outside.sum() > 2 else points
 
 
-def _arrow(route: Points, stroke: Stroke, width: float) -> str:
+def _arrow(route: Points, line: Line) -> str:
     """A piece of a quadratic Bezier curve is one too, so three of its points define it."""
+    stroke, width = line.stroke, line.width
     tip, length = route[-1], 8 + 1.6 * width
     shaft = route[: max(int((abs(route - tip) > 0.9 * length).sum()), 2)]
     start, end, middle = shaft[0], shaft[-1], (shaft[len(shaft) // 2] + shaft[~len(shaft) // 2]) / 2
@@ -70,9 +74,13 @@ def _arrow(route: Points, stroke: Stroke, width: float) -> str:
             stroke_linejoin="round",
         ),
     ]
-    if stroke.symbol:
-        parts.append(tag("circle", cx=middle.real, cy=middle.imag, r=7, fill="white"))
-        parts.append(_text(stroke.symbol, middle, 14, fill=stroke.colour, text_anchor="middle"))
+    if line.steadiness < 1:
+        parts = [tag("g", "".join(parts), opacity=line.steadiness)]
+    if line.label:
+        size, half = 14 if line.label == stroke.symbol else 11, max(3.7 * len(line.label), 7.0)
+        box = {"x": middle.real - half, "y": middle.imag - 7, "width": 2 * half, "height": 14}
+        parts.append(tag("rect", **box, rx=7, fill="white"))
+        parts.append(_text(line.label, middle, size, fill=stroke.colour, text_anchor="middle"))
     return "".join(parts)
 
 
@@ -88,7 +96,7 @@ def _node(layout: Layout, position: int, name: str) -> str:
 
 
 def _legend(
-    strokes: Sequence[Stroke], caption: str, start: complex, width: float
+    strokes: Sequence[Stroke], captions: Sequence[str], start: complex, width: float
 ) -> tuple[str, float]:
     """The legend's markup, and where it ends below."""
     parts, place = [], start
@@ -96,11 +104,13 @@ def _legend(
         needed = 70 + 6.2 * len(stroke.meaning)
         if place.real + needed > start.real + width:
             place = complex(start.real, place.imag + _LEGEND_ROW)
-        parts.append(_arrow(curve(place, place + 46, 0.0, steps=47), stroke, 1.6))
+        parts.append(_arrow(curve(place, place + 46, 0.0, steps=47), Line(0, 0, stroke, 1.6, "")))
         parts.append(_text(stroke.meaning, place + 52, 12))
         place += needed
-    last = complex(start.real, place.imag + _LEGEND_ROW)
-    return "\n".join([*parts, _text(caption, last, 12, fill="#666")]), last.imag
+    for caption in captions:
+        place = complex(start.real, place.imag + _LEGEND_ROW)
+        parts.append(_text(caption, place, 12, fill="#666"))
+    return "\n".join(parts), place.imag
 
 
 def _text(text: str, place: complex, size: int, **style: object) -> str:

@@ -1,6 +1,6 @@
 """One self-contained HTML page about a result. It has no script and fetches nothing."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import PackageNotFoundError, version
 from importlib.resources import files
 
@@ -19,6 +19,7 @@ from mfdag_core.export.markup import escaped, tag
 from mfdag_core.export.script import python_lines
 from mfdag_core.export.tables import edge_table
 from mfdag_core.figures.network import true_pairs
+from mfdag_core.figures.wording import direction_summary
 from mfdag_core.fitting.result import Result
 from mfdag_core.project import Project, truth_for_result
 from mfdag_core.structure.constraints import Constraints
@@ -33,7 +34,7 @@ def report_html(project: Project, result: Result, project_file: str) -> str:
     truth, stability = truth_for_result(project), project.stability
     title = project.label if project.label and not project.out_of_date else "mfdag report"
     sections = {
-        "Graph": graph_svg(result, truth) + _against_truth(result, truth),
+        "Graph": graph_svg(result, truth, project.draw_options) + _against_truth(result, truth),
         "Diagnostics": _diagnostics(result),
         "Edges": _edges(result, stability),
         "Nodes": _nodes(result),
@@ -67,7 +68,8 @@ def _summary(result: Result) -> str:
         f"Nodes: {len(result.data.nodes)}. Samples: {result.data.n_samples:,}. "
         f"Edges at lambda {result.lam:g}: {len(result.links)}, {uncertain or 'none'} with an "
         "uncertain direction. An arrow runs from a node to one that it appears to drive, "
-        "assuming that no common cause was left out."
+        "assuming that no common cause was left out. A supported direction says which way a link "
+        "runs if it is real, and not that it is real."
     )
 
 
@@ -93,24 +95,26 @@ def _edges(result: Result, stability: Stability | None) -> str:
     table = edge_table(result, stability)
     if table.empty:
         return tag("p", "There is no edge at this lambda.")
-    heads = ["Source", "Target", "Strength", "Direction", "Evidence"]
-    rows = [
-        [e.source, e.target, f"{e.weight:.2f}", "certain" if e.certain else "uncertain", e.evidence]
-        for e in table.itertuples()
-    ]
+    directions = dict(zip(result.pairs, (edge.direction for edge in result.links), strict=True))
+    pairs = list(zip(table.source, table.target, strict=True))
+    link = {"Strength": [f"{weight:.2f}" for weight in table.weight]}
+    way = {"Evidence": [direction_summary(directions[pair]) for pair in pairs]}
     note = (
         "Strength runs from 0 to 1: how closely the target follows the source, beyond its other "
         "causes. It shrinks as lambda grows."
     )
     if stability is not None and "present" in table:
-        heads += ["Present", "This direction"]
-        for row, edge in zip(rows, table.itertuples(), strict=True):
-            row += [f"{edge.present:.0%}", f"{edge.this_direction:.0%}"]
+        link["Present"] = [f"{share:.0%}" for share in table.present]
+        way["This direction"] = [f"{share:.0%}" for share in table.this_direction]
         note += (
-            f" The last two columns are shares of {stability.n_resamples} resamples, fitted at "
+            f" Percentages are shares of {stability.n_resamples} resamples, fitted at "
             f"lambda {stability.at(result.lam).lam:g}."
         )
-    return _note(note) + _table(heads, rows)
+    else:
+        note += " Stability was not checked, so any link may be an accident of this sample."
+    columns = {"Source": table.source, "Target": table.target, **link, **way}
+    groups = {"Edge": 2, "Is there a link?": len(link), "Which way?": len(way)}
+    return _note(note) + _table(list(columns), zip(*columns.values(), strict=True), groups)
 
 
 def _nodes(result: Result) -> str:
@@ -172,12 +176,19 @@ def _constraints(constraints: Constraints) -> list[tuple[str, str]]:
     return rows
 
 
-def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def _table(
+    heads: Sequence[str], rows: Iterable[Sequence[object]], groups: Mapping[str, int] | None = None
+) -> str:
+    """`groups` are headings above the heads, each with the number of columns under it."""
+
     def line(cell: str, values: Sequence[object]) -> str:
         return tag("tr", "".join(tag(cell, escaped(value)) for value in values))
 
     body = "\n".join(line("td", row) for row in rows)
-    return tag("table", tag("thead", line("th", heads)) + tag("tbody", body))
+    above = "".join(tag("th", text, colspan=span) for text, span in (groups or {}).items())
+    return tag(
+        "table", tag("thead", (above and tag("tr", above)) + line("th", heads)) + tag("tbody", body)
+    )
 
 
 def _list(items: Iterable[str]) -> str:

@@ -16,7 +16,7 @@ from mfdag_core.structure.graph import break_cycles
 FONT_SIZE = 14
 PADDING = 6
 """Between a label and its box."""
-_CANVAS = 680 + 400j
+CANVAS = 680 + 400j
 """The pixels that the graph has on a laptop. Larger layouts are shown scaled down."""
 _LINE_LENGTH = 14
 _FAINT, _PLAIN, _STRONG = 0.06, 0.25, 1.0
@@ -69,11 +69,11 @@ def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
     forward = _forward(len(names), ends, weights)
     depth = int(_depths(forward).max()) + 1
 
-    scale = max(1.0, float(np.sqrt(np.sum(_area(sizes + 34 + 26j)) / 0.62 / _area(_CANVAS))))
-    squeeze = _length(sizes, depth) / _CANVAS.real, _length(_flip(sizes), depth) / _CANVAS.imag
+    scale = max(1.0, float(np.sqrt(np.sum(area(sizes + 34 + 26j)) / 0.62 / area(CANVAS))))
+    squeeze = _length(sizes, depth) / CANVAS.real, _length(_flip(sizes), depth) / CANVAS.imag
     downward = squeeze[0] > max(1.1 * scale, 1.15 * squeeze[1])
     # In a deep graph, neighbouring layers interleave before the labels shrink.
-    canvas = np.array(_CANVAS * max(scale, 0.5 * squeeze[downward]))
+    canvas = np.array(CANVAS * max(scale, 0.5 * squeeze[downward]))
     turn = _flip if downward else np.asarray
     spots = _spots(turn(sizes), complex(turn(canvas)), depth)
     centres, layers = place(
@@ -158,7 +158,7 @@ def _length(sizes: Points, depth: int) -> float:
     return float(depth * (sizes.real.mean() + 32) - 32)
 
 
-def _area(sizes: Points | complex) -> np.ndarray:
+def area(sizes: Points | complex) -> np.ndarray:
     return np.asarray(sizes.real * sizes.imag)
 
 

@@ -3,10 +3,11 @@
 
 const FONT = "Arial, Helvetica, sans-serif";
 const LARGEST_FIT = 1.25;
+const FADE = { after: 1500, steps: 6, every: 150 }; // Milliseconds, for edges that went.
 const OPTIONS = {
   physics: false,
   layout: { improvedLayout: false, randomSeed: 0 },
-  interaction: { dragNodes: false, selectable: false, tooltipDelay: 150 },
+  interaction: { dragNodes: true, selectable: false, tooltipDelay: 150 },
   nodes: { chosen: false, shapeProperties: { borderRadius: 5 } },
   edges: { chosen: false, arrowStrikethrough: false },
 };
@@ -49,11 +50,15 @@ class GraphView {
     root.view = this;
     this.stage = element(root, "div", "stage");
     this.canvas = element(this.stage, "div", "canvas");
+    this.count = element(this.stage, "div", "count");
     this.legend = element(root, "div", "legend");
     this.nodes = new vis.DataSet();
     this.edges = new vis.DataSet();
     this.network = new vis.Network(this.canvas, { nodes: this.nodes, edges: this.edges }, OPTIONS);
     this.onEdge = null; // Called with [source, target], or null for a click on nothing.
+    this.onMove = null; // Called with every node's [x, y] when one has been dragged.
+    this.preview = null; // Edges to show in place of the data's.
+    this.faded = 0; // From 0 to 1, for the edges that went.
     this.focus = null; // The node whose edges alone are shown in full.
     this.steered = false; // Whether the user has zoomed or panned.
     this.addTools();
@@ -62,9 +67,11 @@ class GraphView {
 
   draw(data) {
     this.data = data;
-    const places = JSON.stringify(data.nodes.map((node) => [node.x, node.y]));
-    const moved = places !== this.places;
-    this.places = places;
+    // A node that comes back from the server where it was dragged to leaves the camera alone.
+    const moved = data.nodes.length !== this.nodes.length || data.nodes.some(({ id, x, y }) => {
+      const [old, now] = [this.nodes.get(id), this.network.getPosition(id)];
+      return (old.x !== x || old.y !== y) && Math.hypot(now.x - x, now.y - y) > 2;
+    });
     if (moved) this.focus = null;
 
     const style = getComputedStyle(this.root);
@@ -76,18 +83,40 @@ class GraphView {
       font: { ...node.font, face: FONT, color: ink },
       color: { ...node.color, background: fills.get(node.tint) },
     })));
-    replaceItems(this.edges, data.edges.map((edge) => {
+    this.paper = paper;
+    this.drawEdges();
+    this.canvas.ariaLabel = `A graph of ${data.nodes.length} nodes`;
+    if (moved) this.fit();
+  }
+
+  drawEdges() {
+    const kept = ({ meaning }) => meaning !== "went" || this.faded < 1;
+    replaceItems(this.edges, (this.preview ?? this.data.edges.filter(kept)).map((edge) => {
+      const left = edge.meaning === "went" ? 1 - this.faded : 1;
       const shown = this.focus === null || edge.from === this.focus || edge.to === this.focus;
       return {
         ...edge,
-        label: shown ? edge.label : "",
-        font: { ...edge.font, face: FONT, size: 19, strokeWidth: 4, strokeColor: paper },
-        color: shown ? edge.color : { ...edge.color, opacity: 0.08 },
+        label: shown && left === 1 ? edge.label : "",
+        font: { ...edge.font, face: FONT, strokeWidth: 4, strokeColor: this.paper },
+        color: { ...edge.color, opacity: left * (shown ? edge.color.opacity : 0.08) },
       };
     }));
-    this.drawLegend(data.legend);
-    this.canvas.ariaLabel = `A graph of ${data.nodes.length} nodes`;
-    if (moved) this.fit();
+    this.drawLegend(this.data.legend.filter(kept));
+    const count = this.preview?.length;
+    this.count.textContent = this.preview ? `${count} edge${count === 1 ? "" : "s"}` : "";
+  }
+
+  // Show the edges that went for a moment. The same `change` is not shown twice.
+  fadeOut(change) {
+    if (change === this.change) return;
+    clearTimeout(this.fading);
+    [this.change, this.faded] = [change, 0];
+    const fade = (step) => {
+      this.faded = step / FADE.steps;
+      this.drawEdges();
+      if (step < FADE.steps) this.fading = setTimeout(fade, FADE.every, step + 1);
+    };
+    if (change) this.fading = setTimeout(fade, FADE.after, 1);
   }
 
   fit() {
@@ -135,7 +164,12 @@ class GraphView {
     const passOn = (event) => event.ctrlKey || event.metaKey || event.stopPropagation();
     this.stage.addEventListener("wheel", passOn, { capture: true, passive: true });
     this.network.on("zoom", () => (this.steered = true));
-    this.network.on("dragEnd", () => (this.steered = true));
+    this.network.on("dragStart", ({ pointer }) => (this.held = this.network.getNodeAt(pointer.DOM)));
+    this.network.on("dragEnd", () => {
+      this.steered = true;
+      const places = this.network.getPositions();
+      if (this.held !== undefined) this.onMove?.(this.data.nodes.map(({ id }) => [places[id].x, places[id].y]));
+    });
     this.network.on("click", ({ pointer }) => this.click(pointer.DOM));
     this.canvas.addEventListener("mousemove", ({ offsetX: x, offsetY: y }) => {
       const edge = this.onEdge ? this.network.getEdgeAt({ x, y }) : undefined;
@@ -173,10 +207,11 @@ class GraphView {
       shape(svg, "text", { x: head ? 11 : 15, y: 12 }).textContent = symbol;
       element(entry, "span", "", meaning);
     }
-    element(this.legend, "span", "entry", "wider = stronger");
+    for (const note of this.data.notes) element(this.legend, "span", "", note);
   }
 
   destroy() {
+    clearTimeout(this.fading);
     this.resizes.disconnect();
     this.network.destroy();
     this.root.remove();

@@ -10,9 +10,12 @@ from typing import Any
 from mfdag_core.analysis.compare import compare
 from mfdag_core.arrays import Pair
 from mfdag_core.data.truth import Truth
-from mfdag_core.figures.layers import FONT_SIZE, PADDING, Layout, layout_of
+from mfdag_core.errors import counted
+from mfdag_core.figures.layers import FONT_SIZE, PADDING, Layout
+from mfdag_core.figures.options import DrawOptions
+from mfdag_core.figures.positions import layout_with
 from mfdag_core.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, faded
-from mfdag_core.figures.wording import direction_summary
+from mfdag_core.figures.wording import direction_summary, link_summary
 from mfdag_core.fitting.result import Result
 
 
@@ -41,6 +44,8 @@ CAME = Stroke("came", GREEN, symbol="+", head="")
 TURNED = Stroke("turned round", PURPLE, symbol="⇄", head="")
 WENT = Stroke("went", PURPLE, dashes=(1, 4), symbol="−", head="vee")
 SELECTED = Stroke("selected", SKY, head="")
+_NEARLY_ALWAYS = 0.95
+"""Edges that are present this often carry no figure, which leaves the eye to the others."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,20 @@ class Line:
     stroke: Stroke
     width: float
     tooltip: str
+    present: float | None = None
+    """The share of resamples that link the two nodes."""
+
+    @property
+    def label(self) -> str:
+        share = (
+            "" if self.present is None or self.present >= _NEARLY_ALWAYS else f"{self.present:.0%}"
+        )
+        return f"{self.stroke.symbol} {share}".strip()
+
+    @property
+    def steadiness(self) -> float:
+        """A factor for the line's opacity."""
+        return 1.0 if self.present is None else 0.2 + 0.8 * self.present**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +95,8 @@ class Drawing:
     lines: tuple[Line, ...]
     legend: tuple[Stroke, ...]
     highlights: Mapping[str, Highlight]
+    notes: tuple[str, ...]
+    """The rest of the legend."""
 
 
 def describe(
@@ -84,19 +105,20 @@ def describe(
     highlights: Mapping[str, Highlight] | None = None,
     before: Iterable[Pair] | None = None,
     selected: Pair | None = None,
+    options: DrawOptions | None = None,
 ) -> Drawing:
     """The graph at the result's lambda. With `before`, it marks the edges that came and went."""
     names = result.data.names
     index = {name: j for j, name in enumerate(names)}
-    verdicts = truth_verdicts(result, truth)
-    lines = _edge_lines(result, verdicts)
+    options, verdicts = options or DrawOptions(), truth_verdicts(result, truth)
+    lines = edge_lines(result, verdicts, options)
 
     def mark(pairs: Iterable[Pair], stroke: Stroke) -> None:
         for pair in sorted(pair for pair in pairs if {*pair} <= index.keys()):
             i, j = index[pair[0]], index[pair[1]]
             under = next((line for line in lines if (line.source, line.target) == (i, j)), None)
             if not stroke.head and under:
-                lines.append(replace(under, stroke=stroke, width=under.width + 9))
+                lines.append(replace(under, stroke=stroke, width=under.width + 9, present=None))
             elif stroke.head and not under:
                 lines.append(Line(i, j, stroke, 1.8, f"{pair[0]} → {pair[1]}\n{stroke.meaning}"))
 
@@ -110,7 +132,18 @@ def describe(
 
     legend = [*AGAINST_TRUTH.values(), UNCERTAIN] if verdicts else [CERTAIN, UNCERTAIN]
     legend += [kind for kind in (CAME, TURNED, WENT) if any(line.stroke == kind for line in lines)]
-    return Drawing(names, layout_of(result), tuple(lines), tuple(legend), highlights or {})
+    layout, notes = layout_with(result, options.positions), _notes(result, options)
+    return Drawing(names, layout, tuple(lines), tuple(legend), highlights or {}, notes)
+
+
+def _notes(result: Result, options: DrawOptions) -> tuple[str, ...]:
+    notes = ["wider = stronger"]
+    if options.stability is not None and options.presence(result) is not None:
+        resamples = counted(options.stability.n_resamples, "resample")
+        notes.append(f"% = linked in this share of {resamples}, if under {_NEARLY_ALWAYS:.0%}")
+    if hidden := options.hidden(result):
+        notes.append(f"not drawn: {counted(len(hidden), 'edge')} under {options.min_present:.0%}")
+    return tuple(notes)
 
 
 def truth_verdicts(result: Result, truth: Truth | None) -> dict[Pair, str]:
@@ -139,14 +172,18 @@ def network_data(drawing: Drawing) -> dict[str, Any]:
     for position, name in enumerate(drawing.names):
         network.add_node(position, **_node_options(drawing, position, name))
     for line in drawing.lines:
-        network.add_edge(line.source, line.target, **_edge_options(line, drawing.layout))
+        network.add_edge(line.source, line.target, **edge_options(line, drawing.layout))
     nodes, edges, *_ = network.get_network_data()
-    return {"nodes": nodes, "edges": edges, "legend": [asdict(entry) for entry in drawing.legend]}
+    legend = [asdict(entry) for entry in drawing.legend]
+    return {"nodes": nodes, "edges": edges, "legend": legend, "notes": drawing.notes}
 
 
-def graph_html(result: Result, truth: Truth | None = None) -> str:
+def graph_html(
+    result: Result, truth: Truth | None = None, options: DrawOptions | None = None
+) -> str:
     """The interactive graph and its legend as one page that needs no network."""
-    data = json.dumps(network_data(describe(result, truth))).replace("<", "\\u003c")
+    drawing = describe(result, truth, options=options)
+    data = json.dumps(network_data(drawing)).replace("<", "\\u003c")
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -174,23 +211,26 @@ def vis_script() -> str:
     return script.partition("//# sourceMappingURL")[0]
 
 
-def _edge_lines(result: Result, verdicts: Mapping[Pair, str]) -> list[Line]:
+def edge_lines(result: Result, verdicts: Mapping[Pair, str], options: DrawOptions) -> list[Line]:
     """Widths are on one scale for the whole path, so that lines thin as lambda grows."""
     strongest = max((e.weight for e in result.outcome.stops[0].edges), default=1.0)
     full = min(max(strongest, 1e-9), 1.0)
     widest = 3.8 if len(result.data.names) <= 20 else 2.8
-    lines = []
+    lines, presence, hidden = [], options.presence(result), options.hidden(result)
     for edge, pair in zip(result.links, result.pairs, strict=True):
+        if pair in hidden:
+            continue
+        present = None if presence is None else float(presence[edge.source, edge.target])
         stroke = AGAINST_TRUTH[verdicts[pair]] if verdicts else CERTAIN
         if not edge.direction.certain:
             stroke = replace(stroke, dashes=UNCERTAIN.dashes, head=UNCERTAIN.head)
         facts = [
             f"{pair[0]} → {pair[1]}" + (f" ({verdicts[pair]})" if verdicts else ""),
-            f"Strength {edge.weight:.2f}",
+            link_summary(edge.weight, present),
             direction_summary(edge.direction),
         ]
         width = round(1 + widest * min(edge.weight / full, 1.0), 1)
-        lines.append(Line(edge.source, edge.target, stroke, width, "\n".join(facts)))
+        lines.append(Line(edge.source, edge.target, stroke, width, "\n".join(facts), present))
     return lines
 
 
@@ -213,20 +253,24 @@ def _node_options(drawing: Drawing, position: int, name: str) -> dict[str, Any]:
     }
 
 
-def _edge_options(line: Line, layout: Layout) -> dict[str, Any]:
+def edge_options(line: Line, layout: Layout) -> dict[str, Any]:
     stroke, bend = line.stroke, layout.bend(line.source, line.target)
     head = {"enabled": bool(stroke.head), "type": stroke.head or "arrow", "scaleFactor": 0.55}
     solidity = 0.3 if not stroke.head else 0.55 if stroke == WENT else min(0.5 + line.width / 5, 1)
     return {
         "id": f"{line.source}-{line.target}" + ("" if stroke.head else f"-{stroke.meaning}"),
         "title": line.tooltip,
-        "label": stroke.symbol,
+        "label": line.label,
         "meaning": stroke.meaning,
-        "font": {"color": stroke.colour},
+        "font": {"color": stroke.colour, "size": 19 if line.label == stroke.symbol else 13},
         "width": line.width,
         "dashes": list(stroke.dashes) or False,
         "arrows": {"to": head},
-        "color": {"color": stroke.colour, "opacity": round(solidity, 2), "inherit": False},
+        "color": {
+            "color": stroke.colour,
+            "opacity": round(solidity * line.steadiness, 2),
+            "inherit": False,
+        },
         "smooth": {
             "enabled": bend != 0,
             "type": "curvedCW" if bend > 0 else "curvedCCW",

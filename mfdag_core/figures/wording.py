@@ -22,16 +22,24 @@ _MISFIT = "The model leaves clear dependence unexplained, and this sign then oft
 _TIMING_ALONE = "Timing did not set this fit's order, so it can cast doubt but not decide."
 
 
+def link_summary(weight: float, present: float | None) -> str:
+    """Whether there is a link, which is another question than which way it runs."""
+    resampled = "" if present is None else f", in {present:.0%} of resamples"
+    return f"Link of strength {weight:.2f}{resampled}"
+
+
 def direction_summary(direction: Direction) -> str:
     """A few words for a tooltip or a table's cell."""
     grounds = _GROUNDS.get(direction.evidence, direction.evidence)
     if direction.certain:
-        return f"Direction set by {grounds}"
+        return (
+            f"Direction {'set' if direction.evidence == 'constraint' else 'supported'} by {grounds}"
+        )
     if direction.evidence == "conflict":
-        return "Uncertain: a sign points the other way"
+        return "Direction uncertain: a sign points the other way"
     if direction.evidence == "none":
-        return "Uncertain: no sign either way"
-    return f"Uncertain: only a hint from {grounds}"
+        return "Direction uncertain: no sign either way"
+    return f"Direction uncertain: only a hint from {grounds}"
 
 
 @dataclass(frozen=True)

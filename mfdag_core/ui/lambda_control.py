@@ -5,6 +5,7 @@ from weakref import ref
 import streamlit as st
 
 from mfdag_core.arrays import Pair
+from mfdag_core.figures.path_frames import lambda_label
 from mfdag_core.fitting.result import Result
 from mfdag_core.ui.state import Workspace
 
@@ -28,7 +29,7 @@ def lambda_slider(ws: Workspace) -> None:
     st.select_slider(
         "Lambda: further right keeps fewer edges",
         options,
-        format_func=lambda lam: f"{lam:.10g}",
+        format_func=lambda_label,
         key=_KEY,
         on_change=_dragged,
         args=(ws,),

@@ -8,6 +8,7 @@ from mfdag_core.analysis.effects import leads_to
 from mfdag_core.analysis.root_cause import RootCause, root_cause
 from mfdag_core.analysis.unusual import CLEARLY_UNUSUAL, Surprises, ranking, surprises
 from mfdag_core.figures.network import describe
+from mfdag_core.figures.options import DrawOptions
 from mfdag_core.figures.root_cause import (
     deviation_figure,
     parts_figure,
@@ -24,7 +25,7 @@ from mfdag_core.ui.prediction_pages import (
 )
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import literal
-from mfdag_core.ui.widgets import chart
+from mfdag_core.ui.widgets import chart, need_project
 
 _ORDINARY = 1.0
 """A deviation below this many standard deviations is no more than most samples have."""
@@ -44,8 +45,10 @@ def root_cause_page(ws: Workspace) -> None:
 
     graph, bars = st.columns([2, 1])
     with graph:
-        drawing = describe(use.result, highlights=share_highlights(found, node))
-        graph_view(drawing, "root_cause_graph", height=400)
+        # Blame travels along every edge, so none is filtered out here.
+        options = DrawOptions(positions=need_project(ws).positions)
+        drawing = describe(use.result, highlights=share_highlights(found, node), options=options)
+        graph_view(ws, drawing, "root_cause_graph", height=400)
     with bars:
         chart(shares_figure(found), "root_cause_shares")
         hatched = "" if found.shares["certain"].all() else " Hatched: over an uncertain arrow."

@@ -177,7 +177,9 @@ def test_report(project):
     }
     for diagnostic in diagnose(project.result):
         assert diagnostic.remedy in page.texts
-    assert page.texts.count("uncertain") == sum(not sure for sure in certainties(project).values())
+    doubts = sum(text.startswith("Direction uncertain") for text in page.texts)
+    assert doubts == sum(not sure for sure in certainties(project).values())
+    assert not re.search(r"\bcertain", " ".join(page.texts), re.IGNORECASE)
 
 
 def test_a_report_of_an_old_result_says_so_and_ignores_the_new_truth():

@@ -42,7 +42,7 @@ def test_only_uncertain_directions_are_dashed(result, certain, with_truth):
     result = with_directions(result, Direction(certain, "scale"))
     edges = drawn(result, truth=Truth(result.pairs[1:]) if with_truth else None).values()
     assert {bool(edge["dashes"]) for edge in edges} == {not certain}
-    assert {"Uncertain" in edge["title"] for edge in edges} == {not certain}
+    assert {"Direction uncertain" in edge["title"] for edge in edges} == {not certain}
 
 
 def test_the_four_verdicts_differ_by_more_than_colour(result):
@@ -98,4 +98,4 @@ def test_signs_say_which_are_not_trusted(result):
     assert all(sign.doubt for sign in signs_of(declared, direction))
     truncated = fit(result.data, k=1, same_units=True)
     assert [sign.name for sign in signs_of(truncated, direction) if not sign.doubt] == ["scale"]
-    assert direction_summary(direction).startswith("Uncertain")
+    assert direction_summary(direction).startswith("Direction uncertain")

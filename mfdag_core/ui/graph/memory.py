@@ -8,6 +8,7 @@ from mfdag_core.analysis.diagnostics import Diagnostic, diagnose
 from mfdag_core.analysis.validation import cross_validate
 from mfdag_core.arrays import Floats, Pair
 from mfdag_core.data.truth import Truth
+from mfdag_core.figures.options import DrawOptions
 from mfdag_core.fitting.paper_method import GRID
 from mfdag_core.fitting.problem import Problem
 from mfdag_core.fitting.result import Result
@@ -79,6 +80,10 @@ class Scene:
     def select(self, pair: Pair | None, place: str = "graph") -> None:
         lam = (self.ws.result or self.result).lam
         self.memory.selection = None if pair is None else Selection(pair, place, lam)
+
+    @property
+    def options(self) -> DrawOptions:
+        return self.ws.project.draw_options if self.ws.project else DrawOptions()
 
     @property
     def shares(self) -> Floats | None:

@@ -76,8 +76,8 @@ def _graph(scene: Scene) -> None:
             on_click=clear_marks,
         )
     selected = selection.pair if selection else None
-    drawing = describe(result, scene.truth, before=before, selected=selected)
-    graph_view(drawing, "graph", height=440, on_edge=scene.select)
+    drawing = describe(result, scene.truth, before=before, selected=selected, options=scene.options)
+    graph_view(scene.ws, drawing, "graph", height=440, on_edge=scene.select, follow_slider=True)
     _footer(scene)
 
 

@@ -1,6 +1,6 @@
 """The Compare tab: pin a result, and see how later ones differ from it."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import pandas as pd
 import streamlit as st
@@ -43,7 +43,7 @@ def compare_tab(scene: Scene) -> None:
     if not set(pinned.data.names) & set(result.data.names):
         st.info("The pinned result has none of these nodes, so there is nothing to compare.")
     else:
-        _comparison(pinned, result)
+        _comparison(scene, pinned)
 
 
 def differences(pinned: Result, result: Result) -> list[str]:
@@ -57,7 +57,8 @@ def differences(pinned: Result, result: Result) -> list[str]:
     return [_WORDS.get(name, name) for name in old if old[name] != new[name]]
 
 
-def _comparison(pinned: Result, result: Result) -> None:
+def _comparison(scene: Scene, pinned: Result) -> None:
+    result, options = scene.result, replace(scene.options, min_present=0.0)
     change = compare(result.pairs, pinned.pairs)
     kinds = {"turned round": change.reversed, "came": change.extra, "went": change.missed}
     counts = ", ".join(f"{len(pairs)} {kind}" for kind, pairs in kinds.items())
@@ -65,6 +66,7 @@ def _comparison(pinned: Result, result: Result) -> None:
     if change.shd:
         left, right = st.columns([2, 1])
         with left:
-            graph_view(describe(result, before=pinned.pairs), "compared_graph")
+            drawing = describe(result, before=pinned.pairs, options=options)
+            graph_view(scene.ws, drawing, "compared_graph")
         rows = [(*pair, kind) for kind, pairs in kinds.items() for pair in sorted(pairs)]
         right.dataframe(pd.DataFrame(rows, columns=["Source", "Target", "Change"]), hide_index=True)

@@ -9,17 +9,26 @@ from streamlit.components.v2 import component
 
 from mfdag_core.arrays import Pair
 from mfdag_core.figures.network import Drawing, asset, network_data, vis_script
+from mfdag_core.figures.path_frames import lambda_label, path_frames
+from mfdag_core.project import truth_for_result
+from mfdag_core.ui.state import Workspace
+
+_FRAMES = "path_frames"
+_KEEP_FRAMES = "export default ({ data }) => void (globalThis.mfdagPath = JSON.parse(data.json));\n"
 
 
 def graph_view(
+    ws: Workspace,
     drawing: Drawing,
     key: str,
     height: int = 460,
     on_edge: Callable[[Pair | None], None] | None = None,
+    follow_slider: bool = False,
 ) -> None:
-    """Draw `figures.network.describe(...)`, with its legend.
+    """Draw `figures.network.describe(...)`, with its legend. Dragging a node moves it for good.
 
     `on_edge` is a callback, given the edge that was clicked, or None for a click on nothing.
+    With `follow_slider`, the graph changes while lambda is dragged, and edges that went fade.
     """
 
     def clicked() -> None:
@@ -28,14 +37,35 @@ def graph_view(
             ends = [name for j in click["ends"] or () for name in drawing.names[j : j + 1]]
             on_edge((ends[0], ends[1]) if len(ends) == 2 else None)
 
+    def dragged() -> None:
+        places = st.session_state[key].get("places") or ()
+        if ws.project is not None and len(places) == len(drawing.names):
+            moved = zip(drawing.names, places, strict=True)
+            positions = {name: (float(x), float(y)) for name, (x, y) in moved}
+            ws.change(positions={**ws.project.positions, **positions})
+
     # Registering is cheap, and each runtime (a test has its own) keeps its own registry.
     loader = component("mfdag_vis", js=_loader_script())
     view = component("mfdag_graph", js=_view_script(), css=asset("network.css"))
     data = network_data(drawing) | {"height": height, "clickable": on_edge is not None}
+    if follow_slider and ws.result is not None:
+        data["lambda"] = lambda_label(ws.result.lam)
     with st.container(gap=None):
-        # The library is an element of its own: as it never changes, it is sent only once.
+        # The library and the path are elements of their own: unchanged, they are not sent again.
         loader(key=f"{key}_library")
-        view(key=key, data=data, height="content", on_edge_change=clicked)
+        view(key=key, data=data, height="content", on_edge_change=clicked, on_places_change=dragged)
+        if follow_slider:
+            component("mfdag_path", js=_KEEP_FRAMES)(key=f"{key}_path", data={"json": _frames(ws)})
+
+
+def _frames(ws: Workspace) -> str:
+    if ws.project is None or ws.result is None:
+        return "null"
+    truth, options = truth_for_result(ws.project), ws.project.draw_options
+    key = ws.result.outcome, truth, options
+    if ws.extras.get(_FRAMES, [None])[0] != key:
+        ws.extras[_FRAMES] = key, path_frames(ws.result, truth, options)
+    return ws.extras[_FRAMES][1]
 
 
 @cache
