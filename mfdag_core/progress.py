@@ -9,7 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mfdag_core.arrays import Pair
+from mfdag_core.arrays import Floats, Pair
+from mfdag_core.model.parameters import Model
 
 _HEARTBEAT_SECONDS = 0.2
 
@@ -24,6 +25,10 @@ class Step:
     """The share of the whole job that is done, where that is known."""
     edges: tuple[Pair, ...] = ()
     """The graph so far, always acyclic."""
+    lam: float | None = None
+    """The lambda being fitted, where each is a fit of its own."""
+    acyclicity: float | None = None
+    """h(W), only after a round of the paper's constrained M-step."""
     iteration: int | None = None
     """Counts from 1 in each EM run."""
     objective: float | None = None
@@ -31,21 +36,40 @@ class Step:
     """The paper's D between this iteration's parameters and the last."""
 
 
+@dataclass(frozen=True, eq=False)
+class EmState:
+    """EM at its start, which is iteration 0, or after an iteration. Too heavy to keep."""
+
+    iteration: int
+    objective: float
+    distance: float | None
+    model: Model
+    scores: Floats
+    """(N, M): the posterior means that the M-step worked from."""
+
+
 OnStep = Callable[[Step], object]
+Recorder = Callable[[Step, EmState | None], None]
 
 
 class Monitor:
     """Passes steps to a callback, and repeats the current one while a stage is busy."""
 
-    def __init__(self, on_step: OnStep | None = None) -> None:
-        self._on_step = on_step
+    def __init__(self, on_step: OnStep | None = None, recorder: Recorder | None = None) -> None:
+        self._on_step, self._recorder = on_step, recorder
         self._step = Step(stage="Starting")
         self._reported = time.monotonic()
 
-    def report(self, **changes: Any) -> None:
-        """Report the last step with these fields changed."""
+    def report(self, state: EmState | None = None, **changes: Any) -> None:
+        """Report the last step with these fields changed. Only the recorder sees all of `state`."""
         step = replace(self._step, **changes)
-        self._step = replace(step, iteration=None, objective=None, distance=None)
+        self._step = replace(step, acyclicity=None, iteration=None, objective=None, distance=None)
+        if state is not None and state.iteration:
+            step = replace(
+                step, iteration=state.iteration, objective=state.objective, distance=state.distance
+            )
+        if self._recorder is not None and (changes or state is not None):
+            self._recorder(step, state)
         if self._on_step is not None:
             self._on_step(step)
         self._reported = time.monotonic()

@@ -7,6 +7,7 @@ from mfdag_core.errors import InputError, check_amount, check_choice, check_coun
 from mfdag_core.structure.constraints import Constraints
 
 METHODS = ("search", "paper")
+STARTS = ("warm", "cold")
 NOISE_MODELS = ("auto", "equal", "free")
 
 
@@ -23,6 +24,7 @@ class Settings:
     log: Sequence[str] = ()
     threshold: float = 0.3
     max_iter: int = 100
+    start: str = "warm"
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -30,6 +32,11 @@ class Settings:
         if self.method == "paper" and self.noise == "free":
             raise InputError(
                 "The paper's method assumes equal noise. Use the search method for free noise."
+            )
+        check_choice("start", self.start, STARTS)
+        if self.start == "cold" and self.method != "paper":
+            raise InputError(
+                "Only the paper's method can start cold. Choose that method, or the warm start."
             )
         if not isinstance(self.constraints, Constraints):
             raise InputError("constraints has the wrong type. Pass Constraints(tiers=..., ...).")

@@ -6,6 +6,7 @@ from mfdag_core.data.dataset import Dataset
 from mfdag_core.errors import InputError
 from mfdag_core.fitting.methods import METHODS
 from mfdag_core.fitting.problem import Problem
+from mfdag_core.fitting.recording import Recording
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import one_blas_thread
 from mfdag_core.progress import Monitor, OnStep
@@ -26,6 +27,8 @@ def fit(
     log: Sequence[str] = (),
     threshold: float = Settings.threshold,
     max_iter: int = Settings.max_iter,
+    start: str = Settings.start,
+    keep_frames: bool = False,
 ) -> Result:
     """Learn which nodes drive which.
 
@@ -39,6 +42,9 @@ def fit(
     log           nodes to model on a log scale.
     threshold     the paper's method drops edges whose mean coefficient is below this.
     max_iter      the most EM iterations.
+    start         "warm", from principal components, or for the paper's method "cold": its
+                  Algorithm 1 from random bases and C = 0, which is slower and shows EM at work.
+    keep_frames   keep a light frame of each iteration in `result.frames`, at most 16 MB in all.
     """
     settings = Settings(
         k=k,
@@ -50,17 +56,24 @@ def fit(
         log=log,
         threshold=threshold,
         max_iter=max_iter,
+        start=start,
     )
-    return fit_with(data, settings, on_step)
+    return fit_with(data, settings, on_step, Recording() if keep_frames else None)
 
 
-def fit_with(data: Dataset, settings: Settings, on_step: OnStep | None = None) -> Result:
+def fit_with(
+    data: Dataset,
+    settings: Settings,
+    on_step: OnStep | None = None,
+    recording: Recording | None = None,
+) -> Result:
     if not isinstance(data, Dataset):
         raise InputError(
             f"data is a {type(data).__name__}. Make a Dataset with read_data, "
             "Dataset.from_arrays or simulate, which returns (data, truth)."
         )
-    problem, monitor = Problem(data, settings), Monitor(on_step)
+    problem, monitor = Problem(data, settings), Monitor(on_step, recording)
+    problem.recording = recording
     with one_blas_thread():
         outcome = METHODS[settings.method].find_path(problem, monitor)
         result = Result(data, settings, outcome, problem)

@@ -5,16 +5,19 @@ from dataclasses import replace
 from functools import partial
 
 from mfdag_core.arrays import Floats, Mask
+from mfdag_core.fitting.cold_start import cold_model
+from mfdag_core.fitting.cut_edges import cut_edges
 from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.problem import EmFit, Problem
 from mfdag_core.model.em import run_em
-from mfdag_core.model.parameters import Model, parent_sets
+from mfdag_core.model.parameters import Model, edge_mask, parent_sets
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.directions import Judge
 from mfdag_core.structure.graph import break_cycles, named_pairs
 from mfdag_core.structure.notears.solver import (
-    block_norms,
+    constrained_step,
     descend,
+    group_penalty,
     paper_weights,
     restricted,
     solve_notears,
@@ -28,14 +31,14 @@ GRID = (0.0, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> EmFit:
     """EM on the penalised objective, then the threshold, then EM again on the edges left.
 
-    The first M-step runs the augmented Lagrangian to h = 0, and later ones descend from there
-    without leaving the acyclic graphs, so the objective never rises.
+    A warm start runs the augmented Lagrangian to h = 0 once, on the principal components, and its
+    M-steps descend from there among the acyclic graphs. A cold start runs it in every M-step.
     """
     start, rules, settings = problem.start(monitor), problem.rules, problem.settings
-    layout = start.moments.layout
+    layout, where = start.moments.layout, f"at lambda {lam:g}"
 
     def penalty(model: Model) -> float:
-        return lam * float(block_norms(model.families, layout)[~rules.required].sum())
+        return lam * group_penalty(model.families, layout, rules)
 
     def above_threshold(model: Model) -> Mask:
         strong = paper_weights(model.families, layout) > settings.threshold
@@ -52,19 +55,23 @@ def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> EmFit:
         monitor=monitor,
         penalty=penalty,
     )
-    monitor.report(stage=f"Removing cycles at lambda {lam:g}")
-    model = Model(start.expansions, solve_notears(start.moments, lam, rules, monitor, show))
-    monitor.report(stage=f"Regularised EM at lambda {lam:g}")
+    if settings.start == "cold":
+        model, step = cold_model(start), constrained_step
+    else:
+        monitor.report(stage=f"Removing cycles {where}", lam=lam)
+        model = Model(start.expansions, solve_notears(start.moments, lam, rules, monitor, show))
+        step = descend
+    monitor.report(stage=f"Regularised EM {where}", lam=lam)
     run = em(
         model,
-        structure_step=partial(descend, lam=lam, rules=rules),
-        on_iteration=problem.reporter(monitor, above_threshold),
+        structure_step=partial(step, lam=lam, rules=rules),
+        on_state=problem.reporter(monitor, above_threshold),
     )
 
     kept = above_threshold(run.model)
     if (kept == run.model.edges).all():
         return EmFit(run.model, run.history, run.converged)
-    monitor.report(stage=f"Dropping edges below the threshold at lambda {lam:g}")
+    monitor.report(stage=f"Dropping edges below the threshold {where}")
     last = em(
         replace(run.model, families=restricted(run.model.families, kept, layout)),
         structure_step=partial(descend, lam=lam, rules=replace(rules, allowed=kept)),
@@ -84,27 +91,29 @@ def graphs_at(problem: Problem, lams: Sequence[float], monitor: Monitor) -> list
 def run_paper(
     problem: Problem, lams: Sequence[float], monitor: Monitor, known: Sequence[PathStop] = ()
 ) -> LambdaPath:
-    """Fit each of `lams` that `known` lacks."""
+    """Fit each of `lams` that `known` lacks, the largest first, so that the graph grows."""
     start = problem.start(monitor)
     scorer = Scorer(start.moments, problem.rules, monitor, variance=1.0)
     judge = Judge(problem.data, start, scorer, problem.settings.same_units)
     stops = {stop.lam: stop for stop in known}
-    missing = [lam for lam in lams if lam not in stops]
+    missing = sorted({*lams} - {*stops}, reverse=True)
     for done, lam in enumerate(missing):
         monitor.report(fraction=done / len(missing) if len(missing) > 1 else None)
         if lam not in problem.solutions:
             problem.solutions[lam] = solve_paper(problem, lam, monitor)
         model = problem.solutions[lam].model
         graph = parent_sets(model.edges)
+        whole = parent_sets(model.edges | cut_edges(problem, model.edges, monitor))
         weights = strengths(start.moments, model.families)
         edges = tuple(
             Edge(i, j, float(weights[i, j]), direction)
-            for (i, j), direction in judge.directions(graph, model.edges).items()
+            for (i, j), direction in judge.directions(whole, model.edges).items()
         )
         stops[lam] = PathStop(lam, edges, scorer.total_deviance(graph), scorer.bic(graph))
 
     ordered = tuple(stops[lam] for lam in sorted(stops))
-    best = bic_choice(ordered).graph(len(problem.data.nodes))
+    chosen = edge_mask(bic_choice(ordered).graph(len(problem.data.nodes)))
+    best = parent_sets(chosen | cut_edges(problem, chosen, monitor))
     return LambdaPath(
         method="paper",
         noise="equal",

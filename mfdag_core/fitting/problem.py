@@ -7,12 +7,13 @@ from functools import partial
 from mfdag_core.arrays import Mask
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.transform import logged
+from mfdag_core.fitting.recording import Recording
 from mfdag_core.model.em import Iteration, Run, run_em
 from mfdag_core.model.parameters import Model
 from mfdag_core.model.regression import regress
 from mfdag_core.model.start import WarmStart, start_from
 from mfdag_core.model.updates import families_of, ridge_penalty, update_families
-from mfdag_core.progress import Monitor
+from mfdag_core.progress import EmState, Monitor
 from mfdag_core.settings import Settings
 from mfdag_core.structure.constraints import rules_for
 from mfdag_core.structure.graph import named_pairs
@@ -42,6 +43,8 @@ class Problem:
         """As modelled: after any log transform."""
         self.solutions: dict[object, EmFit] = {}
         """By graph for the search, and by lambda for the paper's method."""
+        self.recording: Recording | None = None
+        """Of the first fit, if it was asked to keep its frames."""
         self._start: WarmStart | None = None
 
     def start(self, monitor: Monitor | None = None) -> WarmStart:
@@ -53,16 +56,9 @@ class Problem:
 
     def reporter(
         self, monitor: Monitor, edges_of: Callable[[Model], Mask] = lambda model: model.edges
-    ) -> Callable[[Iteration, Model], None]:
-        def report(step: Iteration, model: Model) -> None:
-            monitor.report(
-                iteration=step.iteration,
-                objective=step.objective,
-                distance=step.distance,
-                edges=named_pairs(self.data.names, edges_of(model)),
-            )
-
-        return report
+    ) -> Callable[[EmState], None]:
+        names = self.data.names
+        return lambda state: monitor.report(state, edges=named_pairs(names, edges_of(state.model)))
 
     def refit(self, graph: Graph, free: bool, monitor: Monitor) -> EmFit:
         """EM on a fixed graph, warm from the scores' regressions."""
@@ -80,7 +76,7 @@ def em_on_graph(
     free: bool,
     max_iter: int,
     monitor: Monitor,
-    on_iteration: Callable[[Iteration, Model], None] = lambda iteration, model: None,
+    on_state: Callable[[EmState], None] = lambda state: None,
 ) -> Run:
     fits = []
     for child, parents in enumerate(graph):
@@ -90,4 +86,4 @@ def em_on_graph(
     ridge = _RIDGE * start.leftover
     step = partial(update_families, free=free, ridge=ridge)
     penalty = partial(ridge_penalty, ridge=ridge)
-    return run_em(model, start.observed, step, max_iter, monitor, penalty, on_iteration)
+    return run_em(model, start.observed, step, max_iter, monitor, penalty, on_state)

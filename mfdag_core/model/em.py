@@ -1,4 +1,4 @@
-"""The EM loop, shared by both methods. They differ in the M-step for the structural equations."""
+"""The EM loop, the paper's Algorithm 1. Methods differ in the M-step for C and Omega."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from mfdag_core.model.parameters import Family, Model
 from mfdag_core.model.posterior import Posterior, posterior
 from mfdag_core.model.regression import Moments
 from mfdag_core.model.updates import update_expansion
-from mfdag_core.progress import Monitor
+from mfdag_core.progress import EmState, Monitor
 
 TOLERANCE = 5e-4
 """EM has converged when iterations lower the objective by less than this a coefficient."""
@@ -45,11 +45,12 @@ def run_em(
     max_iter: int,
     monitor: Monitor,
     penalty: Callable[[Model], float] = lambda model: 0.0,
-    on_iteration: Callable[[Iteration, Model], None] = lambda iteration, model: None,
+    on_state: Callable[[EmState], None] = lambda state: None,
 ) -> Run:
     layout = model.layout
     current = posterior(model, observed, monitor)
     objective = current.deviance + penalty(model)
+    on_state(EmState(0, objective, None, model, current.means))
     history: list[Iteration] = []
     quiet = 0
     while len(history) < max_iter and quiet < _QUIET_ITERATIONS:
@@ -63,12 +64,12 @@ def run_em(
         moments = Moments(current.moments, layout, observed.n_samples)
         updated = Model(tuple(expansions), structure_step(moments, model.families, monitor))
 
-        current = posterior(updated, observed, monitor)
+        means, current = current.means, posterior(updated, observed, monitor)
         previous, objective = objective, current.deviance + penalty(updated)
         quiet = quiet + 1 if previous - objective < TOLERANCE * layout.total else 0
         history.append(Iteration(len(history) + 1, objective, distance(updated, model)))
         model = updated
-        on_iteration(history[-1], model)
+        on_state(EmState(len(history), objective, history[-1].distance, model, means))
     return Run(model, current, tuple(history), quiet == _QUIET_ITERATIONS)
 
 

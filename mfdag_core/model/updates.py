@@ -16,6 +16,7 @@ from mfdag_core.progress import Monitor
 def update_expansion(old: Expansion, curves: Curves, scores: Floats, spread: Floats) -> Expansion:
     """The mean, the basis and r2, from posterior means (N, L K) and covariances (N, L, K, K).
 
+    The basis minimises F_n of the paper's Eq. (17) by a polar decomposition, and r2 is Eq. (18).
     Missing points are latent like the coefficients, which keeps the polar update exact. The
     coefficients' own mean is freed and folded into the mean curve, which speeds EM up.
     """
@@ -60,7 +61,10 @@ def update_families(
     free: bool,
     ridge: Floats | None = None,
 ) -> tuple[Family, ...]:
-    """`ridge` (M,) is added to the variances, which minimises the loss plus `ridge_penalty`."""
+    """C by the paper's Eq. (19) on a fixed graph, which needs no penalty and no constraint.
+
+    `ridge` (M,) is added to the variances, which minimises the loss plus `ridge_penalty`.
+    """
     if ridge is not None:
         moments = Moments(moments.matrix + np.diag(ridge), moments.layout, moments.n_samples)
     fits = []
@@ -76,7 +80,7 @@ def ridge_penalty(model: Model, ridge: Floats) -> float:
 
 
 def families_of(fits: Sequence[Fitted], free: bool) -> tuple[Family, ...]:
-    """The fitted families, under equal noise with omega^2 pooled over them."""
+    """The fitted families, under equal noise with omega^2 pooled over them: Eq. (21)."""
     families = tuple(fit.family for fit in fits)
     if free:
         return families

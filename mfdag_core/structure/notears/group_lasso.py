@@ -1,4 +1,4 @@
-"""One child's group lasso on Kronecker blocks: trace(residual) + sum_i price_i ||C_i||_F."""
+"""One child's part of the paper's Eq. (19): trace(residual) + sum_i price_i ||C_i||_F."""
 
 import numpy as np
 

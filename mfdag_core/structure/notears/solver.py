@@ -3,10 +3,11 @@
     minimise  trace((I-C)' S (I-C)) / omega^2 + lambda * sum ||C_ij||_F
     such that h(W) = trace(exp(W o W)) - P = 0
 
-W_ij is ||C_ij||_F over the square root of the block's size. The augmented Lagrangian
-b h + a/2 h^2 is minimised one child at a time: h is nearly linear in one column of W o W, so its
-slope acts as a ridge on each parent, and alternating least squares takes the very uneven variances
-that stall gradient steps.
+These are the paper's Eq. (19) and Eq. (16). W_ij is its ||C_ij||_F of Eq. (15), over the square
+root of the block's size. The augmented Lagrangian b h + a/2 h^2 of Eq. (20) and Algorithm 2 is
+minimised one child at a time: h is nearly linear in one column of W o W, so its slope acts as a
+ridge on each parent, and alternating least squares takes the very uneven variances that stall
+gradient steps.
 """
 
 from collections.abc import Callable, Sequence
@@ -45,13 +46,18 @@ def block_norms(families: Sequence[Family], layout: Layout) -> Floats:
     return np.sqrt(layout.block_sums(np.square(coefficient_matrix(families, layout))))
 
 
+def group_penalty(families: Sequence[Family], layout: Layout, rules: Rules) -> float:
+    """The paper's R(C). Required edges are free."""
+    return float(block_norms(families, layout)[~rules.required].sum())
+
+
 def paper_weights(families: Sequence[Family], layout: Layout) -> Floats:
     """W, which the paper's threshold applies to."""
     return block_norms(families, layout) / np.sqrt(block_sizes(layout))
 
 
 def acyclicity(squared: Floats) -> tuple[float, Floats]:
-    """h, and its gradient with respect to W o W."""
+    """h of Eq. (16), and its gradient with respect to W o W."""
     with np.errstate(over="ignore", invalid="ignore"):
         walks = expm(squared)
     h = float(walks.trace()) - len(squared)
@@ -65,7 +71,7 @@ def solve_notears(
     monitor: Monitor,
     on_weights: Callable[[Floats], None] = lambda weights: None,
 ) -> tuple[Family, ...]:
-    """The constrained group lasso from a cold start, with omega^2. Always acyclic."""
+    """The constrained group lasso solved afresh by Algorithm 2, with omega^2. Always acyclic."""
     problem = _Lagrangian(moments, lam, rules)
     a, b = 0.01 * moments.layout.total / max(problem.h, 1e-3) ** 2, 0.0
     for _ in range(100):
@@ -73,6 +79,7 @@ def solve_notears(
             for child in problem.sweep_order:
                 monitor.tick()
                 problem.step(child, a, b)
+        monitor.report(acyclicity=problem.h)
         on_weights(np.sqrt(problem.squared))
         if problem.h < _H_TOLERANCE:
             break
@@ -84,6 +91,26 @@ def solve_notears(
     for _ in range(3):
         families = descend(moments, families, monitor, lam=lam, rules=rules)
     return families
+
+
+def constrained_step(
+    moments: Moments, old: Sequence[Family], monitor: Monitor, *, lam: float, rules: Rules
+) -> tuple[Family, ...]:
+    """Algorithm 1's M-step for C and omega^2.
+
+    The problem is not convex, so a fresh solution can be worse than a descent from the last one.
+    The better is kept, and the objective never rises.
+    """
+    layout = moments.layout
+
+    def objective(families: Sequence[Family]) -> float:
+        variance = residual_variance(moments, families)
+        return layout.total * np.log(variance) + lam * group_penalty(families, layout, rules)
+
+    solutions = [solve_notears(moments, lam, rules, monitor)]
+    if edge_mask([family.parents for family in old])[rules.required].all():
+        solutions.append(descend(moments, old, monitor, lam=lam, rules=rules))
+    return min(solutions, key=objective)
 
 
 def descend(
@@ -107,6 +134,7 @@ def descend(
 
 
 def residual_variance(moments: Moments, families: Sequence[Family]) -> float:
+    """omega^2, by Eq. (21)."""
     free_part = np.eye(moments.layout.total) - coefficient_matrix(families, moments.layout)
     return float(np.vdot(free_part, moments.matrix @ free_part)) / moments.layout.total
 
