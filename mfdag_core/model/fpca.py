@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 
 from mfdag_core.arrays import Floats, Mask
+from mfdag_core.model.linalg import invert_many
 from mfdag_core.model.observed import NOISE_FLOOR, Curves, gram_matrices, project, squares
 from mfdag_core.model.parameters import Expansion
 from mfdag_core.progress import Monitor
@@ -171,7 +172,7 @@ def _ranks_with_gaps(scaled: Floats, seen: Mask, monitor: Monitor) -> Iterator[_
         for _ in range(50):
             monitor.tick()
             precision = gram_matrices(weight, basis) / noise[:, None, None] + np.linalg.inv(prior)
-            cov = np.linalg.inv(precision)
+            cov = invert_many(precision)[0]
             pull = project((scaled - shift) * weight, basis) / noise[:, None]
             scores = np.einsum("nlab,nlb->nla", cov, pull)
             shift, loose, uncertain = _regress_times(scaled, weight, scores, cov)

@@ -56,6 +56,25 @@ def invert(matrix: Floats) -> tuple[Floats, float]:
     return white.T @ white, -2 * float(np.log(white.diagonal()).sum())
 
 
+def invert_many(matrices: Floats) -> tuple[Floats, Floats]:
+    """`invert` for a stack (..., K, K). The log det is NaN where a matrix is not positive definite.
+
+    Gauss-Jordan on all at once: for tiny matrices, one LAPACK call each costs several times more.
+    """
+    work = np.moveaxis(matrices, (-2, -1), (0, 1)).copy()
+    log_det = np.zeros(work.shape[2:])
+    with np.errstate(all="ignore"):
+        for i in range(len(work)):
+            pivot, column = work[i, i].copy(), work[:, i].copy()
+            log_det += np.log(pivot)
+            work[:, i], work[i, i] = 0, 1
+            work[i] /= pivot
+            for j in range(len(work)):
+                if j != i:
+                    work[j] -= column[j] * work[i]
+    return np.ascontiguousarray(np.moveaxis(work, (0, 1), (-2, -1))), log_det
+
+
 def solve(matrix: Floats, right: Floats) -> Floats:
     """matrix^-1 right, for a positive definite matrix."""
     _, solution, failed = dposv(matrix, right, lower=True)

@@ -7,7 +7,8 @@ Node j has L_j functions on T_j points and K_j basis functions; M is the sum of 
 
 Omega_j = OmegaL_j kron OmegaK_j under free noise, and omega^2 I under equal noise. Coefficients
 are ordered by node, then function, then basis function. Rows of C are sources and columns are
-targets. Every parameter is in the data's own units.
+targets. Every parameter is in the data's own units. In the paper, the first line is Eqs. (1) and
+(4), and the second is Eq. (7).
 """
 
 from __future__ import annotations
@@ -18,8 +19,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
 from mfdag_core.arrays import Floats, Ints, Mask
+from mfdag_core.memory import MB, recent
 from mfdag_core.model.linalg import whitener
 
 Shape = tuple[int, int]
@@ -87,7 +90,7 @@ class Family:
     @property
     def noise(self) -> Floats:
         """Omega_j."""
-        return np.kron(self.noise_across, self.noise_within)
+        return _kron(self.noise_across, self.noise_within)
 
     def factors(self, layout: Layout) -> dict[int, tuple[Floats, Floats]]:
         """(CL, CK) by parent."""
@@ -141,21 +144,27 @@ class Model:
     def layout(self) -> Layout:
         return layout_of(self.expansions)
 
-    @cached_property
+    @recent(16 * MB)
     def coefficients(self) -> Floats:
         """C, (M, M)."""
         return coefficient_matrix(self.families, self.layout)
 
-    @cached_property
+    @property
     def disturbance(self) -> Floats:
         """Omega, (M, M)."""
         return block_diag(*(family.noise for family in self.families))
 
-    @cached_property
-    def precision_root(self) -> Floats:
-        """Omega^-1/2 (I-C)', whose R' R is the coefficients' precision."""
-        white = block_diag(*(whitener(family.noise) for family in self.families))
-        return white - white @ self.coefficients.T
+    @property
+    def precision_root(self) -> csr_array:
+        """Omega^-1/2 (I-C)', whose R' R is the coefficients' precision. As sparse as the graph."""
+        layout, strips, columns = self.layout, [], []
+        for child, family in enumerate(self.families):
+            white = whitener(family.noise)
+            blocks = [-white @ _kron(*pair).T for pair in family.factors(layout).values()]
+            strips.append(np.hstack([white, *blocks]).ravel())
+            columns += [layout.rows([child, *family.parents])] * len(white)
+        starts = np.cumsum([0, *map(len, columns)])
+        return csr_array((np.concatenate(strips), np.concatenate(columns), starts))
 
     @property
     def edges(self) -> Mask:
@@ -170,11 +179,14 @@ def coefficient_matrix(families: Sequence[Family], layout: Layout) -> Floats:
     matrix = np.zeros((layout.total, layout.total))
     for child, family in enumerate(families):
         for parent, (across, within) in family.factors(layout).items():
-            block = across[:, None, :, None] * within[:, None, :]
-            matrix[layout.spans[parent], layout.spans[child]] = block.reshape(
-                layout.sizes[parent], -1
-            )
+            matrix[layout.spans[parent], layout.spans[child]] = _kron(across, within)
     return matrix
+
+
+def _kron(across: Floats, within: Floats) -> Floats:
+    """`np.kron`, which is slow on small matrices."""
+    product = across[:, None, :, None] * within[:, None, :]
+    return product.reshape(len(across) * len(within), -1)
 
 
 def edge_mask(parents: Sequence[Parents]) -> Mask:

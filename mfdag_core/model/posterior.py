@@ -1,9 +1,14 @@
-"""The exact E-step and the marginal likelihood.
+"""The E-step and the marginal likelihood.
 
-With prior precision A = (I-C) Omega^-1 (I-C)', a sample's posterior precision is A plus
-B_o' B_o / r2 on each curve's diagonal block, B_o being the basis at the observed points. Samples
-with the same gaps share one factorisation. Where gaps touch few coefficients, a low-rank update
-of the complete-data covariance replaces the factorisation.
+The paper's Proposition 1 says that a sample's coefficients are Gaussian given its curves. Its
+appendix "Computing Expectation" finds their mean u and covariance Sigma by filtering and smoothing
+along the graph. Here the same two are read off the joint log density, Eq. (13):
+
+    Sigma^-1 = A + D,    A = (I-C) Omega^-1 (I-C)',    u = Sigma B_o' (y - mean) / r2
+
+D has B_o' B_o / r2 on each curve's diagonal block, B_o being the basis at the observed points.
+Samples with the same gaps share one factorisation, which is exact. A large model with many patterns
+of gaps goes through `shared_factor`, whose covariances and likelihood are close approximations.
 """
 
 from collections.abc import Sequence
@@ -11,12 +16,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csc_array, csr_array
 
 from mfdag_core.arrays import Floats, Ints
+from mfdag_core.model.curve_blocks import CurveBlocks
 from mfdag_core.model.linalg import invert
 from mfdag_core.model.observed import Observed, gram_matrices, project, squares
-from mfdag_core.model.parameters import Expansion, Layout, Model, layout_of
+from mfdag_core.model.parameters import Expansion, Model, layout_of
+from mfdag_core.model.shared_factor import SharedFactor
 from mfdag_core.progress import Monitor
+
+EXACT_UP_TO = 100
+"""Coefficients. Up to here a factorisation for each pattern of gaps is about as quick."""
+_FEW_PATTERNS = 20
+"""Setting up the shared factor costs about as much as solving so many."""
+_SAMPLES_AT_ONCE = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,37 +61,42 @@ def posterior(model: Model, observed: Observed, monitor: Monitor | None = None) 
 
 def condition(
     expansions: Sequence[Expansion],
-    root: Floats,
+    root: Floats | csr_array,
     log_det: float,
     observed: Observed,
     monitor: Monitor,
 ) -> Posterior:
     """The posterior under a prior with precision root' root and this log det covariance."""
     layout, n_samples = layout_of(expansions), observed.n_samples
-    pulls, information = [], []
-    for expansion, curves in zip(expansions, observed.nodes, strict=True):
-        monitor.tick()
-        basis, r2 = expansion.basis, expansion.point_noise
-        pulls.append(project(curves.around(expansion.mean), basis) / r2[:, None])
-        grams = np.eye(basis.shape[1]) if curves.complete else gram_matrices(curves.seen, basis)
-        information.append((grams / r2[:, None, None]).reshape(-1, len(r2) * basis.shape[1] ** 2))
-    pull = np.hstack([part.reshape(n_samples, -1) for part in pulls])
-    first = np.array([group[0] for group in observed.patterns])
-    by_pattern = np.hstack([part[first % len(part)] for part in information])
-    touched = np.hstack(
-        [
-            np.repeat(curves.counts[first] < curves.values.shape[2], k, axis=1)
-            for curves, (_, k) in zip(observed.nodes, layout.shapes, strict=True)
-        ]
-    )
+    blocks, prior = CurveBlocks(layout), root.T @ root
+    prior = prior.toarray() if isinstance(prior, csr_array | csc_array) else prior
+    pull, information = _evidence(expansions, observed, monitor)
+    groups = observed.patterns
+    means = np.empty_like(pull)
+    entries = np.empty((n_samples if len(groups) > 1 else 1, len(blocks.rows)))
+    covariance, total = np.zeros_like(prior), 0.0
+    solved = np.zeros(n_samples, dtype=bool)
 
-    solver = _Solver(root.T @ root, layout, expansions)
-    means, blocks = np.empty_like(pull), np.empty((n_samples, by_pattern.shape[1]))
-    for group, gained, gaps in zip(observed.patterns, by_pattern, touched, strict=True):
-        monitor.tick()
-        means[group], blocks[group] = solver.solve(pull[group], gained, np.flatnonzero(gaps))
+    if len(rare := _rare(groups, blocks)):
+        shared = SharedFactor(prior, blocks, information[rare], monitor)
+        for rows in np.array_split(rare, -(-len(rare) // _SAMPLES_AT_ONCE)):
+            means[rows], entries[rows], solved[rows] = shared.solve(pull[rows], information[rows])
+        covariance, total = shared.summed_covariance(), shared.log_det
+    for group in groups:
+        if len(rows := group[~solved[group]]):
+            monitor.tick()
+            precision = prior.copy()
+            precision[blocks.rows, blocks.columns] += information[rows[0]]
+            own, own_log_det = invert(precision)
+            # Noise-free curves with few points are ill-conditioned, so the means are refined once.
+            first = pull[rows] @ own
+            means[rows] = first + (pull[rows] - first @ precision) @ own
+            entries[rows % len(entries)] = blocks.of(own)
+            own *= len(rows)
+            covariance += own
+            total += len(rows) * own_log_det
 
-    total = solver.log_det + float(np.square(means @ root.T).sum())
+    total += float(np.square(means @ root.T).sum())
     spreads, start = [], 0
     for expansion, curves, span, (n_functions, k) in zip(
         expansions, observed.nodes, layout.spans, layout.shapes, strict=True
@@ -87,67 +106,36 @@ def condition(
         misfit = squares(curves.around(expansion.mean + expansion.curves(means[:, span])))
         total += float((misfit / r2 + curves.counts.sum(axis=0) * np.log(2 * np.pi * r2)).sum())
         stop = start + n_functions * k * k
-        spreads.append(blocks[:, start:stop].reshape(n_samples, n_functions, k, k))
+        spread = entries[:, start:stop].reshape(-1, n_functions, k, k)
+        spreads.append(np.broadcast_to(spread, (n_samples, n_functions, k, k)))
         start = stop
-    covariance = solver.summed_covariance() / n_samples
+    covariance /= n_samples
     return Posterior(means, covariance, tuple(spreads), total / n_samples + log_det)
 
 
-class _Solver:
-    """Solves one gap pattern at a time, summing covariances and log det precisions as it goes."""
+def _evidence(
+    expansions: Sequence[Expansion], observed: Observed, monitor: Monitor
+) -> tuple[Floats, Floats]:
+    """Each sample's B_o' (y - mean) / r2, (N, M), and the entries of its D, in one row if all
+    samples have the same gaps."""
+    pulls, information = [], []
+    n_rows = observed.n_samples if len(observed.patterns) > 1 else 1
+    for expansion, curves in zip(expansions, observed.nodes, strict=True):
+        monitor.tick()
+        basis, r2 = expansion.basis, expansion.point_noise
+        pull = project(curves.around(expansion.mean), basis) / r2[:, None]
+        pulls.append(pull.reshape(len(pull), -1))
+        k = basis.shape[1]
+        grams = np.eye(k) if curves.complete else gram_matrices(curves.seen[:n_rows], basis)
+        gained = np.broadcast_to(grams / r2[:, None, None], (n_rows, len(r2), k, k))
+        information.append(gained.reshape(n_rows, -1))
+    return np.hstack(pulls), np.hstack(information)
 
-    def __init__(self, prior: Floats, layout: Layout, expansions: Sequence[Expansion]) -> None:
-        self._prior = prior
-        self._full = layout.per_coefficient([1 / e.point_noise for e in expansions])
-        widths = [k for n_functions, k in layout.shapes for _ in range(n_functions)]
-        curve = np.repeat(np.arange(len(widths)), widths)
-        self._rows, self._columns = np.nonzero(curve[:, None] == curve)
-        self._flat = self._rows * len(curve) + self._columns
-        self._complete, self._complete_log_det = invert(prior + np.diag(self._full))
-        self._direct = np.zeros_like(prior)
-        self._updates = np.zeros_like(prior)
-        self._n_updated = 0
-        self.log_det = 0.0
 
-    def solve(self, pull: Floats, gained: Floats, gaps: Ints) -> tuple[Floats, Floats]:
-        """Posterior means of these samples, and the entries of their curves' diagonal blocks."""
-        if not len(gaps):
-            self._n_updated += len(pull)
-            self.log_det += len(pull) * self._complete_log_det
-            return pull @ self._complete, self._complete.take(self._flat)
-        if 5 * len(gaps) < len(self._full) and (found := self._update(pull, gained, gaps)):
-            return found
-        precision = self._prior.copy()
-        precision.reshape(-1)[self._flat] += gained
-        covariance, log_det = invert(precision)
-        self._direct += len(pull) * covariance
-        self.log_det += len(pull) * log_det
-        # Noise-free curves with few points are ill-conditioned, so the means are refined once.
-        means = pull @ covariance
-        return means + (pull - means @ precision) @ covariance, covariance.take(self._flat)
-
-    def _update(self, pull: Floats, gained: Floats, gaps: Ints) -> tuple[Floats, Floats] | None:
-        """Woodbury's identity, or None where the gaps remove so much that it would lose digits."""
-        lost = np.diag(self._full[gaps])
-        inside = np.isin(self._rows, gaps)
-        where = gaps.searchsorted(self._rows[inside]), gaps.searchsorted(self._columns[inside])
-        lost[where] -= gained[inside]
-        columns = self._complete[:, gaps]
-        kept = np.eye(len(gaps)) - lost @ columns[gaps]
-        unit = np.sqrt(self._full[gaps])
-        if np.linalg.svd(kept * unit / unit[:, None], compute_uv=False)[-1] < 1e-4:
-            return None
-        middle = np.linalg.solve(kept, lost)
-        self._updates[np.ix_(gaps, gaps)] += len(pull) * middle
-        self._n_updated += len(pull)
-        self.log_det += len(pull) * (self._complete_log_det + np.linalg.slogdet(kept)[1])
-        half = columns @ middle
-        blocks = np.einsum("ea,ea->e", half[self._rows], columns[self._columns])
-        means = pull @ self._complete + pull @ half @ columns.T
-        return means, self._complete.take(self._flat) + blocks
-
-    def summed_covariance(self) -> Floats:
-        total = self._direct + self._n_updated * self._complete
-        if self._updates.any():
-            total += self._complete @ self._updates @ self._complete
-        return total
+def _rare(groups: Sequence[Ints], blocks: CurveBlocks) -> Ints:
+    """The samples that a shared factor solves sooner: it costs E^2 a sample, not M^3 a pattern."""
+    size, n_entries = len(blocks.curve), len(blocks.rows)
+    rare = [group for group in groups if len(group) * n_entries**2 < size**3]
+    if size <= EXACT_UP_TO or len(rare) <= _FEW_PATTERNS:
+        return np.empty(0, dtype=np.intp)
+    return np.concatenate(rare)

@@ -1,4 +1,6 @@
-"""The E-step and the likelihood against a dense joint Gaussian."""
+"""The E-step and the likelihood against a dense joint Gaussian, and the shared factor's error."""
+
+from functools import cache
 
 import numpy as np
 import pytest
@@ -7,6 +9,9 @@ from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
 import mfdag_core as mf
+from mfdag_core.model import posterior as e_step
+from mfdag_core.model import shared_factor
+from mfdag_core.model.linalg import whitener
 from mfdag_core.model.observed import observed_from
 from mfdag_core.model.posterior import posterior
 
@@ -21,7 +26,6 @@ def scattered(arrays, rng):
 
 
 def one_point(arrays, rng):
-    """Few enough for the low-rank update."""
     arrays["X1"][::2, 0, 3] = np.nan
     arrays["X3"][1::4, 1, :2] = np.nan
 
@@ -61,3 +65,83 @@ def test_posterior_and_likelihood_match_the_dense_gaussian(gaps, noise):
         np.testing.assert_allclose(blocks, covariances[-1] * (blocks != 0), atol=1e-7)
     np.testing.assert_allclose(found.covariance, np.mean(covariances, axis=0), atol=1e-7)
     assert found.deviance == pytest.approx(-2 * log_likelihood / len(rows), rel=1e-9)
+
+
+@cache
+def large(kind, noise_variance):
+    """M = 128, with nodes that differ in L, K and T. One has a single value a sample."""
+    shapes = {
+        "n_functions": [1, 2, 3, 2] * 8,
+        "k": [1, 3, 1, 3] * 8,
+        "n_times": [1, 30, 20, 40] * 8,
+    }
+    data, _ = mf.simulate(kind, 80, 32, noise_variance=noise_variance, **shapes)
+    k = dict(zip(data.names, shapes["k"], strict=True))
+    return data, mf.fit(data, k=k, max_iter=3).model
+
+
+def both_ways(model, arrays, monkeypatch):
+    """The posterior, the exact one, and the share of samples that the shared factor solved."""
+    observed, shares = observed_from(mf.Dataset.from_arrays(arrays)), []
+    solve = shared_factor.SharedFactor.solve
+
+    def counted(*arguments):
+        found = solve(*arguments)
+        shares.append(found[2].mean())
+        return found
+
+    monkeypatch.setattr(shared_factor.SharedFactor, "solve", counted)
+    found = posterior(model, observed)
+    monkeypatch.setattr(e_step, "EXACT_UP_TO", 10**6)
+    return found, posterior(model, observed), np.mean(shares)
+
+
+def assert_close(found, exact):
+    variances, true = (
+        np.hstack([np.einsum("nlaa->nla", s).reshape(len(s), -1) for s in p.spreads])
+        for p in (found, exact)
+    )
+    assert np.abs((found.means - exact.means) / np.sqrt(true)).max() < 1e-3
+    assert np.abs(variances / true - 1).max() < 0.04
+    assert np.square(variances / true - 1).mean() < 2e-3**2
+    white = whitener(exact.covariance)
+    assert np.linalg.norm(white @ (found.covariance - exact.covariance) @ white.T, 2) < 0.01
+    assert found.deviance == pytest.approx(exact.deviance, abs=1e-5 * len(white))
+
+
+@pytest.mark.parametrize(("points", "curves"), [(0.1, 0), (0.3, 0), (0, 0.15), (0.1, 0.05)])
+@pytest.mark.parametrize(("kind", "r2"), [("paper", 0.01), ("natural", 0.3), ("generic", 0)])
+def test_the_shared_factor_is_close_to_the_exact_posterior(kind, r2, points, curves, monkeypatch):
+    data, model = large(kind, r2)
+    arrays, rng = arrays_of(data), np.random.default_rng(1)
+    for values in arrays.values():
+        values[rng.random(values.shape) < points] = np.nan
+        values[rng.random(values.shape[:2]) < curves] = np.nan
+    found, exact, share = both_ways(model, arrays, monkeypatch)
+    assert share > 0.9
+    assert_close(found, exact)
+
+
+def test_samples_that_the_shared_factor_cannot_serve_are_solved_exactly(monkeypatch):
+    data, model = large("natural", 0.3)
+    arrays, rng = arrays_of(data), np.random.default_rng(1)
+    for values in arrays.values():
+        values[rng.random(values.shape) < 0.1] = np.nan
+        values[:10][rng.random((10, values.shape[1])) < 0.9] = np.nan
+    arrays["X2"][:] = np.nan  # As when it is predicted.
+    monkeypatch.setattr(e_step, "_SAMPLES_AT_ONCE", 30)
+    monkeypatch.setattr(shared_factor, "_VALUES_AT_ONCE", 5000)
+    found, exact, share = both_ways(model, arrays, monkeypatch)
+    assert 0.7 < share < 0.95
+    assert_close(found, exact)
+
+
+def test_means_that_do_not_settle_are_solved_exactly(monkeypatch):
+    data, model = large("natural", 0.3)
+    arrays = arrays_of(data)
+    scattered(arrays, np.random.default_rng(1))
+    monkeypatch.setattr(shared_factor, "_MOST_ROUNDS", 2)
+    found, exact, share = both_ways(model, arrays, monkeypatch)
+    assert share == 0
+    np.testing.assert_allclose(found.covariance, exact.covariance)
+    assert found.deviance == pytest.approx(exact.deviance)
