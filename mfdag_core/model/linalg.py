@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -87,9 +87,13 @@ def polar(matrix: Floats) -> Floats:
     return left @ right
 
 
-_controller = cache(ThreadpoolController)
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
 _lock = threading.Lock()
-_limit = ExitStack()
+_before: list[int] = []
 _holders = 0
 
 
@@ -97,17 +101,34 @@ _holders = 0
 def one_blas_thread() -> Iterator[None]:
     """Threads slow small matrices down, and make the last digits depend on the machine.
 
-    The limit is process-wide, so it is lifted only when the last concurrent holder leaves.
+    Most libraries have one limit a process, which is lifted when the last concurrent holder leaves.
+    Some have one a thread, so each holder also sets its own.
     """
     global _holders
     with _lock:
         if not _holders:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+            _before[:] = [library.num_threads for library in _blas().lib_controllers]
+            _set_threads([1] * len(_before))
         _holders += 1
     try:
-        yield
+        with _blas().limit(limits=1):
+            yield
     finally:
         with _lock:
             _holders -= 1
             if not _holders:
-                _limit.close()
+                _set_threads(_before)
+
+
+def _set_threads(counts: list[int]) -> None:
+    """From a thread that then ends: while one that set OpenBLAS's limit lives, threadpoolctl
+    ignores all others, and the last holder to leave need not be the first that came."""
+
+    def apply() -> None:
+        for library, count in zip(_blas().lib_controllers, counts, strict=True):
+            library.set_num_threads(count)
+
+    if any(count != 1 for count in _before):
+        thread = threading.Thread(target=apply)
+        thread.start()
+        thread.join()
