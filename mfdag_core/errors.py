@@ -37,8 +37,8 @@ def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
         raise InputError(f"{name} is {value!r}. Choose one of {listed(choices)}.")
 
 
-def check_known(where: str, names: Iterable[str], nodes: Sequence[str]) -> None:
-    unknown = [name for name in dict.fromkeys(names) if name not in nodes]
+def check_known(where: str, names: Iterable[object], nodes: Sequence[str]) -> None:
+    unknown = [name for name in dict.fromkeys(map(str, names)) if name not in nodes]
     if unknown:
         raise InputError(
             f"{where}: the data has no node {listed(unknown)}. Its nodes are {listed(nodes, 20)}."

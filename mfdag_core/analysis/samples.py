@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mfdag_core.arrays import Floats, Ints
+from mfdag_core.arrays import Floats, Ints, Name
 from mfdag_core.data.dataset import Dataset, Node, take_samples
 from mfdag_core.data.transform import from_log, log_offsets, to_log
 from mfdag_core.errors import InputError, check_known, listed
@@ -72,16 +72,16 @@ def samples_of(result: Result, data: Dataset | None) -> Samples:
     return Samples(result, result.data if data is None else matched(result.data, data))
 
 
-def positions(result: Result, nodes: str | Sequence[str]) -> list[int]:
+def positions(result: Result, nodes: Name | Sequence[Name]) -> list[int]:
     names = [nodes] if isinstance(nodes, str) or not np.iterable(nodes) else list(nodes)
     if not names:
         raise InputError(f"No node was chosen. Choose from {listed(result.data.names)}.")
     check_known("Chosen nodes", names, result.data.names)
-    return [result.data.names.index(name) for name in dict.fromkeys(names)]
+    return [result.data.names.index(name) for name in dict.fromkeys(map(str, names))]
 
 
-def position(result: Result, node: str) -> int:
-    if not isinstance(node, str):
+def position(result: Result, node: Name) -> int:
+    if not isinstance(node, str) and np.iterable(node):
         raise InputError(f"node is {node!r}. Give one name from {listed(result.data.names)}.")
     return positions(result, node)[0]
 

@@ -10,7 +10,7 @@ from mfdag_core.cli import files
 from mfdag_core.errors import InputError
 from mfdag_core.fitting.fit import fit_with
 from mfdag_core.progress import OnStep, Step
-from mfdag_core.settings import METHODS, NOISE_MODELS, Settings
+from mfdag_core.settings import METHODS, NOISE_MODELS, STARTS, Settings
 from mfdag_core.structure.constraints import Constraints, constraints_from
 
 
@@ -21,6 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--lam", type=float, metavar="X", help="larger gives fewer edges (default: by BIC)")
     add("--method", choices=METHODS, default=Settings.method, help="default: %(default)s")
     add("--noise", choices=NOISE_MODELS, default=Settings.noise, help="default: %(default)s")
+    add("--start", choices=STARTS, default=Settings.start, help="cold: --method paper from scratch")
     add("--same-units", action="store_true", help="all nodes measure the same quantity")
     add("--log", action="append", default=[], metavar="NODE", help="model this node's logarithm")
     add(
@@ -36,6 +37,7 @@ def run(args: Namespace) -> None:
         lam=args.lam,
         method=args.method,
         noise=args.noise,
+        start=args.start,
         same_units=args.same_units,
         constraints=Constraints() if args.constraints is None else _constraints(args.constraints),
         log=args.log,
@@ -44,7 +46,7 @@ def run(args: Namespace) -> None:
     edges = result.edges
     lines = [
         f"{len(edges)} edges at lambda {result.lam:g}, {int(edges.certain.sum())} of them with a "
-        f"certain direction; {result.noise} noise."
+        f"supported direction; {result.noise} noise."
     ]
     if (sparser := result.suggestions["sparser"]) > result.lam:
         lines.append(f"For a sparser graph, try --lam {sparser}")

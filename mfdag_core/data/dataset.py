@@ -7,12 +7,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mfdag_core.arrays import Floats, Ints
+from mfdag_core.arrays import Floats, Ints, Name
 from mfdag_core.data.limits import check_size
 from mfdag_core.errors import InputError, check_known, listed
 
@@ -60,6 +61,8 @@ class Dataset:
     nodes: tuple[Node, ...]
     notices: tuple[str, ...] = ()
     """What the reader assumed or changed, in sentences for the user."""
+    _flat: tuple[Node, ...] = ()
+    """What the reader left out as flat. As new samples for a fit, these are readings like any."""
 
     def __post_init__(self) -> None:
         if not self.nodes or not self.samples:
@@ -76,10 +79,10 @@ class Dataset:
     @classmethod
     def from_arrays(
         cls,
-        arrays: Mapping[str, ArrayLike],
+        arrays: Mapping[Any, ArrayLike],
         *,
-        times: Mapping[str, ArrayLike] | None = None,
-        functions: Mapping[str, Sequence[str]] | None = None,
+        times: Mapping[Any, ArrayLike] | None = None,
+        functions: Mapping[Any, Sequence[str]] | None = None,
         samples: Sequence[object] | None = None,
     ) -> Dataset:
         """Copy one array a node: (N, L, T), (N, T) for one function, or (N,) for one value.
@@ -88,14 +91,16 @@ class Dataset:
         """
         if not isinstance(arrays, Mapping) or not arrays:
             raise InputError("No nodes were given. Pass a dict of node name: N x L x T array.")
-        times, functions = times or {}, functions or {}
-        check_known("times and functions", [*times, *functions], list(arrays))
-        views = {name: _as_curves(name, array) for name, array in arrays.items()}
+        _check_distinct([str(name) for name in arrays], "nodes")
+        views = {str(name): _as_curves(name, array) for name, array in arrays.items()}
+        times = {str(name): grid for name, grid in (times or {}).items()}
+        functions = {str(name): labels for name, labels in (functions or {}).items()}
+        check_known("times and functions", [*times, *functions], list(views))
         n_samples = len(next(iter(views.values())))
         check_size(n_samples, {name: (v.shape[1], v.shape[2]) for name, v in views.items()})
         nodes = tuple(
             Node(
-                str(name),
+                name,
                 _labels(functions.get(name), view.shape[1]),
                 _as_numbers(name, times.get(name, range(view.shape[2]))).astype(float),
                 np.array(view, dtype=float, order="C"),
@@ -112,9 +117,9 @@ class Dataset:
     def n_samples(self) -> int:
         return len(self.samples)
 
-    def __getitem__(self, name: str) -> Node:
+    def __getitem__(self, name: Name) -> Node:
         check_known("Node look-up", [name], self.names)
-        return self.nodes[self.names.index(name)]
+        return self.nodes[self.names.index(str(name))]
 
     def __repr__(self) -> str:
         return f"Dataset({self.n_samples} samples of {listed(self.names)})"

@@ -56,12 +56,13 @@ def downloads(project: Project) -> dict[str, Download]:
     if result is None:
         return files
     truth, unit_free = truth_for_result(project), result.noise == "free"
+    options = project.draw_options
     makers: dict[str, Callable[[], str | bytes]] = {
         "report.html": partial(report_html, project, result, stem + SUFFIX),
-        "graph.html": partial(graph_html, result, truth),
-        "graph.svg": partial(graph_svg, result, truth),
-        "graph.graphml": partial(graphml, result, stability),
-        "graph.dot": partial(dot, result, stability),
+        "graph.html": partial(graph_html, result, truth, options),
+        "graph.svg": partial(graph_svg, result, truth, options),
+        "graph.graphml": partial(graphml, result, stability, options),
+        "graph.dot": partial(dot, result, stability, options),
         "edges.csv": partial(edges_csv, result, stability),
         "adjacency.csv": partial(adjacency_csv, result),
         "curves.csv": partial(curves_csv, result),

@@ -10,11 +10,14 @@ import pandas as pd
 
 from mfdag_core.arrays import Mask, Pair
 from mfdag_core.data.dataset import Dataset
+from mfdag_core.fitting.cut_edges import cut_notices
 from mfdag_core.fitting.methods import METHODS
 from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.paper_method import GRID, run_paper
 from mfdag_core.fitting.problem import EmFit, Problem
+from mfdag_core.fitting.recording import Frame
 from mfdag_core.fitting.search_method import edges_at
+from mfdag_core.memory import MB, bytes_held, recent
 from mfdag_core.model.linalg import one_blas_thread
 from mfdag_core.model.parameters import Model, parent_sets
 from mfdag_core.model.posterior import Posterior, posterior
@@ -23,6 +26,8 @@ from mfdag_core.settings import Settings
 from mfdag_core.structure.graph import adjacency
 from mfdag_core.structure.path import Edge, bic_choice, sparser_choice
 
+SOLUTION_BYTES = 64 * MB
+"""The most that one fit keeps of the parameters at the values of lambda that were visited."""
 _EDGE_TYPES = {"source": str, "target": str, "weight": float, "certain": bool, "evidence": str}
 
 
@@ -31,7 +36,7 @@ class Result:
     """What `fit` returns.
 
     Public: `edges`, `path`, `history`, `at`, `lam`, `suggestions`, `k`, `noise`, `converged`,
-    `notices` and `data`. The rest serves the package and may change.
+    `notices`, `frames` and `data`. The rest serves the package and may change.
     """
 
     data: Dataset
@@ -71,10 +76,17 @@ class Result:
     def noise(self) -> str:
         return self.outcome.noise
 
-    @property
+    @cached_property
     def notices(self) -> tuple[str, ...]:
-        """Where the fit departed from what was asked."""
-        return self.outcome.notices
+        """Where the fit departed from what was asked, or the paper's method cut real edges."""
+        with one_blas_thread():
+            cut = () if self.whole_path else cut_notices(self.problem, self.adjacency, self.lam)
+        return self.outcome.notices + cut
+
+    @property
+    def frames(self) -> tuple[Frame, ...]:
+        """The course of the fit, if it was made with `keep_frames`."""
+        return self.problem.recording.frames if self.problem.recording else ()
 
     @property
     def edges(self) -> pd.DataFrame:
@@ -134,10 +146,12 @@ class Result:
         """The parameters, for `problem.data`. The first use at a new graph runs EM."""
         return self.solution().model
 
-    @cached_property
+    @recent(256 * MB)
     def posterior(self) -> Posterior:
         with one_blas_thread():
-            return posterior(self.model, self.problem.start().observed)
+            found = posterior(self.model, self.problem.start().observed)
+            found.moments  # noqa: B018 - computed now, so that its bytes are counted
+        return found
 
     @property
     def solution_key(self) -> object:
@@ -146,15 +160,25 @@ class Result:
 
     def solution(self, monitor: Monitor | None = None) -> EmFit:
         solutions, key = self.problem.solutions, self.solution_key
-        if key not in solutions:
+        if (found := solutions.get(key)) is None:
             monitor = monitor or Monitor()
             with one_blas_thread():
                 if fit_at := METHODS[self.method].fit_at:
-                    solutions[key] = fit_at(self.problem, self.lam, monitor)
+                    found = fit_at(self.problem, self.lam, monitor)
                 else:
                     graph = parent_sets(self.adjacency)
-                    solutions[key] = self.problem.refit(graph, self.noise == "free", monitor)
-        return solutions[key]
+                    found = self.problem.refit(graph, self.noise == "free", monitor)
+            solutions[key] = found
+            self._keep_latest_solutions()
+        return found
+
+    def _keep_latest_solutions(self) -> None:
+        """EM finds the others again if they are asked for."""
+        solutions = self.problem.solutions
+        known = solutions.copy()  # Another thread may be adding one.
+        most = SOLUTION_BYTES // bytes_held(next(reversed(known.values()), None))
+        for key in list(known)[: -max(most, 2)]:
+            solutions.pop(key, None)
 
     def with_stops(self, lams: Sequence[float] = GRID, on_step: OnStep | None = None) -> Result:
         """For the paper's method: the same result with these values of lambda on its path."""
@@ -162,6 +186,7 @@ class Result:
             return self
         with one_blas_thread():
             outcome = run_paper(self.problem, lams, Monitor(on_step), self.outcome.stops)
+        self._keep_latest_solutions()
         return replace(self, outcome=outcome)
 
     def _table(self, edges: Sequence[Edge]) -> pd.DataFrame:
