@@ -1,18 +1,23 @@
 """Checks of a fit's assumptions, each in plain words with a remedy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtri
 
+from mfdag_core.analysis.log_gain import log_gain
 from mfdag_core.errors import listed
+from mfdag_core.fitting.cut_edges import cut_edges
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import one_blas_thread
 from mfdag_core.model.observed import squares
 from mfdag_core.model.parameters import parent_sets
 from mfdag_core.model.regression import regress
 from mfdag_core.structure.search.misfit import residual_correlations
+
+_CLEAR_GAIN = 1.3
+"""Between the sets that logs did not help (up to 1.1) and those that they did (from 1.5)."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,8 @@ class Diagnostic:
     """Holds node names, so it is text and never markup. So is the remedy."""
     remedy: str
     nodes: tuple[str, ...] = ()
+    mends_graph: bool = True
+    """Whether the remedy is likely to give a better graph."""
 
 
 def diagnose(result: Result) -> list[Diagnostic]:
@@ -70,13 +77,18 @@ def _equal_noise(result: Result) -> Iterator[Diagnostic]:
 def _hidden_cause(result: Result) -> Iterator[Diagnostic]:
     moments, names = result.problem.start().moments, result.data.names
     layout, edges = moments.layout, result.adjacency
+    if not result.whole_path:
+        edges = edges | cut_edges(result.problem, edges)
     families = [
         regress(moments, child, parents, True, tolerance=1, max_iter=8).family
         for child, parents in enumerate(parent_sets(edges))
     ]
     squared = layout.block_sums(np.square(residual_correlations(moments, families)))
     chance = chdtri(np.outer(layout.sizes, layout.sizes), 0.001 / len(names) ** 2)
-    excess = np.triu(moments.n_samples * squared / chance * ~(edges | edges.T), 1)
+    # The user has said that the causes of these lie outside the data.
+    roots = ~result.problem.rules.allowed.any(axis=0)
+    unlinked = ~(edges | edges.T | np.outer(roots, roots))
+    excess = np.triu(moments.n_samples * squared / chance * unlinked, 1)
     pairs = sorted(np.argwhere(excess > 1).tolist(), key=lambda pair: -excess[tuple(pair)])
     if pairs:
         first, second = (names[j] for j in pairs[0])
@@ -92,7 +104,8 @@ def _hidden_cause(result: Result) -> Iterator[Diagnostic]:
         )
 
 
-def _serial(result: Result) -> Iterator[Diagnostic]:
+def serial_nodes(result: Result) -> dict[str, float]:
+    """The nodes in which consecutive samples resemble each other, with that correlation."""
     start = result.problem.start()
     scores = start.scores / start.moments.scale
     correlations = {
@@ -101,14 +114,17 @@ def _serial(result: Result) -> Iterator[Diagnostic]:
         for part in [scores[:, span]]
     }
     limit = max(0.3, 4 / np.sqrt(len(scores)))
-    nodes = tuple(name for name, value in correlations.items() if value > limit)
-    if nodes:
+    return {name: value for name, value in correlations.items() if value > limit}
+
+
+def _serial(result: Result) -> Iterator[Diagnostic]:
+    if nodes := tuple(correlations := serial_nodes(result)):
         yield Diagnostic(
             "serial",
             f"Consecutive samples resemble each other in {listed(nodes, 4)} (correlation up to "
             f"{max(correlations.values()):.2f}). They count for less than independent samples, "
             "and a shared season can look like an edge.",
-            "Check stability with blocks of consecutive samples, and prefer the sparser lambda.",
+            "Check stability with blocks of consecutive samples.",
             nodes,
         )
 
@@ -124,13 +140,20 @@ def _basis(result: Result) -> Iterator[Diagnostic]:
         share = float(np.mean(squares(left) / curves.counts.sum(axis=0) / curves.variance))
         if share > 0.25 and np.vdot(left[..., 1:], left[..., :-1]) > 0.1 * np.vdot(left, left):
             lost[result.data.names[j]] = share
+    # Past the automatic K, more shapes made no graph of measured data better, and some worse.
+    k = result.settings.k
+    by_hand = bool(k.keys() & lost.keys()) if isinstance(k, Mapping) else k is not None
+    helps = by_hand and result.method != "lagged"
     if lost:
         yield Diagnostic(
             "basis",
             f"K leaves out much of {listed(lost, 4)}: up to {max(lost.values()):.0%} of the "
-            "variation between samples. Effects carried by that part are invisible.",
-            "Raise K for these nodes.",
+            "variation between samples. Curves and predictions lack that part.",
+            "Raise K for these nodes: effects carried by that part are invisible."
+            if helps
+            else "Raise K for these nodes if you need that detail. The graph is unlikely to gain.",
             tuple(lost),
+            helps,
         )
 
 
@@ -143,10 +166,11 @@ def _skew(result: Result) -> Iterator[Diagnostic]:
         many_levels = len(np.unique(node.values[curves.seen][:100_000])) > 10
         if many_levels and np.mean(cubes / curves.variance**1.5) > 1.5:
             nodes.append(node.name)
-    if nodes:
+    if nodes and log_gain(result.problem.data, nodes, result.pairs) > _CLEAR_GAIN:
         yield Diagnostic(
             "skew",
-            f"The values of {listed(nodes, 4)} are skewed: a few very large ones dominate the fit.",
+            f"The values of {listed(nodes, 4)} are skewed, and their links are much closer to "
+            "linear on a log scale.",
             "Try the log transform for these nodes.",
             tuple(nodes),
         )

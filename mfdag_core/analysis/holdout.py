@@ -11,13 +11,13 @@ from mfdag_core.analysis.binary import auc, calibrated, calibration_error, relia
 from mfdag_core.analysis.prediction import (
     LEVEL,
     Outcomes,
+    banded_forecasts,
     binary_outcomes,
-    forecasts,
     probabilities,
 )
 from mfdag_core.analysis.ridge import Ridge
 from mfdag_core.analysis.samples import positions, samples_of
-from mfdag_core.arrays import Floats, Ints
+from mfdag_core.arrays import Floats, Ints, Name
 from mfdag_core.data.dataset import Dataset, take_samples
 from mfdag_core.errors import InputError, check_count
 from mfdag_core.fitting.fit import fit_with
@@ -47,7 +47,7 @@ class HeldOut:
 
 def held_out(
     result: Result,
-    nodes: str | Sequence[str],
+    nodes: Name | Sequence[Name],
     *,
     folds: int = 5,
     seed: int = 0,
@@ -108,14 +108,14 @@ def _fold(
     others = np.setdiff1d(np.arange(data.n_samples), rows)
     train, test = take_samples(data, others), take_samples(data, rows)
     try:
-        model = fit_with(train, settings, on_step).model
+        result = fit_with(train, settings, on_step)
     except InputError as error:
         raise InputError(
             f"With {len(rows)} samples held out, the rest cannot be fitted. {error}"
         ) from error
-    found, ridge = forecasts(model, test, targets), Ridge(train, test, targets)
+    found, ridge = banded_forecasts(result, test, targets), Ridge(train, test, targets)
     known = {key: values[others] for key, values in outcomes.items()}
-    chances = probabilities(model, train, known, test, found)
+    chances = probabilities(result.model, train, known, test, found)
 
     guesses = {}
     for j in targets:

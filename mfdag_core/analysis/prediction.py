@@ -1,22 +1,24 @@
 """Predict some nodes from the others, by exact conditioning in the fitted Gaussian model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from mfdag_core.analysis.binary import binary_functions, calibrated
+from mfdag_core.analysis.parameter_error import forecast_variances
+from mfdag_core.analysis.reconstruction import sampling_variance
 from mfdag_core.analysis.samples import Samples, hidden, positions, samples_of, to_user
-from mfdag_core.arrays import Floats, Ints
+from mfdag_core.arrays import Floats, Ints, Name
 from mfdag_core.data.dataset import Dataset, tidy
 from mfdag_core.errors import InputError, check_amount
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import one_blas_thread
 from mfdag_core.model.observed import observed_from
 from mfdag_core.model.parameters import Model
-from mfdag_core.model.posterior import posterior
+from mfdag_core.model.posterior import Posterior, posterior
 
 LEVEL = 0.9
 _MOST_CALIBRATIONS = 12
@@ -39,13 +41,17 @@ class Forecast:
 
 
 def predict(
-    result: Result, nodes: str | Sequence[str], data: Dataset | None = None, *, level: float = LEVEL
+    result: Result,
+    nodes: Name | Sequence[Name],
+    data: Dataset | None = None,
+    *,
+    level: float = LEVEL,
 ) -> pd.DataFrame:
     """Predict these nodes from all the others, for the fit's samples or for new ones in `data`.
 
     One row a point: sample, node, function, t, predicted, lower, upper, observed. The band holds
-    a share `level` of observations if the model is right. For a function that is 0 or 1,
-    `predicted` is the probability of 1 and there is no band.
+    a share `level` of observations if the graph is right, and includes the error of the
+    parameters. For a function that is 0 or 1, `predicted` is the probability of 1, with no band.
     """
     samples = samples_of(result, data)
     targets = positions(result, nodes)
@@ -53,7 +59,7 @@ def predict(
         raise InputError(f"level is {level}. Give a share between 0 and 1, such as 0.9.")
     known = Samples(result, hidden(samples.data, targets)).modelled
     with one_blas_thread():
-        found = forecasts(result.model, known, targets)
+        found = banded_forecasts(result, known, targets)
         outcomes = binary_outcomes(result.data, targets)
         chances = probabilities(result.model, result.problem.data, outcomes, known, found)
 
@@ -73,7 +79,35 @@ def predict(
 
 def forecasts(model: Model, data: Dataset, targets: Sequence[int]) -> dict[int, Forecast]:
     """Each target given the nodes that are not targets. `data` is on the model's scale."""
-    given = posterior(model, observed_from(hidden(data, targets)))
+    return _forecasts(model, posterior(model, observed_from(hidden(data, targets))), targets)
+
+
+def banded_forecasts(result: Result, data: Dataset, targets: Sequence[int]) -> dict[int, Forecast]:
+    """`forecasts` whose spread also holds the error of the fitted parameters."""
+    model, known = result.model, hidden(data, targets)
+    given = posterior(model, observed_from(known))
+    found = _forecasts(model, given, targets)
+    errors = {j: np.empty(found[j].mean.shape) for j in targets}
+    means = zip(data.nodes, model.expansions, strict=True)
+    whole = Dataset(
+        ("mean",), tuple(replace(node, values=e.mean[None].copy()) for node, e in means)
+    )
+    for absent, rows in _by_absent_nodes(known).items():
+        covariance = posterior(model, observed_from(hidden(whole, absent))).covariance
+        for j, part in forecast_variances(
+            result, given.means[rows], covariance, absent, targets
+        ).items():
+            errors[j][rows] = part
+    for j, forecast in found.items():
+        scores = given.means[:, model.layout.spans[j]].reshape(-1, *model.layout.shapes[j])
+        error = errors[j] + sampling_variance(result, j, scores, data.nodes[j].times)
+        error += forecast.sd**2 / result.data.n_samples  # That of the disturbances' mean.
+        # It counts twice, as in Mallows's Cp: the fit took as much out of the noise it reports.
+        found[j] = replace(forecast, sd=np.sqrt(forecast.sd**2 + 2 * error))
+    return found
+
+
+def _forecasts(model: Model, given: Posterior, targets: Sequence[int]) -> dict[int, Forecast]:
     found = {}
     for j in targets:
         expansion = model.expansions[j]

@@ -56,7 +56,7 @@ def reconstruct(
 
     centre = shapes.mean + own @ shapes.basis.T
     variance = _quadratic(shapes.basis, result.posterior.spreads[j][rows])
-    variance += _sampling_variance(result, j, own, shapes.times)
+    variance += sampling_variance(result, j, own, shapes.times)
     z = ndtri((1 + LEVEL) / 2)
     half, wide = (z * np.sqrt(variance + extra) for extra in (0, expansion.point_noise[:, None]))
     parts = [centre, centre - half, centre + half, centre - wide, centre + wide]
@@ -108,7 +108,7 @@ def _quadratic(vectors: Floats, matrices: Floats) -> Floats:
     return np.maximum(matrices.reshape(*matrices.shape[:-2], -1) @ products.T, 0)
 
 
-def _sampling_variance(result: Result, j: int, scores: Floats, at: Floats) -> Floats:
+def sampling_variance(result: Result, j: int, scores: Floats, at: Floats) -> Floats:
     """At each time, the mean and the basis are a regression of the points on the coefficients.
 
     This is that regression's variance at `scores`, from the nearest observed time: (n, L, T).

@@ -20,7 +20,7 @@ from mfdag_core.analysis.effects import (
 )
 from mfdag_core.analysis.samples import Samples, is_logged, position, samples_of, to_user
 from mfdag_core.analysis.unusual import surprises
-from mfdag_core.arrays import Floats
+from mfdag_core.arrays import Floats, Name
 from mfdag_core.data.dataset import Dataset, tidy
 from mfdag_core.errors import listed
 from mfdag_core.fitting.result import Result
@@ -44,7 +44,9 @@ class RootCause:
     """Reasons for caution, in sentences for the user."""
 
 
-def root_cause(result: Result, sample: object, node: str, data: Dataset | None = None) -> RootCause:
+def root_cause(
+    result: Result, sample: object, node: Name, data: Dataset | None = None
+) -> RootCause:
     """Why `node` departs from its mean curves in this sample of the fit, or of `data`."""
     one, j = samples_of(result, data).only(sample), position(result, node)
     paths, names = leads_to(result), result.data.names

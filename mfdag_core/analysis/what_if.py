@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from mfdag_core.analysis.effects import (
     arrows,
@@ -14,8 +15,11 @@ from mfdag_core.analysis.effects import (
     total_effects,
     uncertain_edges,
 )
+from mfdag_core.analysis.parameter_error import spread_effects
+from mfdag_core.analysis.prediction import LEVEL
+from mfdag_core.analysis.reconstruction import sampling_variance
 from mfdag_core.analysis.samples import position, samples_of, to_model, to_user
-from mfdag_core.arrays import Floats
+from mfdag_core.arrays import Floats, Name
 from mfdag_core.data.dataset import Dataset, Node, tidy
 from mfdag_core.errors import InputError, check_choice, listed
 from mfdag_core.fitting.result import Result
@@ -24,6 +28,9 @@ from mfdag_core.model.linalg import one_blas_thread
 _NEVER_VARIED = 1e-6
 """A direction with less than this share of the node's top variance holds only rounding error."""
 _WELL_CARRIED = 0.9
+_CURVES = ["node", "function", "t", "before", "after", "effect", "asked"]
+_CURVES += ["effect_lower", "effect_upper"]
+_EFFECTS = ["node", "function", "mean_effect", "size", "certain", "mean_lower", "mean_upper"]
 _FAR = 4.0
 """Standard deviations beyond a typical sample's distance from the mean."""
 
@@ -33,11 +40,13 @@ class WhatIf:
     """What `what_if` returns."""
 
     curves: pd.DataFrame
-    """The node and its descendants: node, function, t, before, after, effect. For the node
-    itself, `asked` is the curve requested and `after` the part of it that was passed on."""
+    """The node and its descendants: node, function, t, before, after, effect, and the effect's 90%
+    band from effect_lower to effect_upper. For the node itself, `asked` is the curve requested and
+    `after` the part of it that was passed on."""
     effects: pd.DataFrame
     """One row a function of a descendant, largest first: node, function, mean_effect, size (root
-    mean square, in the function's standard deviations), certain (no uncertain arrow on the way)."""
+    mean square, in the function's standard deviations), certain (no uncertain arrow on the way),
+    and the 90% interval of mean_effect from mean_lower to mean_upper."""
     carried: float
     """The share of the change's sum of squares that the node's basis can pass on."""
     notices: tuple[str, ...]
@@ -46,11 +55,11 @@ class WhatIf:
 
 def what_if(
     result: Result,
-    node: str,
+    node: Name,
     *,
     shift: ArrayLike = 0.0,
     scale: ArrayLike = 1.0,
-    function: str | None = None,
+    function: Name | None = None,
     sample: object = None,
     data: Dataset | None = None,
 ) -> WhatIf:
@@ -77,6 +86,7 @@ def what_if(
     with one_blas_thread():
         push, carried, distance = _carry(result, j, change)
         moved = push @ total_effects(model)[model.layout.spans[j]]
+        resampled = spread_effects(result, j, push)
     doubtful = uncertain_edges(result) & leads_to(result)[j][:, None]
     in_doubt = doubtful.any(axis=0) @ leads_to(result)
     curves, effects, after, moves = [], [], {}, np.zeros(len(nodes))
@@ -84,31 +94,64 @@ def what_if(
         step = model.expansions[i].curves(moved[None, model.layout.spans[i]])[0]
         with np.errstate(over="ignore"):
             after[i] = to_user(result, i, starts[i] + step)
-        effect = after[i] - before[i]
+            effect = after[i] - before[i]
+            lower, upper, mean_error = _errors(result, i, starts[i], moved, resampled)
         columns = {"before": before[i], "after": after[i], "effect": effect}
-        curves.append(tidy(nodes[i], columns | ({"asked": asked} if i == j else {})))
+        if i == j:
+            columns["asked"] = asked
+        else:
+            columns |= {"effect_lower": lower - before[i], "effect_upper": upper - before[i]}
+        curves.append(tidy(nodes[i], columns))
         sizes = np.sqrt(np.square(step / function_scales(result, i)).mean(axis=1))
         moves[i] = sizes.max()
         effects += [
-            (nodes[i].name, name, mean, size, not in_doubt[i])
-            for name, mean, size in zip(nodes[i].functions, effect.mean(axis=1), sizes, strict=True)
+            (nodes[i].name, name, mean, size, not in_doubt[i], mean - error, mean + error)
+            for name, mean, size, error in zip(
+                nodes[i].functions, effect.mean(axis=1), sizes, mean_error, strict=True
+            )
             if i != j
         ]
-    table = pd.DataFrame(effects, columns=["node", "function", "mean_effect", "size", "certain"])
+    table = pd.DataFrame(effects, columns=_EFFECTS)
     return WhatIf(
-        pd.concat(curves, ignore_index=True),
+        pd.concat(curves, ignore_index=True).reindex(columns=_CURVES),
         table.sort_values("size", ascending=False, kind="stable", ignore_index=True),
         carried,
         (*_doubts(result, j, moves), *_limits(result, j, carried, distance, before, after)),
     )
 
 
+def _errors(
+    result: Result, node: int, start: Floats, moved: Floats, resampled: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The band of the node's curves after the change, and the margin of each one's mean."""
+    expansion, span = result.model.expansions[node], result.model.layout.spans[node]
+    centre, draws = (start + expansion.curves(x[:, span]) for x in (moved[None], resampled))
+    scores = moved[span].reshape(1, *result.model.layout.shapes[node])
+    times = result.data.nodes[node].times
+    # The mean curve is in both before and after, so only the basis's error stays.
+    of_basis = np.subtract(
+        *(sampling_variance(result, node, x, times) for x in (scores, 0 * scores))
+    )
+    z = ndtri((1 + LEVEL) / 2)
+    half = z * np.sqrt(draws.var(axis=0, ddof=1) + of_basis[0])
+    lower, upper = (to_user(result, node, centre[0] + sign * half) for sign in (-1, 1))
+    with np.errstate(invalid="ignore"):
+        slope = np.nan_to_num((upper - lower) / (2 * half))
+        variance = to_user(result, node, draws).mean(axis=2).var(axis=0, ddof=1)
+        return (
+            lower,
+            upper,
+            z * np.sqrt(variance + (slope**2 * of_basis[0]).mean(axis=1) / len(times)),
+        )
+
+
 def _changed(
-    node: Node, curves: Floats, shift: ArrayLike, scale: ArrayLike, function: str | None
+    node: Node, curves: Floats, shift: ArrayLike, scale: ArrayLike, function: Name | None
 ) -> Floats:
     changed = curves * _per_time("scale", scale, node) + _per_time("shift", shift, node)
     if function is None:
         return changed
+    function = str(function)
     check_choice("function", function, node.functions)
     return np.where([[name == function] for name in node.functions], changed, curves)
 

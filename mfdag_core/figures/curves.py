@@ -74,6 +74,16 @@ def panel_grid(titles: Sequence[str], columns: int = 3) -> tuple[go.Figure, list
     return figure, [{"row": row + 1, "col": column + 1} for row, column in places]
 
 
+def titled_axes(figure: go.Figure, values: str) -> go.Figure:
+    """Name the outer axes of a panel grid."""
+    small = {"title_font_size": 12, "title_standoff": 6}
+    for axis in figure.select_xaxes(
+        selector=lambda axis: figure.layout[f"yaxis{axis.anchor[1:]}"].domain[0] == 0
+    ):
+        axis.update(title_text="Time", **small)
+    return figure.update_yaxes(title_text=values, col=1, **small)
+
+
 def reconstruction_figure(
     result: Result, name: str, sample: int, functions: Sequence[int]
 ) -> go.Figure:

@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mfdag_core.analysis.prediction import LEVEL
-from mfdag_core.figures.curves import Panel, band_figure, panel_grid
+from mfdag_core.figures.curves import Panel, band_figure, panel_grid, titled_axes
 from mfdag_core.figures.style import BLUE, GREY, ORANGE
 
 MOST_PANELS = 12
@@ -40,7 +40,7 @@ def prediction_figure(table: pd.DataFrame) -> go.Figure:
     for axis, is_binary in zip(figure.select_yaxes(), binary, strict=False):
         if is_binary:
             axis.update(range=[-0.06, 1.06], tickformat=".0%")
-    return figure
+    return titled_axes(figure, "Value")
 
 
 def calibration_figure(calibration: pd.DataFrame) -> go.Figure:
@@ -75,4 +75,17 @@ def what_if_figure(curves: pd.DataFrame, columns: int | None = None) -> go.Figur
         if (rows["asked"] - rows["after"]).abs().max() > 0.1 * rows["effect"].abs().max():
             others["Asked for"] = rows["asked"].to_numpy()
         panels.append(Panel(title, rows["t"].to_numpy(), rows["after"].to_numpy(), others=others))
-    return band_figure(panels, "After", columns or columns_for(panels))
+    return titled_axes(band_figure(panels, "After", columns or columns_for(panels)), "Value")
+
+
+def effect_curves_figure(curves: pd.DataFrame, columns: int | None = None) -> go.Figure:
+    """One descendant's rows of `WhatIf.curves`: after minus before, with its band."""
+    panels = []
+    for title, rows in by_function(curves)[:MOST_PANELS]:
+        band = {
+            f"{LEVEL:.0%} band": (rows["effect_lower"].to_numpy(), rows["effect_upper"].to_numpy())
+        }
+        panels.append(Panel(title, rows["t"].to_numpy(), rows["effect"].to_numpy(), band))
+    figure = band_figure(panels, "Effect", columns or columns_for(panels))
+    figure.update_yaxes(rangemode="tozero", zeroline=True, zerolinecolor=GREY, tickformat="+.3~g")
+    return titled_axes(figure, "Change, in its own units")

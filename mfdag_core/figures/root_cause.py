@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mfdag_core.analysis.root_cause import RootCause
-from mfdag_core.figures.curves import Panel, band_figure, panel_grid
+from mfdag_core.figures.curves import Panel, band_figure, panel_grid, titled_axes
 from mfdag_core.figures.heat import short
 from mfdag_core.figures.network import Highlight
 from mfdag_core.figures.prediction import MOST_PANELS, by_function, columns_for
@@ -18,8 +18,8 @@ _COLOURS = tuple(colour for colour in PALETTE if colour != GREY)
 
 
 def share_highlights(found: RootCause, node: str) -> dict[str, Highlight]:
-    """The remainder counts for the node itself, so that the marks add up to 100%."""
-    shares = found.shares.groupby("source")["share"].sum()
+    """The same figures as the bars. The remainder started in no node, so it marks none."""
+    shares = found.shares[found.shares["kind"] != "remainder"].set_index("source")["share"]
     fill = shares.abs() / max(shares.abs().max(), 0.5)
     return {
         name: Highlight(fill[name], _percent(share), name == node, ORANGE if share >= 0 else BLUE)
@@ -68,7 +68,7 @@ def deviation_figure(found: RootCause) -> go.Figure:
         this = usual + rows["deviation"].to_numpy()
         panels.append(Panel(title, times, this, observed=observed, others={"Usual": usual}))
     gaps = " (estimated in its gaps)" if found.curves["observed"].isna().any() else ""
-    return band_figure(panels, f"This sample{gaps}", columns_for(panels))
+    return titled_axes(band_figure(panels, f"This sample{gaps}", columns_for(panels)), "Value")
 
 
 def parts_figure(found: RootCause) -> go.Figure:
@@ -89,7 +89,8 @@ def parts_figure(found: RootCause) -> go.Figure:
         for rank, trace in enumerate(traces):
             trace.update(legendgroup=str(rank), showlegend=not position, yhoverformat=".4g")
             figure.add_trace(trace, **cell)
-    return figure.update_layout(barmode="relative", bargap=0.1, legend_traceorder="normal")
+    figure.update_layout(barmode="relative", bargap=0.1, legend_traceorder="normal")
+    return titled_axes(figure, "Distance from usual")
 
 
 def _main_parts(found: RootCause) -> pd.DataFrame:

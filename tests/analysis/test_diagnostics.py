@@ -40,10 +40,30 @@ def test_a_hidden_cause_is_traced_to_its_pair():
     assert checks(data, constraints=apart)["hidden_cause"].nodes == ("a", "b")
 
 
-def test_serial_dependence_and_skew_name_their_nodes():
+def test_two_roots_may_move_together():
+    hidden, a, b, c = np.random.default_rng(0).normal(size=(4, 300))
+    data = mf.Dataset.from_arrays({"a": a + hidden, "c": c, "b": b + hidden})
+    first = mf.Constraints(tiers=[["a", "b"], ["c"]], no_edges_within=[0])
+    assert "hidden_cause" not in checks(data, constraints=first)
+
+
+def test_serial_dependence_names_its_nodes():
     arrays = arrays_of(simulated(n_edges=0))
-    arrays["X1"], arrays["X2"] = arrays["X1"].cumsum(axis=0), np.exp(5 * arrays["X2"])
-    data = mf.Dataset.from_arrays(arrays)
-    found = checks(data)
-    assert (found["serial"].nodes, found["skew"].nodes) == (("X1",), ("X2",))
-    assert "skew" not in checks(data, log=["X2"])
+    arrays["X1"] = arrays["X1"].cumsum(axis=0)
+    assert checks(mf.Dataset.from_arrays(arrays))["serial"].nodes == ("X1",)
+
+
+def test_logs_are_offered_where_effects_multiply_and_not_where_skewed_flows_add():
+    a, b, c = np.random.default_rng(0).normal(size=(3, 400))
+    multiplied = mf.Dataset.from_arrays({"a": a, "b": np.exp(1.5 * a + 0.5 * b), "c": c})
+    assert checks(multiplied)["skew"].nodes == ("b",)
+    assert "skew" not in checks(multiplied, log=["b"])
+    added = mf.Dataset.from_arrays({"a": np.exp(a), "b": np.exp(a) + 0.3 * np.exp(b), "c": c})
+    assert "skew" not in checks(added)
+
+
+def test_only_a_k_that_was_set_too_low_is_said_to_harm_the_graph():
+    assert checks(simulated(), k=1)["basis"].mends_graph
+    rough = np.random.default_rng(0).normal(size=(200, 64))
+    rough = mf.Dataset.from_arrays({"a": rough[:, 2:] + rough[:, 1:-1] + rough[:, :-2]})
+    assert not checks(rough)["basis"].mends_graph

@@ -9,7 +9,7 @@ from scipy.special import expit
 from scipy.stats import norm
 
 import mfdag_core as mf
-from mfdag_core.analysis.prediction import predict
+from mfdag_core.analysis.prediction import forecasts, predict
 from mfdag_core.data.dataset import take_samples
 
 
@@ -47,7 +47,11 @@ def test_prediction_is_dense_gaussian_conditioning(kind, missing, method):
         sd = np.sqrt((covariance[target] - gain @ covariance[given])[:, target].diagonal())
         got = table[table["sample"] == sample]
         np.testing.assert_allclose((got["predicted"] - centre) / sd, 0, atol=1e-6)
-        np.testing.assert_allclose(got["upper"] - got["lower"], 2 * norm.ppf(0.9) * sd, rtol=1e-6)
+        plain = forecasts(result.model, new, [1, 3]).values()
+        row = new.samples.index(sample)
+        np.testing.assert_allclose(np.concatenate([f.sd[row].ravel() for f in plain]), sd, 1e-6)
+        widening = (got["upper"] - got["lower"]) / (2 * norm.ppf(0.9) * sd)
+        assert widening.between(1.001, 1.1).all()
         for ours, theirs in [("observed", "value"), ("t", "t"), ("function", "function")]:
             np.testing.assert_array_equal(got[ours], points[theirs][target])
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import mfdag_core as mf
+from mfdag_core.analysis.what_if import what_if
 from mfdag_core.data.dataset import take_samples
 from mfdag_core.data.reading.sources import File
 from mfdag_core.ui.upload.session import Upload
@@ -75,9 +76,13 @@ def test_the_root_cause_is_named_without_a_click():
 def test_what_if_follows_the_controls():
     app = open_tab(open_page("predict", shocked_chain()), "What if")
     assert box(app, "Change this node").value == "a"
-    once = app.dataframe[0].value["size"]
-    app.number_input[0].set_value(2 * app.number_input[0].value)
-    np.testing.assert_allclose(open_tab(app, "What if").dataframe[0].value["size"], 2 * once)
+    step = app.number_input[0].value
+    app.number_input[0].set_value(-2 * step)
+    shown = open_tab(app, "What if").dataframe[0].value.set_index("Responds")["Mean effect"]
+    assert shown.str.startswith("−").all()
+    expected = what_if(app.session_state["workspace"].result, "a", shift=-2 * step).effects
+    numbers = shown.str.replace("−", "-").astype(float)
+    np.testing.assert_allclose(numbers[expected["node"]], expected["mean_effect"], rtol=0.01)
     box(app, "Change this node").select("c")
     assert "nothing else responds" in text_of(open_tab(app, "What if"))
 

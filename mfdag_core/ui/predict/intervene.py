@@ -1,12 +1,14 @@
 """Change one node and see its descendants respond."""
 
 import numpy as np
+import pandas as pd
 import streamlit as st
 
 from mfdag_core.analysis.effects import leads_to
+from mfdag_core.analysis.prediction import LEVEL
 from mfdag_core.analysis.what_if import WhatIf, what_if
 from mfdag_core.data.dataset import Node
-from mfdag_core.figures.prediction import what_if_figure
+from mfdag_core.figures.prediction import by_function, effect_curves_figure, what_if_figure
 from mfdag_core.model.observed import Curves
 from mfdag_core.ui.prediction_pages import InUse, download, note_hidden_panels, show_notices
 from mfdag_core.ui.widgets import chart
@@ -82,36 +84,52 @@ def _controls(use: InUse) -> tuple[str, WhatIf]:
 
 
 def _responses(use: InUse, found: WhatIf) -> None:
-    nodes = found.effects.groupby("node", sort=False).agg({"size": "max", "certain": "all"})
-    left, right = st.columns([1, 2], gap="medium")
+    effects = found.effects
+    nodes, key = list(dict.fromkeys(effects["node"])), use.key("what_if_response")
+    if st.session_state.get(key) not in nodes:
+        st.session_state[key] = nodes[0]
+    left, right = st.columns([5, 6], gap="medium")
     with left:
-        key = use.key("what_if_response")
-        if st.session_state.get(key) not in nodes.index:
-            st.session_state[key] = nodes.index[0]
         shown = st.selectbox(
-            "Show the response of", list(nodes.index), key=key, help="The strongest come first."
+            "Show the response of", nodes, key=key, help="The strongest come first."
         )
         st.dataframe(
-            nodes.assign(certain=np.where(nodes["certain"], "", "unsure")).reset_index(),
+            _effects_table(effects),
             hide_index=True,
-            height=min(38 + 35 * len(nodes), 248),
+            height=min(38 + 35 * len(effects), 248),
             column_config={
-                "node": "Responds",
-                "size": st.column_config.NumberColumn(
-                    "Size", format="%.2f", help="In standard deviations of its most moved curve."
-                ),
-                "certain": st.column_config.TextColumn(
-                    "Way", help="The way runs over an arrow of uncertain direction."
-                ),
+                "Mean effect": st.column_config.TextColumn(help="Over time, in its own units."),
+                "Directions": st.column_config.TextColumn(help="Of the arrows on the way."),
             },
         )
+        st.caption("Bands and intervals hold the error of the parameters, if the graph is right.")
     with right:
         curves = found.curves[found.curves["node"] == shown]
-        chart(
-            what_if_figure(curves, columns=2 if curves["function"].nunique() == 4 else 3),
-            "what_if_response",
-        )
+        columns = 2 if curves["function"].nunique() in (2, 4) else 3
+        chart(effect_curves_figure(curves, columns), "what_if_response")
         note_hidden_panels(curves)
+    with st.expander("Its curves before and after"):
+        chart(what_if_figure(curves), "what_if_curves")
+
+
+def _effects_table(effects: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        (
+            title,
+            _signed(row.mean_effect),
+            f"{_signed(row.mean_lower)} to {_signed(row.mean_upper)}",
+            "supported" if row.certain else "uncertain",
+        )
+        for title, part in by_function(effects)
+        for row in part.itertuples()
+    ]
+    return pd.DataFrame(
+        rows, columns=["Responds", "Mean effect", f"{LEVEL:.0%} interval", "Directions"]
+    )
+
+
+def _signed(value: float) -> str:
+    return (f"{value:+,.0f}" if 100 <= abs(value) < 1e9 else f"{value:+.3g}").replace("-", "−")
 
 
 def _most_influential(use: InUse) -> str:
