@@ -13,6 +13,25 @@ Member = tuple[str, str]
 """A function as it was read: (node, function)."""
 Groups = Mapping[str, Sequence[Member]]
 """Each new node's members. A function that is in no group is left out."""
+Homes = dict[Member, str | None]
+"""Each function as read, and the node that it belongs to now: None if it is left out."""
+
+
+def homes_of(data: Dataset, groups: Groups | None) -> Homes:
+    members = [(node.name, function) for node in data.nodes for function in node.functions]
+    if groups is None:
+        return {member: member[0] for member in members}
+    placed = {(n, f): name for name, group in groups.items() for n, f in group}
+    return {member: placed.get(member) for member in members}
+
+
+def groups_of(homes: Homes) -> Groups | None:
+    """None if the nodes are as read."""
+    groups: dict[str, list[Member]] = {}
+    for member, home in homes.items():
+        if home is not None:
+            groups.setdefault(home, []).append(member)
+    return None if all(home == member[0] for member, home in homes.items()) else groups
 
 
 def regrouped(data: Dataset, groups: Groups | None) -> Dataset:

@@ -32,12 +32,12 @@ class History:
 
     def record_fit(self, old: Project, new: Project) -> None:
         """A fit is part of the changes that called for it, and a step of its own without any."""
+        self.future = []
         if old.result is None:
             return
         if not old.out_of_date or not self.past or not _same_fit(self.past[-1].project, old):
             self.record("Fit again", old, new)
         self.past = [replace(step, project=_with_work_of(old, step.project)) for step in self.past]
-        self.future = []
 
     def undo(self, present: Project) -> Project:
         return _move(self.past, self.future, present)
@@ -61,4 +61,8 @@ def _same_fit(one: Project, other: Project) -> bool:
 
 def _with_work_of(later: Project, earlier: Project) -> Project:
     """Resampling may have gone on since a checkpoint was taken."""
-    return earlier.changed(stability=later.stability) if _same_fit(later, earlier) else earlier
+    old, new = earlier.stability, later.stability
+    if new is None or not _same_fit(later, earlier):
+        return earlier
+    same_run = old is None or (old.block, old.lams) == (new.block, new.lams)
+    return earlier.changed(stability=new) if same_run else earlier

@@ -99,7 +99,7 @@ class Job(Generic[Value]):
         try:
             if inspect.isgenerator(value := work(self._on_step)):
                 for part in value:
-                    self._partial[:] = [part]
+                    self._partial[:] = [cast(Value, part)]
             else:
                 self._values.append(cast(Value, value))
         except _StoppedError:

@@ -4,6 +4,7 @@ import streamlit as st
 
 from mfdag_core.model.linalg import one_blas_thread
 from mfdag_core.ui import routes
+from mfdag_core.ui.frame import page_header
 from mfdag_core.ui.state import Workspace, keep_workspace, workspace
 from mfdag_core.ui.widgets import any_errors
 
@@ -29,8 +30,9 @@ def begin_page(title: str) -> Workspace:
         # Until a menu has been built, Streamlit runs a deep link's file in place of app.py.
         _menu()
         st.rerun()
-    st.title(title, anchor=False)
-    return workspace()
+    ws = workspace()
+    page_header(ws, title)
+    return ws
 
 
 def _menu() -> st.Page:

@@ -15,6 +15,7 @@ from mfdag_core.figures.root_cause import (
     share_highlights,
     shares_figure,
 )
+from mfdag_core.ui.data_check import fault_box, faults_of
 from mfdag_core.ui.graph.view import graph_view
 from mfdag_core.ui.prediction_pages import (
     InUse,
@@ -42,6 +43,8 @@ def root_cause_page(ws: Workspace) -> None:
     row = use.data.samples.index(sample)
     st.markdown(_answer(found, node, scores.deviation[row, use.data.names.index(node)]))
     st.caption(_surprise(ranked, sample))
+    with st.container():
+        _stuck_sensors(use, sample)
 
     graph, bars = st.columns([2, 1])
     with graph:
@@ -52,7 +55,10 @@ def root_cause_page(ws: Workspace) -> None:
     with bars:
         chart(shares_figure(found), "root_cause_shares")
         hatched = "" if found.shares["certain"].all() else " Hatched: over an uncertain arrow."
-        st.caption(f"Where the deviation started. Negative shares worked against it.{hatched}")
+        st.caption(
+            "Where the deviation started. The shares add up to 100%. A negative one worked against "
+            f"it, so that another can pass 100%.{hatched}"
+        )
     show_notices(found.notices)
 
     st.subheader("What happened", anchor=False)
@@ -62,6 +68,16 @@ def root_cause_page(ws: Workspace) -> None:
     note_hidden_panels(found.curves)
     download("Parts (CSV)", "root_cause_parts", lambda: found.parts)
     _ranking_table(ranked)
+
+
+def _stuck_sensors(use: InUse, sample: str) -> None:
+    """Their faults make sound nodes look surprising."""
+    project = need_project(use.ws)
+    if use.new is None and not use.ws.data_changed:
+        stuck = faults_of(project).get("stuck", [])
+        here = [f for f in stuck if f.stretch and sample in f.stretch.samples(project.source)]
+        if here:
+            fault_box(use.ws, here, refit=True)
 
 
 def _choices(use: InUse, scores: Surprises, ranked: pd.DataFrame) -> tuple[str, str]:

@@ -11,6 +11,7 @@ from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.regroup import Groups, regrouped
 from mfdag_core.data.truth import Truth
 from mfdag_core.fitting.fit import fit_with
+from mfdag_core.fitting.recording import Recording
 from mfdag_core.fitting.result import Result
 from mfdag_core.progress import Monitor, OnStep
 from mfdag_core.project import Project, recommended_lambda
@@ -32,6 +33,8 @@ class Workspace:
     revision: int = 0
     """Rises when settings change behind the widgets' backs. Widget keys include it."""
     history: History = field(default_factory=History)
+    recording: Recording | None = None
+    """Of the fit in `jobs`, while it runs or once it was stopped."""
     notes: tuple[str, ...] = ()
     """What the last change of data or nodes did to the settings."""
 
@@ -114,7 +117,8 @@ class Workspace:
         """The same as one step that can be undone. `label` says what it does, as plain text."""
         if (old := self.project) is not None:
             self.project = old.changed(**changes)
-            self.history.record(label, old, self.project)
+            if self.project is not old:
+                self.history.record(label, old, self.project)
 
     def configure(self, label: str = "Change the model", /, **changes: Any) -> None:
         """Replace some of the settings. An InputError leaves everything as it was."""
@@ -149,7 +153,10 @@ class Workspace:
 
     def start_fit(self) -> None:
         if self.project is not None:
-            work = partial(_recommended_fit, self.project.data, self.project.settings)
+            self.recording = Recording()
+            work = partial(
+                _recommended_fit, self.project.data, self.project.settings, self.recording
+            )
             self.notes = ()
             self.start("fit", work, self._take_fit)
 
@@ -165,11 +172,13 @@ class Workspace:
             job.collect()
 
 
-def _recommended_fit(data: Dataset, settings: Settings, on_step: OnStep) -> Result:
-    result = fit_with(data, settings, on_step)
+def _recommended_fit(
+    data: Dataset, settings: Settings, recording: Recording, on_step: OnStep
+) -> Result:
+    result = fit_with(data, settings, on_step, recording)
     if settings.lam is None and result.lam != recommended_lambda(result):
         result = result.at(recommended_lambda(result))
-        result.solution(Monitor(on_step))
+        result.solution(Monitor(on_step, recording))
     return result
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import plotly.graph_objects as go
 import streamlit as st
 
+from mfdag_core.data.reading.sources import File
 from mfdag_core.errors import InputError, listed
 from mfdag_core.fitting.result import Result
 from mfdag_core.project import Project
@@ -142,6 +144,29 @@ def chart(figure: go.Figure, key: str, **options: Any) -> Any:
         "toImageButtonOptions": {"format": "svg", "filename": key},
     }
     return st.plotly_chart(figure, key=key, config=config, **options)
+
+
+def take_file(label: str, key: str, use: Callable[[File], str]) -> None:
+    """An uploader that acts at once, and is then empty. `use` returns what it did, as text."""
+    count, outcome = f"{key}_count", f"{key}_outcome"
+    name = f"{key}_{st.session_state.get(count, 0)}"
+
+    def receive() -> None:
+        if (upload := st.session_state[name]) is not None:
+            st.session_state[count] = st.session_state.get(count, 0) + 1
+            try:
+                st.session_state[outcome] = "info", use(File(upload.name, upload.getvalue()))
+            except Exception as error:
+                st.session_state[outcome] = "error", f"Nothing was changed. {explain(error)}"
+
+    with st.container(key=key):
+        st.file_uploader(label, key=name, on_change=receive, max_upload_size=20)
+        if said := st.session_state.get(outcome):
+            # Jobs rerun the page at any moment, so the message stays until it is closed.
+            with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+                message(*said)
+                close = partial(st.session_state.pop, outcome, None)
+                st.button("Close", f"{key}_close", type="tertiary", on_click=close)
 
 
 @contextmanager

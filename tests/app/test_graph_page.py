@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from mfdag_core import Constraints, Dataset, bootstrap, fit
+from mfdag_core.analysis.stability import resampling
 from mfdag_core.fitting.paper_method import GRID
 from mfdag_core.ui.graph import memory, stability
 from mfdag_core.ui.graph.memory import TAB, Selection
@@ -24,7 +25,7 @@ from tests.app.helpers import (
 @pytest.fixture(autouse=True)
 def one_worker(monkeypatch):
     """Starting processes would take longer than the resamples."""
-    monkeypatch.setattr(stability, "bootstrap", partial(bootstrap, n_jobs=1))
+    monkeypatch.setattr(stability, "resampling", partial(resampling, n_jobs=1))
 
 
 def opened(ws):
@@ -108,10 +109,13 @@ def test_an_edge_can_be_constrained_and_freed_again(action):
     assert ws.result.at(1e6).pairs == kept
     assert "Not in the graph" not in text_of(app) or action == "forbid"
     assert "Since the last fit" in text_of(app)
-    finish_jobs(click(app, "undo_0"))
+    kind = "forbidden" if action == "forbid" else "required"
+    same_way = action != "reverse"
+    same_way ^= ws.extras["graph"].selection.pair != pair
+    finish_jobs(click(app, f"edge_lift_{kind}_{same_way}"))
     assert ws.project.settings.constraints == Constraints()
     assert ws.result.pairs == original
-    assert "Constraints added here" not in text_of(app)
+    assert f"is {kind}" not in text_of(app)
 
 
 def test_a_contradiction_is_refused_and_changes_nothing():
@@ -156,7 +160,7 @@ def test_stability_follows_the_slider():
 def test_stability_never_attaches_to_a_later_fit(monkeypatch):
     ws, refitted = fitted_workspace(), Event()
     stale = bootstrap(ws.result, 1, n_jobs=1)
-    monkeypatch.setattr(stability, "bootstrap", lambda *_, **__: refitted.wait(60) and stale)
+    monkeypatch.setattr(stability, "resampling", lambda *_, **__: refitted.wait(60) and stale)
     click(show(opened(ws), "Stability"), "stability_start", "Stability")
     ws.change(result=fit(ws.project.data, k=1))
     refitted.set()
@@ -175,7 +179,7 @@ def test_skewed_data_is_logged_in_one_click():
 
 def test_serial_data_is_resampled_in_blocks_in_one_click(monkeypatch):
     monkeypatch.setattr(
-        stability, "bootstrap", lambda r, _, **how: bootstrap(r, 1, n_jobs=1, **how)
+        stability, "resampling", lambda r, _, **how: resampling(r, 1, n_jobs=1, **how)
     )
     ws = fitted_workspace(changed_data(lambda values: values.cumsum(axis=0)))
     finish_jobs(click(show(opened(ws), "Checks"), "remedy_serial", "Checks"))

@@ -155,7 +155,7 @@ def test_a_flat_function_is_named_and_left_out_in_one_click():
     ws = loaded_workspace(with_arrays(X3=values))
     panel = Panel(ws, BASIS)
     assert "Function '2' of node 'X3' is flat" in text_of(panel.app)
-    panel.set(leave_out=True)
+    panel.set(mend_flat=True)
     panel.set(fit_and_watch=True)
     finish_jobs(panel.app)
     assert ws.result.data["X3"].functions == ("1",)

@@ -76,7 +76,7 @@ def forbid_fitting(monkeypatch):
         raise AssertionError("The reopened result was fitted again.")
 
     monkeypatch.setattr(Problem, "refit", refuse)
-    monkeypatch.setattr("mfdag_core.fitting.result.solve_paper", refuse)
+    monkeypatch.setattr(Problem, "reporter", refuse)
     monkeypatch.setattr("mfdag_core.fitting.result.run_paper", refuse)
 
 

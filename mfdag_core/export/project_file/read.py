@@ -84,6 +84,7 @@ def _settings(field: Field) -> Settings:
         k=field["k"].value,
         lam=field["lambda"].optional(Field.amount),
         method=field["method"].text(),
+        start=field.get("start", "warm").text(),
         noise=field["noise"].text(),
         same_units=field["same_units"].flag(),
         log=field["log"].texts(),

@@ -65,6 +65,7 @@ def _settings(settings: Settings) -> Json:
         "k": dict(k) if isinstance(k, Mapping) else k,
         "lambda": settings.lam,
         "method": settings.method,
+        "start": settings.start,
         "noise": settings.noise,
         "same_units": settings.same_units,
         "log": settings.log,

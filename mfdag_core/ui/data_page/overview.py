@@ -9,6 +9,8 @@ from mfdag_core.demos import DEMOS
 from mfdag_core.errors import counted
 from mfdag_core.figures.data import MOST_NODES, curves_preview
 from mfdag_core.project import Project
+from mfdag_core.ui.data_check import data_check
+from mfdag_core.ui.roots import roots_question
 from mfdag_core.ui.routes import link
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import literal, message
@@ -30,8 +32,16 @@ def overview(ws: Workspace, project: Project) -> None:
         st.caption("The result pages show the earlier data, marked out of date, until you fit.")
     if project.groups is not None:
         st.caption("Shown as grouped on the Model page.")
+    data_check(ws, project)
+    roots_question(ws, project)
     if data.notices:
         message("info", "\n".join(data.notices))
+    if project.blanks:
+        st.button(
+            "Put the stuck readings back",
+            key="unblank",
+            on_click=lambda: ws.edit("Put the stuck readings back", blanks=()),
+        )
 
     curves, nodes, known = st.tabs(["Curves", "Nodes and gaps", "Known graph"])
     with curves:

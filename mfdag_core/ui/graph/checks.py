@@ -6,10 +6,13 @@ from functools import partial
 import streamlit as st
 
 from mfdag_core.analysis.diagnostics import Diagnostic, diagnose
+from mfdag_core.analysis.stability import usual_block
+from mfdag_core.ui.data_check import data_check, faults_of
 from mfdag_core.ui.graph.edits import refit
 from mfdag_core.ui.graph.memory import TAB, Scene
-from mfdag_core.ui.graph.stability import start_stability, usual_block
+from mfdag_core.ui.graph.stability import start_stability
 from mfdag_core.ui.text import message
+from mfdag_core.ui.widgets import need_project
 
 _TITLES = {
     "basis": "K may be too small",
@@ -24,16 +27,15 @@ _TITLES = {
 
 def checks_tab(scene: Scene) -> None:
     result, notes = scene.result, scene.memory.notes
-    if notes.checked is None:
-        with st.spinner("Checking the model's assumptions"):
-            _check(scene)
-    elif notes.checked.lam != result.lam:
+    count = warning_count(scene)
+    if notes.checked is not None and notes.checked.lam != result.lam:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.caption(f"These checks were made at lambda {notes.checked.lam:g}.", width="content")
             st.button("Check at this lambda", key="check_again", on_click=_check, args=(scene,))
     for notice in result.notices:
         message("info", notice)
-    if not notes.diagnostics:
+    data_check(scene.ws, need_project(scene.ws), refit=True)
+    if not count:
         st.success("No check found a problem. That does not rule out a cause you did not measure.")
     for diagnostic in notes.diagnostics:
         with st.container(border=True, gap="xsmall"):
@@ -41,6 +43,13 @@ def checks_tab(scene: Scene) -> None:
             st.text(f"{diagnostic.finding} {diagnostic.remedy}")
             if (remedy := _remedy(scene, diagnostic)) is not None:
                 st.button(remedy[0], key=f"remedy_{diagnostic.kind}", on_click=remedy[1])
+
+
+def warning_count(scene: Scene) -> int:
+    """The checks run here, once a fit, so that no graph is ever shown without its warnings."""
+    if scene.memory.notes.checked is None:
+        _check(scene)
+    return len(scene.memory.notes.diagnostics) + len(faults_of(need_project(scene.ws)))
 
 
 def _check(scene: Scene) -> None:
@@ -51,23 +60,28 @@ def _check(scene: Scene) -> None:
 def _remedy(scene: Scene, diagnostic: Diagnostic) -> tuple[str, Callable[[], None]] | None:
     """A button's label, and what it does."""
     result, project = scene.result, scene.ws.project
-    if project is None or scene.ws.data_changed:
+    if project is None or scene.ws.data_changed or not diagnostic.mends_graph:
         return None
     settings, nodes, fit = project.settings, diagnostic.nodes, partial(refit, scene)
     match diagnostic.kind:
         case "skew":
             log = tuple(dict.fromkeys([*settings.log, *nodes]))
-            return "Take logs and refit", partial(fit, log=log)
+            return "Take logs and refit", partial(fit, "Take logs", log=log)
         case "basis":
             most = {node.name: max(len(node.times) - 1, 1) for node in result.data.nodes}
             k = result.k | {name: min(result.k[name] + 2, most[name]) for name in nodes}
-            return ("Raise K and refit", partial(fit, k=k)) if k != result.k else None
+            return ("Raise K and refit", partial(fit, "Raise K", k=k)) if k != result.k else None
         case "equal_noise":
             # The two methods' lambdas are on different scales.
-            return "Refit with free noise", partial(fit, method="search", noise="free", lam=None)
+            free = partial(
+                fit, "Free the noise", method="search", start="warm", noise="free", lam=None
+            )
+            return "Refit with free noise", free
         case "convergence":
             limit = 4 * result.settings.max_iter
-            return f"Refit with up to {limit} iterations", partial(fit, max_iter=limit)
+            return f"Refit with up to {limit} iterations", partial(
+                fit, "Iterate longer", max_iter=limit
+            )
         case "serial":
             block = usual_block(result.data.n_samples)
             return f"Check stability in blocks of {block}", partial(_resample, scene, block)

@@ -6,11 +6,11 @@ from mfdag_core.figures.path import marker_style, path_figure
 from mfdag_core.fitting.result import Result
 from mfdag_core.structure.path import SPARSER_SHARE
 from mfdag_core.ui.graph.memory import (
-    CHECKS_JOB,
+    ERRORS_JOB,
     PATH_JOB,
     Scene,
     path_complete,
-    start_checks,
+    start_errors,
     start_path,
 )
 from mfdag_core.ui.lambda_control import move_to
@@ -46,8 +46,8 @@ def explorer(scene: Scene) -> None:
     chart(path_figure(scene.result, scene.truth, notes.errors, marked=False), "lambda_path")
     line = ".st-key-lambda_path .svg-container::after"
     st.html(f'<style>{line} {{ content: ""; {marker_style(scene.result)} }}</style>')
-    if path_complete(scene.result) and not notes.errors and not job_progress(scene.ws, CHECKS_JOB):
-        st.button("Cross-validate", "cross_validate", on_click=start_checks, args=(scene,))
+    if path_complete(scene.result) and not notes.errors and not job_progress(scene.ws, ERRORS_JOB):
+        st.button("Cross-validate", "cross_validate", on_click=start_errors, args=(scene,))
 
 
 def edge_count(count: int) -> str:

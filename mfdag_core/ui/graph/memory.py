@@ -1,10 +1,10 @@
 """What the Graph page keeps between runs, and the background work that fills it in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
-from mfdag_core.analysis.diagnostics import Diagnostic, diagnose
+from mfdag_core.analysis.diagnostics import Diagnostic
 from mfdag_core.analysis.validation import cross_validate
 from mfdag_core.arrays import Floats, Pair
 from mfdag_core.data.truth import Truth
@@ -18,7 +18,7 @@ from mfdag_core.ui.state import Workspace
 
 Value = TypeVar("Value")
 
-PATH_JOB, CHECKS_JOB, STABILITY_JOB = "lambda_path", "checks", "stability"
+PATH_JOB, ERRORS_JOB, STABILITY_JOB = "lambda_path", "cross_validation", "stability"
 TAB = "graph_tab"
 """The key of the tabs under the graph."""
 
@@ -32,15 +32,6 @@ class Selection:
     """At the click. Its effect is worth an EM run there, but not wherever the slider goes next."""
 
 
-@dataclass(frozen=True)
-class Edit:
-    """A constraint that was added on this page."""
-
-    kind: str
-    """forbidden or required."""
-    pair: Pair
-
-
 @dataclass
 class Notes:
     """About one fit, whatever its lambda."""
@@ -52,7 +43,7 @@ class Notes:
     """The result that `diagnostics` is about."""
     diagnostics: list[Diagnostic] = field(default_factory=list)
     replaced: tuple[Pair, ...] | None = None
-    """The edges of the fit before, if this one was asked for on this page."""
+    """The edges of the fit that was on show before, if it had the same samples and nodes."""
     resampling: tuple[int, int] | None = None
     """The number of resamples and the block length last asked for."""
 
@@ -61,9 +52,8 @@ class Notes:
 class Memory:
     notes: Notes
     selection: Selection | None = None
-    edits: list[Edit] = field(default_factory=list)
-    refitting: tuple[Pair, ...] | None = None
-    """The edges on show when a refit was asked for."""
+    shown: tuple[Pair, ...] = ()
+    """The edges at the last run."""
     refusal: str | None = None
     """Why the last change was not made. It is shown once."""
 
@@ -94,7 +84,10 @@ class Scene:
         return stability.shares(self.result.lam)
 
     def start(
-        self, name: str, work: Callable[[OnStep], Value], on_done: Callable[[Value], None]
+        self,
+        name: str,
+        work: Callable[[OnStep], Value | Iterator[Value]],
+        on_done: Callable[[Value], None],
     ) -> None:
         """A job about this fit. Its value is dropped if another fit has arrived meanwhile."""
 
@@ -109,16 +102,17 @@ def scene_of(ws: Workspace, result: Result) -> Scene:
     """Also notices a new fit, and ends the work on the old one."""
     memory: Memory = ws.extras.setdefault("graph", Memory(Notes(result.problem)))
     if memory.notes.problem is not result.problem:
-        for name in {PATH_JOB, CHECKS_JOB, STABILITY_JOB} & ws.jobs.keys():
+        for name in {PATH_JOB, ERRORS_JOB, STABILITY_JOB} & ws.jobs.keys():
             ws.jobs.pop(name).stop()
-        if memory.notes.problem.data.names != result.data.names:
-            memory.selection = memory.refitting = None
-        memory.notes = Notes(result.problem, replaced=memory.refitting)
-        memory.refitting = None
+        old = memory.notes.problem.data
+        alike = (old.names, old.samples) == (result.data.names, result.data.samples)
+        memory.notes = Notes(result.problem, replaced=memory.shown if alike else None)
+        memory.selection = memory.selection if alike else None
         if (selection := memory.selection) is not None:
             turned = selection.pair[1], selection.pair[0]
             pair = turned if turned in result.pairs else selection.pair
             memory.selection = Selection(pair, selection.place, result.lam)
+    memory.shown = result.pairs
     return Scene(ws, result, truth_for_result(ws.project) if ws.project else None, memory)
 
 
@@ -129,12 +123,12 @@ def path_complete(result: Result) -> bool:
 
 
 def start_missing_work(scene: Scene) -> None:
-    """Once a fit: the rest of the path, then the checks. A job that was stopped stays stopped."""
+    """Once a fit: the rest of the path, then cross-validation. A stopped job stays stopped."""
     if not path_complete(scene.result):
         if PATH_JOB not in scene.ws.jobs:
             start_path(scene)
-    elif not scene.memory.notes.errors and CHECKS_JOB not in scene.ws.jobs:
-        start_checks(scene)
+    elif not scene.memory.notes.errors and ERRORS_JOB not in scene.ws.jobs:
+        start_errors(scene)
 
 
 def start_path(scene: Scene) -> None:
@@ -144,13 +138,11 @@ def start_path(scene: Scene) -> None:
     scene.start(PATH_JOB, lambda on_step: scene.result.with_stops(on_step=on_step), extend)
 
 
-def start_checks(scene: Scene) -> None:
+def start_errors(scene: Scene) -> None:
     result, notes = scene.result, scene.memory.notes
 
-    def keep(found: tuple[Floats, list[Diagnostic]]) -> None:
+    def keep(errors: Floats) -> None:
         lams = [stop.lam for stop in result.outcome.stops]
-        notes.errors = dict(zip(lams, found[0].tolist(), strict=True))
-        if notes.checked is None:
-            notes.checked, notes.diagnostics = result, found[1]
+        notes.errors = dict(zip(lams, errors.tolist(), strict=True))
 
-    scene.start(CHECKS_JOB, lambda step: (cross_validate(result, step), diagnose(result)), keep)
+    scene.start(ERRORS_JOB, lambda on_step: cross_validate(result, on_step), keep)

@@ -3,27 +3,33 @@
 import streamlit as st
 
 from mfdag_core.analysis.compare import compare
+from mfdag_core.analysis.roots import proposed_roots
 from mfdag_core.arrays import Pair
+from mfdag_core.errors import counted
 from mfdag_core.figures.network import describe, true_pairs
 from mfdag_core.fitting.result import Result
-from mfdag_core.ui.graph.checks import checks_tab
+from mfdag_core.ui.graph.checks import checks_tab, warning_count
 from mfdag_core.ui.graph.edge import edge_panel
-from mfdag_core.ui.graph.edits import edits_list
+from mfdag_core.ui.graph.edits import constraints_tab
 from mfdag_core.ui.graph.explorer import edge_count, explorer, suggestions
 from mfdag_core.ui.graph.memory import TAB, Scene, scene_of, start_missing_work
 from mfdag_core.ui.graph.pinned import compare_tab
-from mfdag_core.ui.graph.stability import stability_tab
+from mfdag_core.ui.graph.positions import positions_tab
+from mfdag_core.ui.graph.stability import stability_filter, stability_tab
 from mfdag_core.ui.graph.table import edge_table
 from mfdag_core.ui.graph.view import graph_view
 from mfdag_core.ui.lambda_control import before_last_move, forget_last_move, lambda_slider
+from mfdag_core.ui.roots import roots_question
 from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.widgets import need_result
+from mfdag_core.ui.widgets import need_project, need_result
 
 _TABS = {
     "Edges": edge_table,
     "Stability": stability_tab,
     "Checks": checks_tab,
     "Compare": compare_tab,
+    "What you know": constraints_tab,
+    "Positions": positions_tab,
 }
 _SCORES = (
     "Precision: the share of edges drawn that are right. Recall: the share of true edges found. "
@@ -34,6 +40,9 @@ _SCORES = (
 def graph_page(ws: Workspace) -> None:
     scene = scene_of(ws, need_result(ws))
     selection = scene.memory.selection
+    with st.container():
+        if {target for _, target in scene.result.pairs} & {*proposed_roots(scene.result.data)}:
+            roots_question(ws, need_project(ws))
     left, right = st.columns([2, 1])
     with left, st.container(gap="xsmall"):
         lambda_slider(ws)
@@ -46,8 +55,6 @@ def graph_page(ws: Workspace) -> None:
             edge_panel(scene, selection)
         else:
             explorer(scene)
-    with st.container():
-        edits_list(scene)
     # A tab is empty until its run, and a page that shrank meanwhile would scroll back up.
     st.html(f"<style>.st-key-{TAB} {{ min-height: 34rem; }}</style>")
     tabs = st.tabs(list(_TABS), key=TAB, on_change="rerun")
@@ -102,5 +109,12 @@ def _footer(scene: Scene) -> None:
                 help=_SCORES,
                 width="content",
             )
-        if count := len(scene.memory.notes.diagnostics):
-            st.badge(f"{count} warning{'s' * (count > 1)} under Checks", color="orange")
+        stability_filter(scene)
+        counts = {"warning": warning_count(scene), "note": len(scene.result.notices)}
+        if found := " and ".join(counted(n, noun) for noun, n in counts.items() if n):
+            st.button(
+                f":{'orange' if counts['warning'] else 'blue'}-badge[{found} under Checks]",
+                key="open_checks",
+                type="tertiary",
+                on_click=lambda: st.session_state.update({TAB: "Checks"}),
+            )

@@ -1,19 +1,23 @@
 """The Stability tab: rerun the search on resampled data, and see which edges come back."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import streamlit as st
 
-from mfdag_core.analysis.stability import Stability, bootstrap
+from mfdag_core.analysis.stability import Stability, resampling, usual_block
 from mfdag_core.arrays import Floats
 from mfdag_core.fitting.result import Result
 from mfdag_core.structure.graph import named_pairs
 from mfdag_core.ui.graph.memory import STABILITY_JOB, Scene
 from mfdag_core.ui.graph.table import share_columns, share_values
+from mfdag_core.ui.model_page.binding import bound
 from mfdag_core.ui.widgets import job_progress
 
 RESAMPLES = 50
 _STABLE, _RIVAL = 0.8, 0.3
+_FILTERS = (0.0, 0.5, 0.8, 0.95)
 
 
 def stability_tab(scene: Scene) -> None:
@@ -24,7 +28,7 @@ def stability_tab(scene: Scene) -> None:
     _controls(scene)
     with st.container():
         job_progress(scene.ws, STABILITY_JOB)
-    stability = scene.ws.project.stability if scene.ws.project else None
+    stability = scene.options.stability
     if stability is None:
         return
     if (shares := scene.shares) is None:
@@ -36,50 +40,84 @@ def stability_tab(scene: Scene) -> None:
         _findings(scene.result, stability, shares)
 
 
+def stability_filter(scene: Scene) -> None:
+    """Which edges are drawn, here and in the exported pictures."""
+    if scene.shares is not None:
+        least = scene.options.min_present
+        with st.container(
+            horizontal=True, vertical_alignment="center", width="content", gap="xsmall"
+        ):
+            st.markdown("Present in", width="content")
+            st.segmented_control(
+                "Draw the edges present in this share of resamples",
+                sorted({*_FILTERS, least}),
+                format_func=lambda share: f"{share:.0%}" if share else "any",
+                required=True,
+                label_visibility="collapsed",
+                **bound("min_present", least, lambda share: scene.ws.change(min_present=share)),
+            )
+
+
 def start_stability(scene: Scene, n_resamples: int = RESAMPLES, block: int = 1) -> None:
-    scene.start(
-        STABILITY_JOB,
-        lambda on_step: bootstrap(scene.result, n_resamples, block=block, on_step=on_step),
-        lambda stability: scene.ws.change(stability=stability),
-    )
+    """Go on from the resamples that are done. A run of another kind is replaced, undoably."""
     scene.memory.notes.resampling = n_resamples, block
+    if (done := _done(scene, block)) is not None and done.n_tried >= n_resamples:
+        return
+    if done is None:
+        scene.ws.edit("Resample afresh", stability=None)
+    seed = done.seed if done else 0
+
+    def keep(tally: Stability) -> None:
+        scene.ws.change(stability=tally)
+
+    run = partial(resampling, scene.result, n_resamples, block=block, seed=seed, done=done)
+    scene.start(STABILITY_JOB, lambda on_step: run(on_step=on_step), keep)
 
 
-def usual_block(n_samples: int) -> int:
-    """Twice the cube root of N, as a rule of thumb: two weeks for a year of days."""
-    return max(min(round(2 * n_samples ** (1 / 3)), n_samples // 2), 1)
+def _done(scene: Scene, block: int) -> Stability | None:
+    stability = scene.options.stability
+    return (
+        stability if stability and scene.shares is not None and stability.block == block else None
+    )
 
 
 def _controls(scene: Scene) -> None:
-    n_samples = scene.result.data.n_samples
-    count, block = scene.memory.notes.resampling or (RESAMPLES, 1)
+    n_samples, stability = scene.result.data.n_samples, scene.options.stability
+    saved = (max(stability.n_tried, RESAMPLES), stability.block) if stability else (RESAMPLES, 1)
+    notes, job = scene.memory.notes, scene.ws.jobs.get(STABILITY_JOB)
+    count, block = notes.resampling or saved
+    done = _done(scene, block)
+    left = count - (done.n_tried if done else 0)
+
+    def ask() -> tuple[int, int]:
+        notes.resampling = tuple(st.session_state[f"stability_{x}"] for x in ("resamples", "block"))
+        return notes.resampling
+
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.number_input(
             "Resamples",
             min_value=2,
-            max_value=2000,
-            value=count,
+            max_value=max(2000, count),
             step=10,
-            key="stability_resamples",
             width=170,
             help="Each takes about as long as a fit. More give steadier shares.",
+            **bound("stability_resamples", count, lambda _: ask()),
         )
         st.number_input(
             "Samples in a block",
             min_value=1,
             max_value=max(n_samples // 2, 1),
-            value=block,
-            key="stability_block",
             width=170,
             help=f"1 for independent samples. For consecutive days, try {usual_block(n_samples)}.",
+            **bound("stability_block", block, lambda _: ask()),
         )
         st.button(
-            "Check stability",
+            f"Go on with {left} more" if done and left > 0 else "Check stability",
             key="stability_start",
             type="primary",
-            on_click=lambda: start_stability(
-                scene, st.session_state["stability_resamples"], st.session_state["stability_block"]
-            ),
+            disabled=left <= 0 or bool(job and job.busy),
+            help="These are done. Ask for more, or for other blocks." if left <= 0 else None,
+            on_click=lambda: start_stability(scene, *ask()),
         )
 
 

@@ -9,12 +9,17 @@ from typing import Any
 import streamlit as st
 
 from mfdag_core.arrays import Pair
-from mfdag_core.errors import InputError
+from mfdag_core.data.reading.sources import File
+from mfdag_core.errors import InputError, counted
+from mfdag_core.export.downloads import Download
 from mfdag_core.project import Project
+from mfdag_core.structure.constraint_files import constraints_json, knowledge_text, read_constraints
 from mfdag_core.structure.constraints import Constraints
 from mfdag_core.ui.carry_over import closed_tiers, with_tiers
 from mfdag_core.ui.model_page.binding import attempt, bound, show_refusal
+from mfdag_core.ui.share import download_button
 from mfdag_core.ui.state import Workspace
+from mfdag_core.ui.widgets import input_errors, take_file
 
 
 def constraints_panel(ws: Workspace, project: Project) -> None:
@@ -32,6 +37,28 @@ def constraints_panel(ws: Workspace, project: Project) -> None:
         _new_edges(ws, names)
         _edges(ws, "forbidden", constraints.forbidden)
         _edges(ws, "required", constraints.required)
+    _files(ws, project)
+
+
+def _files(ws: Workspace, project: Project) -> None:
+    constraints, names = project.settings.constraints, project.data.names
+
+    def load(file: File) -> str:
+        new = read_constraints(file.content, names)
+        ws.configure(f"Load {file.name}", constraints=new)
+        counts = counted(len(new.tiers), "tier"), len(new.forbidden), len(new.required)
+        return "Loaded {}, {} forbidden and {} required edges.".format(*counts)
+
+    label = "Constraints from a file, in place of these: JSON, or a Tetrad knowledge file"
+    take_file(label, "constraints_file", load)
+    if constraints != Constraints():
+        with st.container(horizontal=True), input_errors():
+            text = constraints_json(constraints)
+            download_button("Save as JSON", Download("constraints.json", lambda: text), "json")
+            knowledge = knowledge_text(constraints, names)
+            download_button(
+                "Save for Tetrad", Download("knowledge.txt", lambda: knowledge), "tetrad"
+            )
 
 
 def _current(ws: Workspace) -> Constraints:
@@ -64,13 +91,14 @@ def _set_tier(ws: Workspace, position: int, members: list[str]) -> None:
     tiers = [[name for name in tier if name not in members] for tier in constraints.tiers]
     tiers += [[] for _ in range(position + 1 - len(tiers))]
     tiers[position] = members
-    ws.configure(constraints=with_tiers(constraints, tiers))
+    ws.configure(f"Change tier {position + 1}", constraints=with_tiers(constraints, tiers))
 
 
 def _close_tier(ws: Workspace, position: int, closed: bool) -> None:
     constraints = _current(ws)
     others = [other for other in closed_tiers(constraints) if other != position]
-    ws.configure(constraints=replace(constraints, no_edges_within=others + [position] * closed))
+    changed = replace(constraints, no_edges_within=others + [position] * closed)
+    ws.configure(f"Change tier {position + 1}", constraints=changed)
 
 
 def _new_edges(ws: Workspace, names: Sequence[str]) -> None:
@@ -115,4 +143,4 @@ def _edges(ws: Workspace, kind: str, pairs: Sequence[Pair]) -> None:
 
 def _set_edges(ws: Workspace, kind: str, pairs: Sequence[Pair]) -> None:
     changes: dict[str, Any] = {kind: pairs}
-    ws.configure(constraints=replace(_current(ws), **changes))
+    ws.configure(f"Change the {kind} edges", constraints=replace(_current(ws), **changes))

@@ -6,24 +6,17 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from mfdag_core.data.dataset import Dataset, Node, fingerprint
-from mfdag_core.data.regroup import Member
-from mfdag_core.errors import InputError, counted
-from mfdag_core.model.observed import Curves
-from mfdag_core.model.start import check_varies
+from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.regroup import Homes, Member, groups_of, homes_of
+from mfdag_core.errors import InputError
 from mfdag_core.project import Project
+from mfdag_core.ui.data_check import fault_box, faults_of
 from mfdag_core.ui.model_page.binding import attempt, bound, show_refusal
 from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.text import message
-from mfdag_core.ui.widgets import input_errors
-
-Homes = dict[Member, str | None]
-"""Each function as read, and the node that it belongs to now: None if it is left out."""
-_MOST_MESSAGES = 4
 
 
 def functions_panel(ws: Workspace, project: Project) -> None:
-    homes = _homes(project)
+    homes = homes_of(project.source, project.groups)
     show_refusal()
     left, right = st.columns(2, gap="large")
     with left:
@@ -50,34 +43,8 @@ def functions_panel(ws: Workspace, project: Project) -> None:
 
 def unusable_functions(ws: Workspace, project: Project) -> None:
     """Name the functions that a fit would refuse, and offer to leave them out."""
-    homes = _homes(project)
-    refused = _refused(fingerprint(project.source), project.source)
-    faults = {member: text for member, text in refused.items() if homes[member] is not None}
-    if not faults:
-        return
-    lines = list(faults.values())[:_MOST_MESSAGES]
-    if len(faults) > len(lines):
-        lines.append(f"The same goes for {counted(len(faults) - len(lines), 'more function')}.")
-    with st.container(horizontal=True, vertical_alignment="center"):
-        message("warning", "\n".join(lines))
-        clicked = st.button(f"Leave {'it' if len(faults) == 1 else 'them'} out", key="leave_out")
-    if clicked:
-        with input_errors():
-            _move(ws, dict.fromkeys(faults))
-            st.rerun()
-
-
-@st.cache_data(max_entries=32, show_spinner=False)
-def _refused(digest: str, _data: Dataset) -> dict[Member, str]:
-    faults = {}
-    for node in _data.nodes:
-        for index, function in enumerate(node.functions):
-            alone = Node(node.name, (function,), node.times, node.values[:, [index]])
-            try:
-                check_varies(alone, Curves(alone.values))
-            except InputError as error:
-                faults[node.name, function] = str(error)
-    return faults
+    if flat := faults_of(project).get("flat"):
+        fault_box(ws, flat)
 
 
 def _leave_out(ws: Workspace, project: Project, homes: Homes) -> None:
@@ -137,16 +104,6 @@ def _regroup(ws: Workspace, homes: Homes) -> None:
             st.button("Move", key="move", on_click=partial(attempt, move))
 
 
-def _homes(project: Project) -> Homes:
-    members = [
-        (node.name, function) for node in project.source.nodes for function in node.functions
-    ]
-    if project.groups is None:
-        return {member: member[0] for member in members}
-    placed = {(n, f): name for name, group in project.groups.items() for n, f in group}
-    return {member: placed.get(member) for member in members}
-
-
 def _swap(ws: Workspace, out: Iterable[Member], back: Iterable[Member]) -> None:
     _move(ws, {**dict.fromkeys(out), **{member: member[0] for member in back}})
 
@@ -161,12 +118,5 @@ def _split(ws: Workspace, source: Dataset, homes: Homes) -> None:
 
 
 def _move(ws: Workspace, moves: Mapping[Member, str | None]) -> None:
-    if ws.project is None:
-        return
-    homes = {**_homes(ws.project), **moves}
-    groups: dict[str, list[Member]] = {}
-    for member, home in homes.items():
-        if home is not None:
-            groups.setdefault(home, []).append(member)
-    as_read = all(home == member[0] for member, home in homes.items())
-    ws.regroup(None if as_read else groups)
+    if (project := ws.project) is not None:
+        ws.regroup(groups_of({**homes_of(project.source, project.groups), **moves}))

@@ -1,0 +1,111 @@
+"""Faults in the data that would stop or mislead a fit, found before it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfdag_core.arrays import Floats
+from mfdag_core.data.blanks import Stretch
+from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.redundancy import redundancies
+from mfdag_core.data.regroup import Member
+from mfdag_core.errors import InputError
+from mfdag_core.model.observed import Curves
+from mfdag_core.model.start import check_varies
+
+_SHORTEST_RUN = 6
+_FEWEST_LEVELS = 10
+"""A switch or a category is meant to stand still."""
+_BY_CHANCE = 1e-3
+"""The most runs of a stuck one's length that the function's usual repeats may explain."""
+_RARE = 0.01
+"""The share of steps that count as jumps, and of repeats in a function that never rests."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    """flat, redundant, gaps or stuck."""
+    member: Member
+    finding: str
+    """Holds the user's names, so it is text and never markup."""
+    stretch: Stretch | None = None
+    """The remedy is to blank this, or without one to leave the function out."""
+
+
+def check_data(data: Dataset) -> list[Fault]:
+    """A function that should be left out is named once, for the gravest reason."""
+    sums = [Fault("redundant", (r.node, r.function), r.sentence(data)) for r in redundancies(data)]
+    faults = {fault.member: fault for fault in [*_mostly_gaps(data), *sums, *_flat(data)]}
+    return [*faults.values(), *(run for run in stuck_runs(data) if run.member not in faults)]
+
+
+def _flat(data: Dataset) -> Iterator[Fault]:
+    """Those that a fit refuses."""
+    for node in data.nodes:
+        for index, function in enumerate(node.functions):
+            alone = Node(node.name, (function,), node.times, node.values[:, [index]])
+            try:
+                check_varies(alone, Curves(alone.values))
+            except InputError as error:
+                yield Fault("flat", (node.name, function), str(error))
+
+
+def stuck_runs(data: Dataset) -> Iterator[Fault]:
+    for node in (node for node in data.nodes if len(node.times) > 1):
+        for index, function in enumerate(node.functions):
+            values = node.values[:, index].ravel()
+            for start, stop, count in _stuck(values):
+                stretch = Stretch(node.name, function, start, stop)
+                first, *others = stretch.samples(data)
+                where = f"from sample {first} to {others[-1]}" if others else f"in sample {first}"
+                finding = (
+                    f"{_name(node, function)} stays at {values[start]:.6g} for {count} readings "
+                    f"{where}."
+                )
+                yield Fault("stuck", (node.name, function), finding, stretch)
+
+
+def _mostly_gaps(data: Dataset) -> Iterator[Fault]:
+    """Against the other functions: where all are sparse, that is the design of the study."""
+    seen = [1 - np.isnan(node.values).mean(axis=(0, 2)) for node in data.nodes]
+    usual = np.quantile(np.concatenate(seen), 0.75)
+    for node, shares in zip(data.nodes, seen, strict=True):
+        for function, share in zip(node.functions, shares, strict=True):
+            if share < usual / 2:
+                finding = f"{_name(node, function)} is {1 - share:.0%} gaps."
+                yield Fault("gaps", (node.name, function), finding)
+
+
+def _stuck(values: Floats) -> Iterator[tuple[int, int, int]]:
+    """Start, stop and readings of each run of one value that looks like a fault.
+
+    It is longer than the function's habit of repeating that value explains. A calm spell can be
+    too, so it must also begin or end with a jump, unless the function hardly ever repeats.
+    """
+    places = np.flatnonzero(~np.isnan(values))
+    seen = values[places]
+    starts = np.flatnonzero(np.diff(seen, prepend=np.nan))
+    lengths = np.diff(starts, append=len(seen))
+    if not (long := np.flatnonzero(lengths >= _SHORTEST_RUN)).size:
+        return
+    levels, level = np.unique(seen[starts], return_inverse=True)
+    if len(levels) <= _FEWEST_LEVELS:
+        return
+    own, at = lengths[long], level[long]
+    overall = (len(seen) - len(starts) - own + 2) / (len(seen) - own + 2)
+    repeats = np.bincount(level, lengths - 1)[at] - (own - 1)
+    here = repeats / (np.bincount(level, lengths)[at] - own + 1)
+    unlikely = len(starts) * np.maximum(overall, here) ** (own - 1) < _BY_CHANCE
+
+    steps = np.abs(np.diff(seen[starts]))
+    jumps = np.pad(steps > np.quantile(steps, 1 - _RARE), 1)
+    restless = np.mean(lengths > 1) < _RARE and (here < _RARE)
+    for run in long[unlikely & (jumps[long] | jumps[long + 1] | restless)]:
+        first, last = places[starts[run]], places[starts[run] + lengths[run] - 1]
+        yield int(first), int(last) + 1, int(lengths[run])
+
+
+def _name(node: Node, function: str) -> str:
+    return repr(node.name if len(node.functions) == 1 else f"{node.name}: {function}")
