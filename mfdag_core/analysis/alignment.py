@@ -10,11 +10,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mfdag_core.arrays import Floats
+from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.truth import Mechanism, Truth
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import polar
 from mfdag_core.model.observed import gram_matrices, squares
-from mfdag_core.model.parameters import Layout
+from mfdag_core.model.parameters import Layout, Model
+from mfdag_core.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +41,11 @@ class Alignment:
 
 def align(result: Result, truth: Truth | None) -> Alignment | None:
     """None unless the truth has parameters for the very curves that were fitted."""
-    if truth is None or truth.mechanism is None or not _describes(truth.mechanism, result):
+    mechanism = mechanism_for(truth, result.data, result.settings)
+    if mechanism is None:
         return None
-    mechanism, model, current = truth.mechanism, result.model, result.posterior
-    pairs = list(zip(mechanism.point_noise, mechanism.bases, strict=True))
-    layout = Layout(tuple((len(r2), basis.shape[1]) for r2, basis in pairs))
-    rotations = tuple(
-        polar(expansion.basis.T @ basis)
-        for expansion, basis in zip(model.expansions, mechanism.bases, strict=True)
-    )
+    model, current, layout = result.model, result.posterior, true_layout(mechanism)
+    rotations = rotations_onto(mechanism, model)
     turn = block_diag(
         *(np.kron(np.eye(size), q) for (size, _), q in zip(layout.shapes, rotations, strict=True))
     )
@@ -71,13 +69,24 @@ def align(result: Result, truth: Truth | None) -> Alignment | None:
     )
 
 
-def _describes(mechanism: Mechanism, result: Result) -> bool:
+def mechanism_for(truth: Truth | None, data: Dataset, settings: Settings) -> Mechanism | None:
+    """The truth's parameters, if they are those of the very curves that are fitted."""
+    if truth is None or (mechanism := truth.mechanism) is None or settings.log:
+        return None
     shapes = [
         (len(mechanism.scores), len(r2), len(basis))
         for r2, basis in zip(mechanism.point_noise, mechanism.bases, strict=True)
     ]
-    return (
-        mechanism.names == result.data.names
-        and not result.settings.log
-        and shapes == [node.values.shape for node in result.data.nodes]
-    )
+    same = mechanism.names == data.names and shapes == [node.values.shape for node in data.nodes]
+    return mechanism if same else None
+
+
+def true_layout(mechanism: Mechanism) -> Layout:
+    pairs = zip(mechanism.point_noise, mechanism.bases, strict=True)
+    return Layout(tuple((len(r2), basis.shape[1]) for r2, basis in pairs))
+
+
+def rotations_onto(mechanism: Mechanism, model: Model) -> tuple[Floats, ...]:
+    """Q_j, which turns each fitted basis nearest to the true one."""
+    pairs = zip(model.expansions, mechanism.bases, strict=True)
+    return tuple(polar(expansion.basis.T @ basis) for expansion, basis in pairs)

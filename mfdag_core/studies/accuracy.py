@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mfdag_core.analysis.alignment import Alignment, align
+from mfdag_core.analysis.alignment import Alignment, align, true_layout
 from mfdag_core.analysis.coefficients import Coefficients
 from mfdag_core.arrays import Floats
-from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.simulate import simulate
 from mfdag_core.data.truth import Mechanism
 from mfdag_core.fitting.fit import fit
+from mfdag_core.fitting.result import Result
 from mfdag_core.model.parameters import Model
 from mfdag_core.progress import OnStep
 from mfdag_core.studies.recovery import Row
@@ -30,6 +30,7 @@ PAPER_TABLE = pd.DataFrame(
 )
 """Table 1 as printed in the paper."""
 CELLS: list[tuple[int, float]] = list(zip(PAPER_TABLE.n_samples, PAPER_TABLE.lam, strict=True))
+_TABLE_TIMES = 100
 
 NU = 0.1
 """Corollary 1 takes lambda ~ N^(-1/2 + nu) for any nu between 0 and 1/2."""
@@ -50,24 +51,61 @@ class HeatmapPanel(Coefficients):
 
 def table_cell(
     n_samples: int, lam: float, seed: int, on_step: OnStep | None = None
-) -> tuple[Dataset, Alignment]:
-    """One fit at the sizes of the authors' public simulation. A seed fixes C* for every N."""
-    data, truth = simulate("paper", n_samples, 10, k=2, n_times=100, n_edges=14, seed=seed)
-    alignment = align(fit(data, 2, lam, "paper", on_step=on_step, threshold=0), truth)
+) -> tuple[Result, Mechanism, Alignment]:
+    """One fit at the sizes of the authors' public simulation. A seed fixes C* for every N.
+
+    Their basis has B'B = T I where ours has I, so their curves are sqrt(T) times ours, and their
+    r2 of 0.01 is 0.01 / T here. The fit does not depend on that scale.
+    """
+    data, truth = simulate(
+        "paper",
+        n_samples,
+        10,
+        k=2,
+        n_times=_TABLE_TIMES,
+        n_edges=14,
+        noise_variance=0.01 / _TABLE_TIMES,
+        seed=seed,
+    )
+    result = fit(data, 2, lam, "paper", on_step=on_step, threshold=0)
+    alignment = align(result, truth)
     assert alignment is not None
-    return data, alignment
+    assert truth.mechanism is not None
+    return result, truth.mechanism, alignment
+
+
+def table_mse(result: Result, mechanism: Mechanism) -> tuple[float, float]:
+    """Of the fit and of the truth: a point's squared error, predicted from the parents alone.
+
+    On the authors' scale. The truth's is then K omega^2 + r2.
+    """
+    model, true_spans = result.model, true_layout(mechanism).spans
+    fitted = result.posterior.means @ model.coefficients
+    true = mechanism.scores @ mechanism.coefficients
+    errors = []
+    for j, (node, expansion) in enumerate(zip(result.data.nodes, model.expansions, strict=True)):
+        predictions = (
+            expansion.mean + expansion.curves(fitted[:, model.layout.spans[j]]),
+            true[:, true_spans[j]].reshape(*node.values.shape[:2], -1) @ mechanism.bases[j].T,
+        )
+        errors.append([np.square(node.values - curves).mean() for curves in predictions])
+    estimated, exact = _TABLE_TIMES * np.mean(errors, axis=0)
+    return float(estimated), float(exact)
 
 
 def heatmap_panel(seed: int) -> HeatmapPanel:
     estimates = {}
     for n_samples, lam in CELLS:
-        data, found = table_cell(n_samples, lam, seed)
+        result, _, found = table_cell(n_samples, lam, seed)
         estimates[f"N = {n_samples}, λ = {lam:g}"] = found.rotated
-    return HeatmapPanel(data.nodes, found.layout, found.rotated, found.true, False, estimates)
+    return HeatmapPanel(
+        result.data.nodes, found.layout, found.rotated, found.true, False, estimates
+    )
 
 
 def table_rows(kind: str, cell: tuple[int, float], seed: int, on_step: OnStep) -> list[Row]:
-    _, found = table_cell(*cell, seed, on_step)
+    result, mechanism, found = table_cell(*cell, seed, on_step)
+    estimated, true = table_mse(result, mechanism)
     return [
         {
             "simulator": kind,
@@ -75,9 +113,9 @@ def table_rows(kind: str, cell: tuple[int, float], seed: int, on_step: OnStep) -
             "lam": cell[1],
             "seed": seed,
             "error": found.error,
-            "mse_estimated": found.mse_estimated,
-            "mse_true": found.mse_true,
-            "mse_gap": abs(found.mse_estimated - found.mse_true),
+            "mse_estimated": estimated,
+            "mse_true": true,
+            "mse_gap": abs(estimated - true),
         }
     ]
 

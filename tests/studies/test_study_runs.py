@@ -110,6 +110,8 @@ def test_table_has_the_papers_pattern():
     runs = pd.DataFrame(row for rows in run_study(Plan("table", seeds=1), 1) for row in rows)
     table = summary.table_one(runs).set_index(["n_samples", "lam"])
     assert list(table.error.rank()) == list(table.error_paper.rank())
+    assert table.mse_true[800].tolist() == pytest.approx([2.0, 2.0], abs=0.05)
+    assert table.mse_estimated[800, 0] == pytest.approx(1.99, abs=0.05)
     assert table.mse_gap[20].min() > table.mse_gap[800].max()
 
 

@@ -88,9 +88,9 @@ def _table_headline(runs: pd.DataFrame) -> None:
     shown = {"N": table.n_samples, "λ": table.lam.map("{:g}".format)}
     for column, title, style in (
         ("error", "Error in C", "{:.1f}"),
-        ("mse_estimated", "MSE, fitted", "{:.5f}"),
-        ("mse_true", "MSE, true", "{:.5f}"),
-        ("mse_gap", "MSE gap", "{:.5f}"),
+        ("mse_estimated", "MSE, fitted", "{:.2f}"),
+        ("mse_true", "MSE, true", "{:.2f}"),
+        ("mse_gap", "MSE gap", "{:.2f}"),
     ):
         shown[title] = [
             f"{style.format(ours)} :gray[(paper {theirs:g})]"
@@ -101,9 +101,9 @@ def _table_headline(runs: pd.DataFrame) -> None:
 
 def _table_details(runs: pd.DataFrame) -> None:
     st.caption(
-        "Medians of the data sets. The error is ‖C̃ − C*‖²; a fitted MSE below the true one means "
-        "overfitting. Compare patterns, not values: the paper gives no sizes for this table, and "
-        "its MSE near 2 does not match its stated noise of 0.01 a point."
+        "Medians of the data sets. The error is ‖C̃ − C*‖². The MSE is that of a curve predicted "
+        "from its parents alone, so the true model's is Kω² + r² = 2.01, and a fitted one below "
+        "that means overfitting. Sizes and scale are those of the authors' public simulation."
     )
     slot = st.container()
     seed = st.number_input(
