@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 
 from mfdag_core.errors import InputError, check_amount, check_choice, check_count
 from mfdag_core.structure.constraints import Constraints
@@ -49,7 +50,9 @@ class Settings:
             "k": k,
             "lam": None if self.lam is None else check_amount("lam", self.lam),
             "same_units": bool(self.same_units),
-            "log": (self.log,) if isinstance(self.log, str) else tuple(self.log),
+            "log": tuple(
+                map(str, [self.log] if isinstance(self.log, str | Integral) else self.log)
+            ),
             "threshold": check_amount("threshold", self.threshold),
             "max_iter": check_count("max_iter", self.max_iter),
         }

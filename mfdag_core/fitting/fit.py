@@ -73,7 +73,8 @@ def fit_with(
             "Dataset.from_arrays or simulate, which returns (data, truth)."
         )
     problem, monitor = Problem(data, settings), Monitor(on_step, recording)
-    problem.recording = recording
+    if recording is not None:
+        problem.recording, recording.settings = recording, settings
     with one_blas_thread():
         outcome = METHODS[settings.method].find_path(problem, monitor)
         result = Result(data, settings, outcome, problem)

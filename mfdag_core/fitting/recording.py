@@ -7,6 +7,7 @@ from uuid import uuid4
 from mfdag_core.arrays import Floats, Pair
 from mfdag_core.model.parameters import Model
 from mfdag_core.progress import EmState, Step
+from mfdag_core.settings import Settings
 
 MOST_BYTES = 16_000_000
 MOST_FRAMES = 300
@@ -44,6 +45,8 @@ class Recording:
     def __init__(self, most_bytes: int = MOST_BYTES) -> None:
         self.frames: tuple[Frame, ...] = ()
         self.key = uuid4().hex
+        self.settings = Settings()
+        """Those of the fit, which sets them as it begins."""
         self.nbytes = 0
         self._most_bytes = most_bytes
         self._rounds: tuple[float, ...] = ()

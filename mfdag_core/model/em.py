@@ -82,7 +82,9 @@ def distance(new: Model, old: Model) -> float:
     variances = [f.noise_across.diagonal() * f.noise_within.diagonal().mean() for f in new.families]
     unit = np.sqrt(new.layout.per_coefficient(variances))
     total = np.square((new.coefficients - old.coefficients) * (unit[:, None] / unit)).sum()
-    total += np.square((new.disturbance - old.disturbance) / unit / unit[:, None]).sum() / len(unit)
+    for now, before, span in zip(new.families, old.families, new.layout.spans, strict=True):
+        change = (now.noise - before.noise) / unit[span] / unit[span, None]
+        total += np.square(change).sum() / len(unit)
     for a, b, variance in zip(new.expansions, old.expansions, variances, strict=True):
         total += np.square(a.basis - b.basis).sum()
         total += np.square((a.point_noise - b.point_noise) / variance).sum()

@@ -76,7 +76,7 @@ def update_families(
 
 def ridge_penalty(model: Model, ridge: Floats) -> float:
     """trace(Omega^-1 (I-C)' diag(ridge) (I-C))."""
-    return float(np.square(model.precision_root).sum(axis=0) @ ridge)
+    return float(model.precision_root.power(2).sum(axis=0) @ ridge)
 
 
 def families_of(fits: Sequence[Fitted], free: bool) -> tuple[Family, ...]:

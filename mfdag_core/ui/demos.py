@@ -4,8 +4,10 @@ from functools import cache
 
 import streamlit as st
 
+from mfdag_core.data.simulate import simulate
 from mfdag_core.demos import DEMOS, load_demo
 from mfdag_core.settings import Settings
+from mfdag_core.studies.recovery import LAMBDA
 from mfdag_core.ui.routes import go_to
 from mfdag_core.ui.state import Workspace
 
@@ -28,3 +30,13 @@ def demo_button(ws: Workspace, key: str, label: str, then: str | None = None) ->
         if then is not None:
             go_to(then)
         st.rerun()
+
+
+def watch_button(ws: Workspace) -> None:
+    """Simulate, start cold, and go to the player. Five nodes are legible on a projector."""
+    if st.button("Watch EM learn", key="watch_em", type="primary", icon=":material/animation:"):
+        data, truth = simulate("paper", 200, 5, n_edges=6, noise_variance=0.05)
+        settings = Settings(k=3, lam=LAMBDA, method="paper", start="cold")
+        ws.use_data(data, "A simulation to watch", truth, settings)
+        ws.start_fit()
+        go_to("fit")

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from mfdag_core.demos import DEMOS
-from mfdag_core.ui.demos import demo_button
+from mfdag_core.ui.demos import demo_button, watch_button
 from mfdag_core.ui.routes import link
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.widgets import input_errors
@@ -22,6 +22,13 @@ def home_page(ws: Workspace) -> None:
             st.markdown(f"**{demo.title}**\n\n{demo.description}")
             with input_errors():
                 demo_button(ws, key, "Show the graph", then="graph")
+    with st.container(border=True, horizontal=True, vertical_alignment="center"):
+        st.markdown(
+            "**Teaching, or curious?** See the paper's algorithm begin with nothing and find a "
+            "known graph, one step at a time.",
+            width="stretch",
+        )
+        watch_button(ws)
     if ws.project is not None:
         st.caption("A demo takes the place of the data and settings that are open now.")
     st.subheader("Or use your own data", anchor=False)

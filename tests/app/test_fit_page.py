@@ -3,7 +3,8 @@ import threading
 
 import pytest
 
-from mfdag_core.progress import Step
+from mfdag_core.fitting.recording import Recording
+from mfdag_core.progress import Monitor
 from tests.app.helpers import (
     finish_jobs,
     fitted_workspace,
@@ -14,8 +15,10 @@ from tests.app.helpers import (
 )
 
 
-def titles(app):
-    return [json.loads(c.proto.spec)["layout"]["title"]["text"] for c in app.get("plotly_chart")]
+def script(app):
+    """What the player was sent."""
+    (player,) = app.get("bidi_component")
+    return json.loads(player.proto.json)
 
 
 @pytest.fixture
@@ -24,13 +27,14 @@ def busy_workspace():
     ws, begun = fitted_workspace(), threading.Event()
 
     def work(on_step):
-        edges = (("X1", "X2"),)
-        on_step(Step(stage="Refining", edges=edges, iteration=1, objective=9.0, distance=0.5))
+        monitor = Monitor(on_step, ws.recording)
+        monitor.report(stage="Refining", edges=(("X1", "X2"),))
         begun.set()
         while True:
-            on_step(Step(stage="Refining", edges=edges))
+            monitor.report()
             threading.Event().wait(0.02)
 
+    ws.recording = Recording()
     ws.start("fit", work, lambda result: ws.change(result=result))
     job = ws.jobs["fit"]
     begun.wait(30)
@@ -45,18 +49,25 @@ def test_a_fit_ends_with_its_history_and_choices():
     shown = {metric.label: metric.value for metric in app.metric}
     assert (shown["Edges"], shown["K"]) == (str(len(ws.result.edges)), "2")
     assert shown["Noise"].lower() == ws.result.noise
-    assert len(titles(app)) == 3
+    assert len(script(app)["frames"]) == len(ws.result.frames) + 1
     assert app.button(key="to_graph")
+
+
+def test_a_warm_fit_says_so_and_offers_the_cold_start():
+    ws = fitted_workspace()
+    app = open_page("fit", ws)
+    assert "It started near its optimum" in text_of(app)
+    app = finish_jobs(app.button(key="start_cold").click().run())
+    assert (ws.result.method, ws.result.settings.start) == ("paper", "cold")
+    assert script(app)["frames"][0]["lines"]["whole"]["title"] == "Cold start"
+    assert "near its optimum" not in text_of(app)
 
 
 def test_a_running_fit_shows_live_and_outlasts_a_page_switch(busy_workspace):
     app = open_page("fit", busy_workspace)
     assert "Refining" in text_of(app)
-    assert [title.split(" (")[0] for title in titles(app)] == [
-        "The graph so far: 1 edge",
-        "Objective",
-        "D",
-    ]
+    assert script(app)["live"]
+    assert [frame["edges"] for frame in script(app)["frames"]] == [[1]]
     assert "Running: fit" in text_of(switch_to(app, "data"))
     assert busy_workspace.jobs["fit"].running
 

@@ -62,6 +62,16 @@ def method_panel(ws: Workspace, project: Project) -> None:
             help="Such as river flow at several gauges. Size then helps to tell cause from effect.",
             **bound("same_units", settings.same_units, lambda v: ws.configure(same_units=v)),
         )
+        st.checkbox(
+            "Start cold, to watch EM learn",
+            disabled=not paper,
+            help="The paper's method only: from random bases and C = 0. Slower, and no better.",
+            **bound(
+                "start",
+                settings.start == "cold",
+                lambda cold: ws.configure(start="cold" if cold else "warm"),
+            ),
+        )
         st.multiselect(
             "Log transform",
             list(dict.fromkeys([*loggable(project.data), *settings.log])),
@@ -83,9 +93,8 @@ def _choice(label: str, options: dict[str, tuple[str, str]], **arguments: Any) -
 
 def _set_method(ws: Workspace, settings: Settings, method: str) -> None:
     """Lambda means another thing in each method, and the paper's has no free noise."""
-    ws.configure(
-        method=method, lam=None, noise="auto" if settings.noise == "free" else settings.noise
-    )
+    noise = "auto" if settings.noise == "free" else settings.noise
+    ws.configure(method=method, lam=None, noise=noise, start="warm")
 
 
 def _rare(ws: Workspace, settings: Settings) -> None:

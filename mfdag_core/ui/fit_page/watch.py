@@ -1,0 +1,46 @@
+"""Which fit the Fit page plays, and its frames as they arrive."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.truth import Truth
+from mfdag_core.fitting.recording import Frame
+from mfdag_core.project import Project, truth_for_result
+from mfdag_core.replay.script import Replay, frames_from_history
+from mfdag_core.settings import Settings
+from mfdag_core.ui.fit_page.player import player
+from mfdag_core.ui.state import Workspace
+from mfdag_core.ui.widgets import any_errors
+
+_POLL_SECONDS = 0.7
+
+
+def watch(ws: Workspace, project: Project) -> None:
+    """The running or stopped fit if there is one, and otherwise that of the result."""
+    job = ws.jobs.get("fit")
+    st.fragment(_play, run_every=_POLL_SECONDS if job and job.busy else None)(ws, project)
+
+
+def _play(ws: Workspace, project: Project) -> None:
+    job, result, recording = ws.jobs.get("fit"), project.result, ws.recording
+    frames: Sequence[Frame]
+    with any_errors():
+        if job is not None and recording is not None and (job.busy or job.stopped):
+            if frames := recording.frames:  # Before the first, the data has not been checked.
+                replay = _replay(recording.key, project.data, recording.settings, project.truth)
+                player(replay.script(frames, None, live=job.busy), "fit_player")
+        elif result is not None:
+            recording = result.problem.recording
+            frames = recording.frames if recording else frames_from_history(result)
+            key = recording.key if recording else f"{id(result.problem)} {result.lam}"
+            replay = _replay(key, result.data, result.settings, truth_for_result(project))
+            player(replay.script(frames, result), "fit_player")
+
+
+def _replay(key: str, data: Dataset, settings: Settings, truth: Truth | None) -> Replay:
+    kept: Replay | None = st.session_state.get("replay")
+    if kept is None or kept.key != key or kept.truth is not truth:
+        kept = st.session_state["replay"] = Replay(key, data, settings, truth)
+    return kept
