@@ -11,7 +11,15 @@ from mfdag_core.arrays import Floats, Pair
 from mfdag_core.figures.heat import colour_axis
 from mfdag_core.figures.style import BLUE, GREY, MARGIN, RED, colour, faded, label
 from mfdag_core.model.parameters import Layout
-from mfdag_core.studies.lessons import SHAPES, OneEdge, Summarised
+from mfdag_core.studies.lessons import (
+    SHAPES,
+    SHIFTS,
+    BlockPath,
+    DelayedPair,
+    OneEdge,
+    Summarised,
+    agreement,
+)
 
 
 def summary_figure(day: Summarised) -> go.Figure:
@@ -111,6 +119,57 @@ def graphs_figure(
             _add_arrow(figure, column, place[pair[0]], place[pair[1]], pair in true)
     hidden = {"visible": False, "range": [-1.1, 1.1], "fixedrange": True}
     return figure.update_xaxes(hidden).update_yaxes(hidden)
+
+
+def penalty_figure(path: BlockPath, lam: float) -> go.Figure:
+    """Each block at this lambda, and its size along all of them."""
+    blocks = path.blocks[lam]
+    titles = [name if block.any() else f"{name}: exactly 0" for name, block in blocks.items()]
+    figure = _row([*titles, "Each block's size (dotted: true)"], [0.2, 0.2, 0.2, 0.4], 0.04)
+    for n, (name, block) in enumerate(blocks.items()):
+        hover = "%{z:.2f}<extra></extra>"
+        figure.add_heatmap(
+            z=block, coloraxis="coloraxis", xgap=2, ygap=2, hovertemplate=hover, row=1, col=n + 1
+        )
+        figure.update_xaxes(visible=False, col=n + 1)
+        figure.update_yaxes(visible=False, autorange="reversed", col=n + 1)
+        sizes = [np.linalg.norm(path.blocks[value][name]) for value in path.lams]
+        figure.add_scatter(x=path.lams, y=sizes, name=name, line_color=colour(n), row=1, col=4)
+        true = np.linalg.norm(path.true[name])
+        figure.add_hline(true, line={"color": colour(n), "dash": "dot", "width": 1}, row=1, col=4)
+    figure.add_vline(lam, line={"color": GREY, "width": 2}, row=1, col=4)
+    figure.update_xaxes(title="λ", range=[-0.05, path.lams[-1] + 0.05], col=4)
+    limit = max(float(np.abs(block).max()) for block in path.true.values())
+    legend = {"orientation": "h", "x": 1, "xanchor": "right", "y": -0.3}
+    return figure.update_layout(height=290, coloraxis=_scale(limit), legend=legend)
+
+
+def timing_figure(pair: DelayedPair) -> go.Figure:
+    """The curves above their surprises, each beside their correlation at every shift."""
+    titles = ["The curves", "How well the curves agree", "Their surprises", "How well those agree"]
+    figure = make_subplots(
+        2, 2, subplot_titles=titles, column_widths=[0.62, 0.38], vertical_spacing=0.17
+    )
+    for row, series in enumerate((pair.curves, pair.surprises), start=1):
+        for n, name in enumerate(("A, the cause", "B, the effect")):
+            style = {"line_color": colour(n), "showlegend": row == 1, "legendgroup": name}
+            figure.add_scatter(y=series[n, :48], name=name, mode="lines", row=row, col=1, **style)
+        figure.add_bar(
+            x=SHIFTS,
+            y=agreement(series),
+            marker_color=[RED if row == 2 and shift == pair.lead else GREY for shift in SHIFTS],
+            showlegend=False,
+            hovertemplate="Shift %{x}: %{y:.2f}<extra></extra>",
+            row=row,
+            col=2,
+        )
+    figure.update_yaxes(title="Correlation", range=[-0.1, 0.9], col=2).update_xaxes(dtick=2, col=2)
+    figure.update_xaxes(title="Step", row=2, col=1)
+    figure.update_xaxes(title="← B first · shift in steps · A first →", row=2, col=2)
+    legend = {"orientation": "h", "y": -0.15}
+    return figure.update_annotations(font_size=14).update_layout(
+        height=370, margin=MARGIN, legend=legend
+    )
 
 
 def _scale(limit: float) -> dict[str, object]:

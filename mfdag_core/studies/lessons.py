@@ -1,4 +1,4 @@
-"""Four small computations that show how the model works, each with something to vary."""
+"""Small computations that show how the model works, each with something to vary."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -8,17 +8,23 @@ from scipy.linalg import block_diag
 
 from mfdag_core.arrays import Floats, Pair
 from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.process import Trouble, run_process
 from mfdag_core.data.simulate import fourier_basis, simulate
 from mfdag_core.data.truth import Truth
 from mfdag_core.demos import load_demo
 from mfdag_core.fitting.fit import fit
+from mfdag_core.fitting.result import Result
 from mfdag_core.model.fpca import principal_components
 from mfdag_core.model.observed import Curves
-from mfdag_core.model.parameters import Model
+from mfdag_core.model.parameters import Family, Layout, Model, coefficient_matrix
+from mfdag_core.model.regression import Moments
 from mfdag_core.progress import Monitor
+from mfdag_core.structure.notears.group_lasso import fit_penalised
+from mfdag_core.studies.recovery import LAMBDA
 
 SHAPES = ("level", "bowl", "wave")
 """The first Fourier basis functions, by their look."""
+SHIFTS = np.arange(-8, 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +118,77 @@ def graphs_in_other_units(name: str, factor: float) -> dict[str, tuple[Pair, ...
     nodes = (replace(n, values=n.values * factor) if n.name == name else n for n in data.nodes)
     data = replace(data, nodes=tuple(nodes))
     return {noise: fit(data, k=2, noise=noise).pairs for noise in ("equal", "free")}
+
+
+def cold_fit(noise_variance: float, missing: float) -> tuple[Result, Truth]:
+    """The paper's algorithm on three nodes, with its frames."""
+    data, truth = simulate(
+        "paper", 100, 3, k=2, n_times=40, n_edges=2, noise_variance=noise_variance, missing=missing
+    )
+    return fit(data, 2, LAMBDA, "paper", start="cold", keep_frames=True), truth
+
+
+@dataclass(frozen=True, eq=False)
+class BlockPath:
+    true: dict[str, Floats]
+    """The block of each possible parent, by its description."""
+    blocks: dict[float, dict[str, Floats]]
+    """Their estimates, by lambda."""
+
+    @property
+    def lams(self) -> list[float]:
+        return list(self.blocks)
+
+
+@cache
+def block_path() -> BlockPath:
+    """The M-step's group lasso for one child of independent parents, with omega^2 = 1."""
+    edge = one_edge(0.5, 0.1).block
+    edge /= np.linalg.norm(edge)
+    true = {"Strong parent": 1.5 * edge, "Weak parent": -0.7 * edge.T, "Not a parent": 0 * edge}
+    layout, child = Layout(((2, len(SHAPES)),) * 4), len(true)
+    x = np.random.default_rng(0).standard_normal((300, layout.total))
+    x[:, layout.spans[child]] += x[:, layout.rows(range(child))] @ np.vstack(list(true.values()))
+    moments = Moments(x.T @ x / len(x), layout, len(x))
+    empty = Family((), np.empty((0, 2)), np.empty((0, 3)), np.eye(2), np.eye(3))
+    family, blocks = empty, {}
+    for lam in (np.arange(36) / 10).tolist():
+        family = fit_penalised(moments, child, family, (0, 1, 2), np.full(4, lam), 1e-10)
+        column = coefficient_matrix([empty] * child + [family], layout)[:, layout.spans[child]]
+        blocks[lam] = {name: column[span] for name, span in zip(true, layout.spans, strict=False)}
+    return BlockPath(true, blocks)
+
+
+@dataclass(frozen=True, eq=False)
+class DelayedPair:
+    """A cause A and its effect B. Both arrays are (2, steps)."""
+
+    curves: Floats
+    surprises: Floats
+    """What each curve's own last steps do not predict."""
+
+    @property
+    def lead(self) -> int:
+        """By how many steps A's surprises come before B's."""
+        return int(SHIFTS[np.abs(agreement(self.surprises)).argmax()])
+
+
+def agreement(pair: Floats) -> Floats:
+    """The correlation of A with B, read each of `SHIFTS` steps later."""
+    return np.array([np.corrcoef(pair[0], np.roll(pair[1], -shift))[0, 1] for shift in SHIFTS])
+
+
+def delayed_pair(delay: int, noise: float) -> DelayedPair:
+    rng, memory = np.random.default_rng(0), 4
+    records, _ = run_process([1, 1], [0, 1], [(0, 1)], 1, [4000] * 2, rng, Trouble(instant=True))
+    cause, effect = (record.ravel() for record in records)
+    effect = np.sign(cause @ effect) * np.roll(effect, delay)
+    curves = np.array([cause, effect]) + noise * rng.standard_normal((2, len(cause)))
+    surprises = []
+    for windows in np.lib.stride_tricks.sliding_window_view(curves, memory + 1, axis=1):
+        past, present = windows[:, :-1], windows[:, -1]
+        surprises.append(present - past @ np.linalg.lstsq(past, present)[0])
+    return DelayedPair(curves[:, memory:], np.array(surprises))
 
 
 def _turn(share: float) -> Floats:

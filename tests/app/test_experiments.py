@@ -77,10 +77,12 @@ def test_without_shipped_results_the_page_offers_a_run(monkeypatch):
 @pytest.mark.parametrize(
     ("step", "widget", "key", "value"),
     [
-        ("1. Curves become numbers", "slider", "lesson_k", 6),
-        ("2. An edge is two small tables", "slider", "lesson_crossing", -1.0),
-        ("3. The shapes are a choice", "slider", "lesson_angle", 45),
-        ("4. Units can mislead", "select_slider", "lesson_factor", 1),
+        ("1. Curves", "slider", "lesson_k", 6),
+        ("2. Edges", "slider", "lesson_crossing", -1.0),
+        ("3. Shapes", "slider", "lesson_angle", 45),
+        ("5. Lambda", "select_slider", "lesson_lambda", 1.0),
+        ("6. Units", "select_slider", "lesson_factor", 1),
+        ("7. Timing", "slider", "lesson_lag", 0),
     ],
 )
 def test_each_lesson_follows_its_control(step, widget, key, value):
@@ -89,3 +91,12 @@ def test_each_lesson_follows_its_control(step, widget, key, value):
     before = app.get("plotly_chart")[0].proto.spec
     assert_no_crash(getattr(app, widget)(key=key).set_value(value).run())
     assert app.get("plotly_chart")[0].proto.spec != before
+
+
+def test_the_em_lesson_plays_a_fit_of_the_data_asked_for():
+    app = open_page("how_it_works")
+    choose(app, "lesson", "4. EM")
+    before = app.get("bidi_component")[0].proto.json
+    assert_no_crash(app.select_slider(key="lesson_gaps").set_value(30).run())
+    assert "M-step 2" in before
+    assert app.get("bidi_component")[0].proto.json != before

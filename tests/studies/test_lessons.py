@@ -39,3 +39,21 @@ def test_units_fool_equal_noise_but_not_free_noise():
     before, after = (lessons.graphs_in_other_units(cause, factor) for factor in (1, 100))
     assert set(before["equal"]) == set(after["free"]) == set(truth.pairs)
     assert all(source != cause for source, _ in after["equal"])
+
+
+def test_lambda_removes_whole_blocks_the_weakest_first():
+    path = lessons.block_path()
+    gone = {}
+    for name in path.true:
+        blocks = [path.blocks[lam][name] for lam in path.lams]
+        assert all(block.all() or not block.any() for block in blocks)
+        gone[name] = min(lam for lam in path.lams if not path.blocks[lam][name].any())
+        # With independent parents of unit variance, a block is 0 from twice its plain size on.
+        assert gone[name] == pytest.approx(2 * np.linalg.norm(blocks[0]), abs=0.25)
+    assert gone["Not a parent"] < gone["Weak parent"] < gone["Strong parent"]
+
+
+@pytest.mark.parametrize("delay", range(5))
+@pytest.mark.parametrize("noise", [0, 1])
+def test_the_surprises_show_the_delay(delay, noise):
+    assert lessons.delayed_pair(delay, noise).lead == delay
