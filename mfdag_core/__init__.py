@@ -1,5 +1,9 @@
 """Learn which groups of curves drive which. The names in ``__all__`` are the public interface."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from mfdag_core.analysis.check_table import checks
 from mfdag_core.analysis.holdout import held_out
 from mfdag_core.analysis.prediction import predict
 from mfdag_core.analysis.root_cause import root_cause
@@ -16,6 +20,10 @@ from mfdag_core.fitting.result import Result
 from mfdag_core.project import Project
 from mfdag_core.structure.constraints import Constraints
 
+if TYPE_CHECKING:
+    from mfdag_core import plot
+    from mfdag_core.export.by_extension import export
+
 __all__ = [
     "Constraints",
     "Dataset",
@@ -23,9 +31,12 @@ __all__ = [
     "Project",
     "Result",
     "bootstrap",
+    "checks",
+    "export",
     "fit",
     "held_out",
     "load_project",
+    "plot",
     "predict",
     "read_data",
     "root_cause",
@@ -34,3 +45,15 @@ __all__ = [
     "unusual_samples",
     "what_if",
 ]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """`plot` loads Plotly, so it waits until it is used."""
+        if name == "plot":
+            return import_module("mfdag_core.plot")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

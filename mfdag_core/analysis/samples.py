@@ -58,17 +58,23 @@ class Samples:
         return np.where(np.isnan(values), self.fitted(node), values)
 
     def only(self, sample: object) -> "Samples":
-        if str(sample) not in self.data.samples:
-            raise InputError(
-                f"There is no sample {str(sample)!r}. Choose one of {listed(self.data.samples)}."
-            )
-        row = self.data.samples.index(str(sample))
+        row = sample_row(self.data, sample)
         return Samples(self.result, take_samples(self.data, np.array([row])))
 
 
-def samples_of(result: Result, data: Dataset | None) -> Samples:
+def sample_row(data: Dataset, sample: object) -> int:
+    if str(sample) not in data.samples:
+        raise InputError(f"There is no sample {str(sample)!r}. Choose one of {listed(data.samples)}.")
+    return data.samples.index(str(sample))
+
+
+def check_result(result: object) -> None:
     if not isinstance(result, Result):
         raise InputError(f"result is a {type(result).__name__}. Pass what fit returned.")
+
+
+def samples_of(result: Result, data: Dataset | None) -> Samples:
+    check_result(result)
     return Samples(result, result.data if data is None else matched(result.data, data))
 
 

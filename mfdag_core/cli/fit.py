@@ -1,4 +1,4 @@
-"""`mfdag fit`: learn a graph and print its edges."""
+"""`mfdag fit`: learn a graph, print its edges and write its exports."""
 
 import json
 import sys
@@ -6,10 +6,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from mfdag_core.analysis.diagnostics import diagnose
-from mfdag_core.cli import files
+from mfdag_core.cli import files, outputs, resample
 from mfdag_core.errors import InputError
+from mfdag_core.export.tables import edge_table
 from mfdag_core.fitting.fit import fit_with
 from mfdag_core.progress import OnStep, Step
+from mfdag_core.project import Project
 from mfdag_core.settings import METHODS, NOISE_MODELS, STARTS, Settings
 from mfdag_core.structure.constraints import Constraints, constraints_from
 
@@ -29,6 +31,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="JSON",
         help="a file, or JSON text, with tiers, forbidden, required and no_edges_within",
     )
+    outputs.add_arguments(parser)
+    resample.add_arguments(parser)
 
 
 def run(args: Namespace) -> None:
@@ -42,6 +46,8 @@ def run(args: Namespace) -> None:
         constraints=Constraints() if args.constraints is None else _constraints(args.constraints),
         log=args.log,
     )
+    paths = outputs.checked_paths(args)
+    resample.check_arguments(args)
     result = fit_with(files.load(args), settings, _stage_printer())
     edges = result.edges
     lines = [
@@ -53,7 +59,18 @@ def run(args: Namespace) -> None:
     lines += [f"Note: {notice}" for notice in result.notices]
     lines += [f"Check: {check.finding} {check.remedy}" for check in diagnose(result)]
     print(*lines, sep="\n", file=sys.stderr)
-    files.print_csv(edges)
+
+    stability, stopped = resample.stability_of(result, args) if args.bootstrap else (None, False)
+    label = ", ".join(Path(file).name for file in args.files)
+    project = Project(
+        source=result.data, label=label, settings=settings, result=result, stability=stability
+    )
+    try:
+        outputs.write_all(project, paths, args.force)
+    finally:
+        files.print_csv(edge_table(result, stability))
+    if stopped:
+        raise KeyboardInterrupt
 
 
 def _constraints(source: str) -> Constraints:

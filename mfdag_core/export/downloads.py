@@ -49,8 +49,11 @@ def file_stem(label: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", _DATA_SUFFIX.sub("", label)))[:50] or "project"
 
 
-def downloads(project: Project) -> dict[str, Download]:
-    """The project file and, if there is a result, its exports at the result's lambda."""
+def downloads(project: Project, saved_as: str | None = None) -> dict[str, Download]:
+    """The project file and, if there is a result, its exports at the result's lambda.
+
+    `saved_as` names the project file in the report, in place of the name that it gets here.
+    """
     stem, result, stability = file_stem(project.label), project.result, project.stability
     files = {"project": Download(stem + SUFFIX, partial(project_bytes, project))}
     if result is None:
@@ -58,7 +61,7 @@ def downloads(project: Project) -> dict[str, Download]:
     truth, unit_free = truth_for_result(project), result.noise == "free"
     options = project.draw_options
     makers: dict[str, Callable[[], str | bytes]] = {
-        "report.html": partial(report_html, project, result, stem + SUFFIX),
+        "report.html": partial(report_html, project, result, saved_as or stem + SUFFIX),
         "graph.html": partial(graph_html, result, truth, options),
         "graph.svg": partial(graph_svg, result, truth, options),
         "graph.graphml": partial(graphml, result, stability, options),

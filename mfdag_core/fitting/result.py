@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -26,6 +27,11 @@ from mfdag_core.settings import Settings
 from mfdag_core.structure.graph import adjacency
 from mfdag_core.structure.path import Edge, bic_choice, sparser_choice
 
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from mfdag_core.analysis.stability import Stability
+
 SOLUTION_BYTES = 64 * MB
 """The most that one fit keeps of the parameters at the values of lambda that were visited."""
 _EDGE_TYPES = {"source": str, "target": str, "weight": float, "certain": bool, "evidence": str}
@@ -36,7 +42,7 @@ class Result:
     """What `fit` returns.
 
     Public: `edges`, `path`, `history`, `at`, `lam`, `suggestions`, `k`, `noise`, `converged`,
-    `notices`, `frames` and `data`. The rest serves the package and may change.
+    `notices`, `frames`, `to_networkx` and `data`. The rest serves the package and may change.
     """
 
     data: Dataset
@@ -120,6 +126,23 @@ class Result:
         if self.whole_path:
             return moved
         return moved.with_stops(GRID if lam is None else [moved.lam])
+
+    def to_networkx(self, stability: Stability | None = None) -> nx.DiGraph:
+        """Every node, and each edge with the columns of `edges` and any `stability`."""
+        from mfdag_core.export.in_python import networkx_graph
+
+        return networkx_graph(self, stability)
+
+    def _repr_html_(self) -> str:
+        from mfdag_core.export.in_python import notebook_html
+
+        return notebook_html(self)
+
+    def _repr_svg_(self) -> str | None:
+        """For viewers that show no HTML, such as a notebook turned into a PDF."""
+        from mfdag_core.export.in_python import notebook_svg
+
+        return notebook_svg(self)
 
     def __repr__(self) -> str:
         return f"Result({len(self.links)} edges at lam={self.lam:g}, {self.noise} noise)"

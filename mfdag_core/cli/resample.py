@@ -1,0 +1,45 @@
+"""`--bootstrap`: stability, with a progress bar."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import closing, suppress
+
+from mfdag_core.analysis.stability import Stability, resampling
+from mfdag_core.errors import InputError, check_count
+from mfdag_core.fitting.result import Result
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--bootstrap", type=int, metavar="N", help="add each edge's stability over N resamples")
+    add("--block", type=int, metavar="N", help="resample runs of N consecutive samples")
+    add("--seed", type=int, metavar="N", help="of the resampling (default: 0)")
+    add("--jobs", type=int, metavar="N", help="resamples at once (default: one a core)")
+
+
+def check_arguments(args: Namespace) -> None:
+    for name in ("bootstrap", "block", "seed", "jobs"):
+        if (value := getattr(args, name)) is not None:
+            check_count(f"--{name}", value, least=0 if name == "seed" else 1)
+            if args.bootstrap is None:
+                raise InputError(f"--{name} is for resampling. Add --bootstrap N.")
+
+
+def stability_of(result: Result, args: Namespace) -> tuple[Stability | None, bool]:
+    """The resamples that were done, and whether Ctrl+C cut them short."""
+    from tqdm import tqdm
+
+    options = {"block": args.block or 1, "seed": args.seed or 0, "n_jobs": args.jobs}
+    tally = None
+    # A log file gets a line now and then, where a terminal's is redrawn.
+    pause = 0.1 if sys.stderr.isatty() else 10
+    with (
+        suppress(KeyboardInterrupt),
+        tqdm(total=args.bootstrap, desc="Resampling", unit="fit", mininterval=pause) as bar,
+        closing(resampling(result, args.bootstrap, **options)) as tallies,
+    ):
+        for tally in tallies:
+            bar.update(tally.n_tried - bar.n)
+        return tally, False
+    print(f"Stopped after {tally.n_tried if tally else 0} resamples.", file=sys.stderr)
+    return tally, True
