@@ -23,7 +23,12 @@ from mfdag_core.figures.data import curves_preview
 from mfdag_core.figures.effect import effect_figure
 from mfdag_core.figures.network import describe
 from mfdag_core.figures.path import path_figure
-from mfdag_core.figures.prediction import MOST_PANELS, prediction_figure, what_if_figure
+from mfdag_core.figures.prediction import (
+    MOST_PANELS,
+    effect_curves_figure,
+    prediction_figure,
+    what_if_figure,
+)
 from mfdag_core.figures.root_cause import shares_figure
 from mfdag_core.fitting.result import Result
 from mfdag_core.project import Project, truth_for_result
@@ -92,14 +97,17 @@ def prediction(table: pd.DataFrame, sample: object = None) -> Figure:
     samples = table["sample"]
     rows = table[samples == (samples.iloc[0] if sample is None else str(sample))]
     if rows.empty:
-        raise InputError(f"There is no sample {str(sample)!r}. Choose one of {listed(samples.unique())}.")
+        raise InputError(
+            f"There is no sample {str(sample)!r}. Choose one of {listed(samples.unique())}."
+        )
     return _styled(prediction_figure(rows))
 
 
 def what_if(found: WhatIf) -> Figure:
-    """The changed node and its descendants, before and after."""
+    """The effect on each descendant, with its band. Without any, the change to the node itself."""
     _check("found", found, WhatIf, "what_if")
-    return _styled(what_if_figure(found.curves))
+    below = found.curves[found.curves["node"].isin(found.effects["node"])]
+    return _styled(effect_curves_figure(below) if len(below) else what_if_figure(found.curves))
 
 
 def root_cause(found: RootCause) -> Figure:

@@ -64,7 +64,9 @@ class Samples:
 
 def sample_row(data: Dataset, sample: object) -> int:
     if str(sample) not in data.samples:
-        raise InputError(f"There is no sample {str(sample)!r}. Choose one of {listed(data.samples)}.")
+        raise InputError(
+            f"There is no sample {str(sample)!r}. Choose one of {listed(data.samples)}."
+        )
     return data.samples.index(str(sample))
 
 

@@ -9,9 +9,17 @@ from importlib.metadata import PackageNotFoundError, version
 from mfdag_core.cli import files, fit, serve, study, traffic
 from mfdag_core.errors import InputError
 
+_COMMANDS = (
+    ("fit", "learn a graph and print its edges as CSV", fit.add_arguments, fit.run),
+    ("convert", "print files as tidy CSV, as read", files.add_file_arguments, files.convert),
+    ("study", "run one of the paper's experiments", study.add_arguments, study.run),
+    ("traffic", "simulate the traffic data with SUMO", traffic.add_arguments, traffic.run),
+)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else argv
+    args = _parser().parse_args(serve.with_open(words, [name for name, *_ in _COMMANDS]))
     try:
         args.run(args)
         sys.stdout.flush()
@@ -28,18 +36,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parser() -> ArgumentParser:
     parser = ArgumentParser(
         prog="mfdag",
-        description="Find cause and effect between curves. With no command, start the app.",
+        description="Find cause and effect between curves. With no command, start the app. "
+        "`mfdag PROJECT.mfdag` starts it on saved work.",
     )
     parser.add_argument("--version", action="version", version=f"mfdag {_version()}")
     serve.add_arguments(parser)
     parser.set_defaults(run=serve.run)
     commands = parser.add_subparsers(metavar="COMMAND")
-    for name, summary, add_arguments, run in (
-        ("fit", "learn a graph and print its edges as CSV", fit.add_arguments, fit.run),
-        ("convert", "print files as tidy CSV, as read", files.add_file_arguments, files.convert),
-        ("study", "run one of the paper's experiments", study.add_arguments, study.run),
-        ("traffic", "simulate the traffic data with SUMO", traffic.add_arguments, traffic.run),
-    ):
+    for name, summary, add_arguments, run in _COMMANDS:
         command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
         add_arguments(command)
         command.set_defaults(run=run)

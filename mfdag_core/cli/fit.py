@@ -1,11 +1,11 @@
 """`mfdag fit`: learn a graph, print its edges and write its exports."""
 
-import json
 import sys
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 
-from mfdag_core.analysis.diagnostics import diagnose
+from mfdag_core.analysis.check_table import checks
 from mfdag_core.cli import files, outputs, resample
 from mfdag_core.errors import InputError
 from mfdag_core.export.tables import edge_table
@@ -13,7 +13,7 @@ from mfdag_core.fitting.fit import fit_with
 from mfdag_core.progress import OnStep, Step
 from mfdag_core.project import Project
 from mfdag_core.settings import METHODS, NOISE_MODELS, STARTS, Settings
-from mfdag_core.structure.constraints import Constraints, constraints_from
+from mfdag_core.structure.constraint_files import read_constraints
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,7 +29,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add(
         "--constraints",
         metavar="JSON",
-        help="a file, or JSON text, with tiers, forbidden, required and no_edges_within",
+        help="JSON with tiers, forbidden, required and no_edges_within, as a file or as text; "
+        "or a Tetrad knowledge file",
     )
     outputs.add_arguments(parser)
     resample.add_arguments(parser)
@@ -43,12 +44,15 @@ def run(args: Namespace) -> None:
         noise=args.noise,
         start=args.start,
         same_units=args.same_units,
-        constraints=Constraints() if args.constraints is None else _constraints(args.constraints),
         log=args.log,
     )
     paths = outputs.checked_paths(args)
     resample.check_arguments(args)
-    result = fit_with(files.load(args), settings, _stage_printer())
+    rules = None if args.constraints is None else _constraints_text(args.constraints)
+    data = files.load(args)
+    if rules is not None:
+        settings = replace(settings, constraints=read_constraints(rules, data.names))
+    result = fit_with(data, settings, _stage_printer())
     edges = result.edges
     lines = [
         f"{len(edges)} edges at lambda {result.lam:g}, {int(edges.certain.sum())} of them with a "
@@ -57,7 +61,7 @@ def run(args: Namespace) -> None:
     if (sparser := result.suggestions["sparser"]) > result.lam:
         lines.append(f"For a sparser graph, try --lam {sparser}")
     lines += [f"Note: {notice}" for notice in result.notices]
-    lines += [f"Check: {check.finding} {check.remedy}" for check in diagnose(result)]
+    lines += [f"Check: {check.finding} {check.remedy}" for check in checks(result).itertuples()]
     print(*lines, sep="\n", file=sys.stderr)
 
     stability, stopped = resample.stability_of(result, args) if args.bootstrap else (None, False)
@@ -73,19 +77,15 @@ def run(args: Namespace) -> None:
         raise KeyboardInterrupt
 
 
-def _constraints(source: str) -> Constraints:
+def _constraints_text(source: str) -> bytes:
+    if source.lstrip().startswith("{"):
+        return source.encode(errors="surrogateescape")
     try:
-        text = source if source.lstrip().startswith("{") else Path(source).read_bytes()
-        description = json.loads(text)
+        return Path(source).read_bytes()
     except OSError as error:
         raise InputError(
             f"The constraints file {source!r} cannot be read: {error.strerror}. Check its path."
         ) from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f'The constraints are not valid JSON: {error}. An example: {{"required": [["a", "b"]]}}'
-        ) from error
-    return constraints_from(description)
 
 
 def _stage_printer() -> OnStep:

@@ -55,4 +55,6 @@ def write_all(project: Project, paths: list[Path], force: bool) -> None:
 
 def _check_free(path: Path, force: bool) -> None:
     if not force and os.path.lexists(path):
-        raise InputError(f"{str(path)!r} exists. Choose another name, or add --force to replace it.")
+        raise InputError(
+            f"{str(path)!r} exists. Choose another name, or add --force to replace it."
+        )

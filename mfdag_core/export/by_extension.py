@@ -49,7 +49,9 @@ def format_of(path: Path) -> str:
     return suffix
 
 
-def write(project: Project, path: Path, what: str | None = None, saved_as: str | None = None) -> None:
+def write(
+    project: Project, path: Path, what: str | None = None, saved_as: str | None = None
+) -> None:
     """`saved_as` is the project file that a report's Python lines should open."""
     from mfdag_core.export.downloads import downloads  # It loads the drawing libraries.
 

@@ -63,7 +63,9 @@ def as_project(work: object, truth: Truth | None, stability: Stability | None) -
     return replace(work, truth=truth or work.truth, stability=stability or work.stability)
 
 
-def with_result(work: object, truth: Truth | None, stability: Stability | None) -> tuple[Project, Result]:
+def with_result(
+    work: object, truth: Truth | None, stability: Stability | None
+) -> tuple[Project, Result]:
     project = as_project(work, truth, stability)
     if project.result is None:
         raise InputError("The project has no result. Fit its data first: fit(project.data).")

@@ -15,13 +15,20 @@ from mfdag_core.fitting.recording import Recording
 from mfdag_core.fitting.result import Result
 from mfdag_core.progress import Monitor, OnStep
 from mfdag_core.project import Project, recommended_lambda
+from mfdag_core.serving.options import OPTIONS
+from mfdag_core.serving.registry import Registry
+from mfdag_core.serving.sizes import drop_recomputable, fit_bytes
 from mfdag_core.settings import Settings
 from mfdag_core.ui.carry_over import carried, for_new_data
 from mfdag_core.ui.history import History
 from mfdag_core.ui.jobs import Job
-from mfdag_core.ui.visitors import Registry, recall, remember
+from mfdag_core.ui.routes import go_to
+from mfdag_core.ui.visitors import recall, remember
 
 Value = TypeVar("Value")
+
+RECOMPUTABLE = ("path_frames", "using_memo")
+"""The keys of `Workspace.extras` that may vanish at any time."""
 
 
 @dataclass
@@ -171,23 +178,46 @@ class Workspace:
             job.touch()
             job.collect()
 
+    @property
+    def empty(self) -> bool:
+        return self.project is None and not self.jobs
+
+    @property
+    def busy(self) -> bool:
+        return any(job.running for job in list(self.jobs.values()))
+
+    def drop_recomputable(self) -> None:
+        """For the server, when memory is short. It may call from any thread."""
+        steps = [*self.history.past, *self.history.future]
+        projects = filter(None, [self.project, *(step.project for step in steps)])
+        drop_recomputable(result for p in projects for result in (p.result, p.pinned) if result)
+        for name in RECOMPUTABLE:
+            self.extras.pop(name, None)
+
+    def drop_history(self) -> None:
+        self.history = History()
+
 
 def _recommended_fit(
     data: Dataset, settings: Settings, recording: Recording, on_step: OnStep
 ) -> Result:
-    result = fit_with(data, settings, on_step, recording)
-    if settings.lam is None and result.lam != recommended_lambda(result):
-        result = result.at(recommended_lambda(result))
-        result.solution(Monitor(on_step, recording))
+    with _REGISTRY.room_for(fit_bytes(data, settings), on_step):
+        result = fit_with(data, settings, on_step, recording)
+        if settings.lam is None and result.lam != recommended_lambda(result):
+            result = result.at(recommended_lambda(result))
+            result.solution(Monitor(on_step, recording))
     return result
 
 
-_REGISTRY: Registry[Workspace] = Registry(lambda ws: ws.project is None and not ws.jobs)
+_REGISTRY: Registry[Workspace] = Registry()
 
 
 def workspace() -> Workspace:
     if "workspace" not in st.session_state:
-        st.session_state["workspace"] = recall(_REGISTRY) or Workspace()
+        known = recall(_REGISTRY)
+        st.session_state["workspace"] = ws = known or Workspace(OPTIONS.project)
+        if known is None and ws.project is not None:
+            go_to("graph" if ws.result else "data")
     return st.session_state["workspace"]
 
 

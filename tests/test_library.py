@@ -1,0 +1,165 @@
+"""The library as a notebook uses it: exports, figures, checks, and integers as node names."""
+
+import inspect
+import subprocess
+import sys
+import xml.etree.ElementTree as ET
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+import pytest
+
+import mfdag_core as mf
+from mfdag_core.export import in_python
+from mfdag_core.export.by_extension import CONTENTS
+
+
+@pytest.fixture(scope="module")
+def arrays():
+    """The chain 2 -> 0 -> 1, with names that differ from their positions."""
+    rng, shapes = np.random.default_rng(0), np.array([np.ones(8), np.linspace(-1, 1, 8)])
+    scores, arrays = np.zeros((120, 2)), {}
+    for name in (2, 0, 1):
+        scores = 1.5 * scores + rng.normal(size=scores.shape)
+        arrays[name] = 50 + scores @ shapes + 0.05 * rng.normal(size=(120, 8))
+    return arrays
+
+
+@pytest.fixture(scope="module")
+def result(arrays):
+    return mf.fit(mf.Dataset.from_arrays(arrays), constraints=mf.Constraints(tiers=[[2], [0], [1]]))
+
+
+@pytest.fixture(scope="module")
+def stability(result):
+    return mf.bootstrap(result, 3, n_jobs=1)
+
+
+def test_the_import_stays_light():
+    heavy = "{'plotly', 'streamlit', 'pyvis', 'networkx', 'tqdm', 'joblib'}"
+    code = f"import sys, mfdag_core as mf; mf.export; print({heavy} & {{*sys.modules}})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_export_is_a_function_and_still_a_package():
+    import mfdag_core.export.tables as tables
+
+    assert mf.export.tables is tables
+    assert mf.export.save_project is mf.save_project
+    assert list(inspect.signature(mf.export).parameters)[:2] == ["result", "path"]
+
+
+def test_every_content_is_written(result, stability, tmp_path):
+    written = set()
+    for suffix, contents in CONTENTS.items():
+        for what in contents:
+            mf.export(
+                result, path := tmp_path / f"{what}{suffix.upper()}", what=what, stability=stability
+            )
+            written.add(path.read_bytes())
+    assert len(written) == len([*tmp_path.iterdir()]) == 10
+    mf.export(mf.load_project(tmp_path / "project.MFDAG"), tmp_path / "again.csv")
+    assert (tmp_path / "again.csv").read_bytes() == (tmp_path / "edges.CSV").read_bytes()
+    assert pd.read_csv(tmp_path / "again.csv").present.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("graph.png", {}, "no known format"),
+        ("absent/graph.svg", {}, "cannot be saved"),
+        ("kept.svg", {"what": "edges"}, "'graph', 'coefficients'"),
+        ("kept.svg", {"stability": 50}, "what bootstrap returns"),
+    ],
+)
+def test_a_refused_export_changes_nothing(result, tmp_path, name, options, message):
+    (tmp_path / "kept.svg").write_text("mine")
+    with pytest.raises(mf.InputError, match=message):
+        mf.export(result, tmp_path / name, **options)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_networkx_gets_every_node_and_the_edges_facts(result, stability):
+    graph = result.to_networkx(stability)
+    for edge in result.edges.itertuples():
+        facts = graph.edges[edge.source, edge.target]
+        assert (facts["weight"], facts["certain"]) == (edge.weight, edge.certain)
+        assert facts["present"] == 1
+    assert set(graph.edges) == {("2", "0"), ("0", "1")}
+    assert list(result.at(1e9).to_networkx()) == ["2", "0", "1"]
+
+
+def test_a_notebook_draws_the_graph_with_names_as_text(arrays, monkeypatch):
+    names = ["<script>a</script>", "$b$ & c", "d"]
+    result = mf.fit(mf.Dataset.from_arrays(dict(zip(names, arrays.values(), strict=True))))
+    for markup in (result._repr_html_(), result._repr_svg_()):
+        titles = ET.fromstring(markup).iter("{http://www.w3.org/2000/svg}title")
+        assert {*names} <= {title.text for title in titles}
+    assert "<script" not in mf.plot.graph(result).to_json().replace("\\u003c", "<")
+    monkeypatch.setattr(in_python, "MOST_NODES_DRAWN", 2)
+    assert result._repr_svg_() is None
+    assert "<td>&lt;script&gt;" in result._repr_html_()
+
+
+def test_every_figure_has_traces(result, stability):
+    figures = {
+        "data": mf.plot.data(result.data, 0),
+        "graph": mf.plot.graph(result, stability=stability),
+        "path": mf.plot.path(result),
+        "coefficients": mf.plot.coefficients(result),
+        "edge": mf.plot.edge(result, 2, 0),
+        "curves": mf.plot.curves(result, 0, sample=7),
+        "prediction": mf.plot.prediction(mf.predict(result, 0), sample=7),
+        "what_if": mf.plot.what_if(mf.what_if(result, 2, shift=1)),
+        "root_cause": mf.plot.root_cause(mf.root_cause(result, 7, 1)),
+    }
+    assert figures.keys() == {*mf.plot.__all__}
+    assert all(isinstance(figure, go.Figure) and figure.data for figure in figures.values())
+    for name in ("curves", "prediction"):
+        points = next(trace for trace in figures[name].data if trace.name == "Observed")
+        np.testing.assert_allclose(points.y, result.data[0].values[6, 0])
+    arrows = [
+        t.hovertext.split("<br>")[0] for t in figures["graph"].data if isinstance(t.hovertext, str)
+    ]
+    assert sorted(arrows) == ["0 → 1", "2 → 0"]
+    assert mf.plot.graph(result.at(1e9)).data
+    assert mf.plot.what_if(mf.what_if(result, 1, shift=1)).data
+
+
+@pytest.mark.parametrize("name", mf.plot.__all__)
+def test_a_figure_of_the_wrong_thing_is_refused(name):
+    more = {"edge": ("a", "b"), "curves": ("a",)}.get(name, ())
+    with pytest.raises(mf.InputError, match="Give"):
+        getattr(mf.plot, name)("results.csv", *more)
+
+
+def test_the_checks_name_faults_of_the_data_and_of_the_fit(result, arrays):
+    assert list(mf.checks(result)) == ["kind", "finding", "remedy", "nodes"]
+    assert "samples" not in {*mf.checks(result).kind}
+    few = {name: values[:20] for name, values in (arrays | {3: 10 * arrays[1]}).items()}
+    table = mf.checks(mf.fit(mf.Dataset.from_arrays(few), k=2))
+    assert {"redundant", "samples"} <= {*table.kind}
+
+
+@pytest.mark.parametrize("whole", [int, np.int64])
+def test_an_integer_names_a_node_in_every_function(result, arrays, whole):
+    def answers(name):
+        data = mf.Dataset.from_arrays(arrays, times={name(0): np.arange(8) / 2})
+        rules = mf.Constraints(required=[(name(2), name(1))], forbidden=[(name(0), name(1))])
+        return [
+            pd.Series(data[name(0)].times),
+            mf.fit(data, k={name(0): 1}, constraints=rules, log=[name(2)]).edges,
+            mf.fit(data, log=name(2)).edges,
+            mf.predict(result, name(0)),
+            mf.predict(result, [name(0), name(1)]),
+            mf.held_out(result, name(0), folds=2, n_jobs=1).scores,
+            mf.what_if(result, name(0), shift=1, function=name(1), sample=name(3)).curves,
+            mf.root_cause(result, name(3), name(1)).shares,
+        ]
+
+    for found, expected in zip(answers(whole), answers(str), strict=True):
+        assert found.equals(expected)
+    assert {*mf.predict(result, whole(0)).node} == {"0"}
+    with pytest.raises(mf.InputError, match="no node '3'"):
+        mf.predict(result, whole(3))
