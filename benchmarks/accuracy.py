@@ -39,14 +39,18 @@ def single_functions(k: int, seed: int) -> tuple[mf.Dataset, Truth]:
     return mf.Dataset.from_arrays(curves), Truth(truth.pairs)
 
 
-def curves_missing(kind: str, seed: int) -> tuple[mf.Dataset, Truth]:
-    data, truth = mf.simulate(kind, seed=seed)
+def without_curves(data: mf.Dataset, share: float, seed: int) -> mf.Dataset:
     rng = np.random.default_rng(seed)
     arrays = {
-        node.name: np.where(rng.random((*node.values.shape[:2], 1)) < 0.2, np.nan, node.values)
+        node.name: np.where(rng.random((*node.values.shape[:2], 1)) < share, np.nan, node.values)
         for node in data.nodes
     }
-    return mf.Dataset.from_arrays(arrays), truth
+    return mf.Dataset.from_arrays(arrays)
+
+
+def curves_missing(kind: str, seed: int) -> tuple[mf.Dataset, Truth]:
+    data, truth = mf.simulate(kind, seed=seed)
+    return without_curves(data, 0.2, seed), truth
 
 
 def with_autocorrelated_noise(data: mf.Dataset, share: float, seed: int) -> mf.Dataset:

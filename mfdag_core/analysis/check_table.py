@@ -12,7 +12,7 @@ _LEAVE_OUT = "Leave this function out."
 
 
 def checks(result: Result) -> pd.DataFrame:
-    """Faults in the data, then doubtful assumptions at this lambda: kind, finding, remedy, nodes."""
+    """Faults in the data, then doubts about the fit: kind, finding, remedy, nodes."""
     check_result(result)
     result.solution()  # Convergence is judged only once EM has run.
     rows = [

@@ -15,7 +15,7 @@ from mfdag_core.serving.options import OPTIONS
 
 KEPT_SECONDS = 12 * 3600.0
 AWAY_SECONDS = 300.0
-"""Until then a visitor counts as present. An open tab holds its work, so dropping it frees nothing."""
+"""Until then a visitor counts as present, and an open tab is likely to hold the work anyway."""
 MOST_EMPTY = 100
 WAITING = "Waiting for memory, which other visitors' fits are using"
 _PAUSE = 50
@@ -27,7 +27,7 @@ class Work(Protocol):
     def empty(self) -> bool: ...
     @property
     def busy(self) -> bool: ...
-    def drop_recomputable(self) -> None: ...
+    def drop_recomputable(self, spare_shown: bool) -> None: ...
     def drop_history(self) -> None: ...
 
 
@@ -45,8 +45,8 @@ class _Entry(Generic[Kept]):
 
 
 class Registry(Generic[Kept]):
-    """Work by token. Past the bound, things go in the order of their worth, the longest unused first:
-    what can be recomputed, then absent visitors' undo histories, then their work.
+    """Work by token. Past the bound, what can be recomputed goes first, then absent visitors' undo
+    histories, then their work. Within each, the longest unused goes first.
     """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
@@ -128,12 +128,13 @@ class Registry(Generic[Kept]):
             and now - entry.seen > AWAY_SECONDS
             and not (entry.work.busy or entry.work.empty)
         ]
-        # The latest visitor would only compute it all again, so is spared unless work is at stake.
+        # What the latest visitor looks at would come back at once, so it goes only to save work.
         posteriors = Result.posterior.shrink(most - work_bytes(), least=0 if away else 1)
-        for entry in list(entries.values())[: None if away else -1]:
+        for place, entry in enumerate(entries.values(), start=1):
             if work_bytes() + posteriors > most and not entry.lightened:
-                entry.work.drop_recomputable()
-                entry.lightened = True
+                spare_shown = place == len(entries) and not away
+                entry.work.drop_recomputable(spare_shown)
+                entry.lightened = not spare_shown
                 self._count(entry)
         for token in away:
             if work_bytes() > most:

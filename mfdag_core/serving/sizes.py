@@ -13,7 +13,7 @@ from mfdag_core.settings import Settings
 
 
 def fit_bytes(data: Dataset, settings: Settings) -> int:
-    """Roughly the peak of a fit, besides its data. Where K is to be chosen, a usual one is taken."""
+    """Roughly the peak of a fit, besides its data. An unknown K counts as a usual one."""
     given = settings.k if isinstance(settings.k, Mapping) else dict.fromkeys(data.names, settings.k)
     size = entries = 0
     for node in data.nodes:
@@ -26,11 +26,12 @@ def fit_bytes(data: Dataset, settings: Settings) -> int:
     return 30 * MB + 8 * values
 
 
-def drop_recomputable(results: Iterable[Result]) -> None:
+def drop_recomputable(results: Iterable[Result], spared: Result | None) -> None:
     """Keep only these results' own parameters. The rest of their fits comes back when needed."""
     wanted: dict[Problem, set[object]] = {}
     for result in results:
-        wanted.setdefault(result.problem, set()).add(result.solution_key)
+        if spared is None or result.problem is not spared.problem:
+            wanted.setdefault(result.problem, set()).add(result.solution_key)
     for problem, keys in wanted.items():
         problem.forget_start()
         for key in problem.solutions.copy().keys() - keys:

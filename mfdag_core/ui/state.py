@@ -186,12 +186,13 @@ class Workspace:
     def busy(self) -> bool:
         return any(job.running for job in list(self.jobs.values()))
 
-    def drop_recomputable(self) -> None:
+    def drop_recomputable(self, spare_shown: bool) -> None:
         """For the server, when memory is short. It may call from any thread."""
         steps = [*self.history.past, *self.history.future]
         projects = filter(None, [self.project, *(step.project for step in steps)])
-        drop_recomputable(result for p in projects for result in (p.result, p.pinned) if result)
-        for name in RECOMPUTABLE:
+        results = (result for p in projects for result in (p.result, p.pinned) if result)
+        drop_recomputable(results, self.result if spare_shown else None)
+        for name in () if spare_shown else RECOMPUTABLE:
             self.extras.pop(name, None)
 
     def drop_history(self) -> None:
@@ -201,7 +202,7 @@ class Workspace:
 def _recommended_fit(
     data: Dataset, settings: Settings, recording: Recording, on_step: OnStep
 ) -> Result:
-    with _REGISTRY.room_for(fit_bytes(data, settings), on_step):
+    with REGISTRY.room_for(fit_bytes(data, settings), on_step):
         result = fit_with(data, settings, on_step, recording)
         if settings.lam is None and result.lam != recommended_lambda(result):
             result = result.at(recommended_lambda(result))
@@ -209,12 +210,12 @@ def _recommended_fit(
     return result
 
 
-_REGISTRY: Registry[Workspace] = Registry()
+REGISTRY: Registry[Workspace] = Registry()
 
 
 def workspace() -> Workspace:
     if "workspace" not in st.session_state:
-        known = recall(_REGISTRY)
+        known = recall(REGISTRY)
         st.session_state["workspace"] = ws = known or Workspace(OPTIONS.project)
         if known is None and ws.project is not None:
             go_to("graph" if ws.result else "data")
@@ -223,4 +224,4 @@ def workspace() -> Workspace:
 
 def keep_workspace() -> None:
     """Call at each run, so that the work outlives a reload of the browser."""
-    remember(_REGISTRY, workspace())
+    remember(REGISTRY, workspace())

@@ -32,7 +32,8 @@ def remember(registry: Registry[Kept], work: Kept) -> None:
     )
     if work.empty and st.session_state.get("work_dropped"):
         st.warning(
-            "The server ran short of memory and let go of your earlier work. Open your saved project or your data again."
+            "The server ran short of memory and let go of your earlier work. "
+            "Open your saved project or your data again."
         )
     elif not work.empty and registry.crowded:
         st.warning("The server is short of memory. Save your project before you leave this tab.")

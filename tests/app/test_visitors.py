@@ -21,8 +21,9 @@ class Work:
         parts = () if empty else ("data", "history", "cache")
         self.parts = {part: np.empty(10 * MB, dtype=np.uint8) for part in parts}
 
-    def drop_recomputable(self):
-        self.parts.pop("cache", None)
+    def drop_recomputable(self, spare_shown):
+        if not spare_shown:
+            self.parts.pop("cache", None)
 
     def drop_history(self):
         self.parts.pop("history", None)
@@ -104,7 +105,7 @@ def test_a_fit_waits_for_room_and_can_be_stopped_meanwhile(server):
 def test_the_apps_fit_starts_once_there_is_room(monkeypatch):
     monkeypatch.setattr(OPTIONS, "memory", 1000 * MB)
     ws = loaded_workspace()
-    with state._REGISTRY.room_for(1000 * MB, lambda step: None):
+    with state.REGISTRY.room_for(1000 * MB, lambda step: None):
         ws.start_fit()
         while ws.jobs["fit"].step.stage != WAITING:
             assert ws.busy
@@ -120,7 +121,9 @@ def test_a_lightened_workspace_is_smaller_and_shows_the_same():
     elsewhere = ws.result.at(ws.result.outcome.stops[-2].lam)
     coefficients, shown = elsewhere.model.coefficients, text_of(open_page("graph", ws))
     before = bytes_held(ws)
-    ws.drop_recomputable()
+    ws.drop_recomputable(spare_shown=True)
+    assert len(ws.result.problem.solutions) == 2
+    ws.drop_recomputable(spare_shown=False)
     assert bytes_held(ws) < 0.9 * before
     assert list(ws.result.problem.solutions) == [ws.result.solution_key]
     assert text_of(open_page("graph", ws)) == shown
