@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
-from scipy.linalg.lapack import dposv, dpotrf, dtrtri
+from scipy.linalg.lapack import dposv, dpotrf, dpotri, dtrtri
 from threadpoolctl import ThreadpoolController
 
 from mfdag_core.arrays import Floats
@@ -52,8 +52,11 @@ def invert(matrix: Floats) -> tuple[Floats, float]:
         factor, inverse, failed = dposv(matrix, identity(len(matrix)), lower=True)
         if not failed:
             return inverse, 2 * sum(map(math.log, factor.diagonal().tolist()))
-    white = whitener(matrix)
-    return white.T @ white, -2 * float(np.log(white.diagonal()).sum())
+    factor = cholesky(matrix.T)  # LAPACK's own order, which spares a slow copy.
+    log_det = 2 * float(np.log(factor.diagonal()).sum())
+    half = dpotri(factor, lower=True, overwrite_c=True)[0]
+    np.fill_diagonal(half, half.diagonal() / 2)
+    return half.T + half, log_det
 
 
 def invert_many(matrices: Floats) -> tuple[Floats, Floats]:

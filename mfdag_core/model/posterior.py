@@ -71,7 +71,7 @@ def condition(
     blocks, prior = CurveBlocks(layout), root.T @ root
     prior = prior.toarray() if isinstance(prior, csr_array | csc_array) else prior
     pull, information = _evidence(expansions, observed, monitor)
-    groups = observed.patterns
+    groups, has_gaps = observed.patterns, not all(curves.complete for curves in observed.nodes)
     means = np.empty_like(pull)
     entries = np.empty((n_samples if len(groups) > 1 else 1, len(blocks.rows)))
     covariance, total = np.zeros_like(prior), 0.0
@@ -88,9 +88,9 @@ def condition(
             precision = prior.copy()
             precision[blocks.rows, blocks.columns] += information[rows[0]]
             own, own_log_det = invert(precision)
-            # Noise-free curves with few points are ill-conditioned, so the means are refined once.
-            first = pull[rows] @ own
-            means[rows] = first + (pull[rows] - first @ precision) @ own
+            means[rows] = pull[rows] @ own
+            if has_gaps:  # Noise-free curves with few points are ill-conditioned: refine once.
+                means[rows] += (pull[rows] - means[rows] @ precision) @ own
             entries[rows % len(entries)] = blocks.of(own)
             own *= len(rows)
             covariance += own
