@@ -48,11 +48,15 @@ class Problem:
         self._start: WarmStart | None = None
 
     def start(self, monitor: Monitor | None = None) -> WarmStart:
-        if self._start is None:
+        if (start := self._start) is None:
             monitor = monitor or Monitor()
             monitor.report(stage="Finding each node's basis")
-            self._start = start_from(self.data, self.settings.k, monitor)
-        return self._start
+            start = self._start = start_from(self.data, self.settings.k, monitor)
+        return start
+
+    def forget_start(self) -> None:
+        """Free its memory. It is computed again when it is next needed."""
+        self._start = None
 
     def reporter(
         self, monitor: Monitor, edges_of: Callable[[Model], Mask] = lambda model: model.edges
