@@ -3,7 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from mfdag_core.export.graph_svg import _route as route_of
+from mfdag_core.export.graph_svg import route_of
 from mfdag_core.figures.layers import FONT_SIZE
 from mfdag_core.figures.network import Drawing, Line, Stroke
 from mfdag_core.figures.placement import Points

@@ -22,7 +22,7 @@ def graph_svg(
 ) -> str:
     drawing = describe(result, truth, options=options)
     layout = drawing.layout
-    routes = [_route(layout, line) for line in drawing.lines]
+    routes = [route_of(layout, line) for line in drawing.lines]
     parts = [
         tag("g", tag("title", escaped(line.tooltip)) + _arrow(route, line))
         for line, route in zip(drawing.lines, routes, strict=True)
@@ -40,7 +40,7 @@ def graph_svg(
     return svg("\n".join([*parts, legend]), left, top, width, bottom + _BORDER - top, title)
 
 
-def _route(layout: Layout, line: Line) -> Points:
+def route_of(layout: Layout, line: Line) -> Points:
     """The part of the edge's curve that lies between its two boxes."""
     ends = [line.source, line.target]
     start, end = layout.centres[ends]

@@ -7,7 +7,7 @@ from mfdag_core.errors import counted
 from mfdag_core.export.graph_svg import graph_svg
 from mfdag_core.export.markup import escaped, tag
 from mfdag_core.export.tables import edge_table
-from mfdag_core.export.writing import as_project
+from mfdag_core.export.writing import with_result
 from mfdag_core.fitting.result import Result
 
 if TYPE_CHECKING:
@@ -22,7 +22,9 @@ def networkx_graph(result: Result, stability: Stability | None) -> "nx.DiGraph":
 
     graph = nx.DiGraph(lam=result.lam)
     graph.add_nodes_from(result.data.names)
-    for row in edge_table(result, as_project(result, None, stability).stability).to_dict("records"):
+    for row in edge_table(result, with_result(result, None, stability)[0].stability).to_dict(
+        "records"
+    ):
         graph.add_edge(row.pop("source"), row.pop("target"), **row)
     return graph
 

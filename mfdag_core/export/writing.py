@@ -58,8 +58,6 @@ def as_project(work: object, truth: Truth | None, stability: Stability | None) -
     ):
         if given is not None and not isinstance(given, kind):
             raise InputError(f"{name} is a {type(given).__name__}. Give what {maker} returns.")
-    if stability and work.result and stability.names != work.result.data.names:
-        raise InputError("stability is about other nodes. Give what bootstrap(result) returns.")
     return replace(work, truth=truth or work.truth, stability=stability or work.stability)
 
 
@@ -69,4 +67,6 @@ def with_result(
     project = as_project(work, truth, stability)
     if project.result is None:
         raise InputError("The project has no result. Fit its data first: fit(project.data).")
+    if stability is not None and stability.names != project.result.data.names:
+        raise InputError("stability is about other nodes. Give what bootstrap(result) returns.")
     return project, project.result

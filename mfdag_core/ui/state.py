@@ -105,7 +105,7 @@ class Workspace:
             notes.append("No readings are blanked: your choice belonged to the earlier data.")
         new = replace(old, source=data, label=label, truth=truth, settings=settings)
         new = replace(new, blanks=(), groups=None)
-        if not old.positions.keys() & {*data.names}:
+        if truth is not None or not old.positions.keys() & {*data.names}:
             new = replace(new, positions={})
         self.open(new, notes)
 

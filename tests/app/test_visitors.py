@@ -1,16 +1,24 @@
-"""The server's bound on memory."""
+"""The server's bound on memory, and the project that it starts with."""
 
 import time
 
 import numpy as np
 import pytest
+from streamlit.testing.v1 import AppTest
 
 from mfdag_core.memory import MB, bytes_held
 from mfdag_core.serving import registry as module
 from mfdag_core.serving.options import OPTIONS
 from mfdag_core.serving.registry import AWAY_SECONDS, KEPT_SECONDS, WAITING, Registry
 from mfdag_core.ui import state
-from tests.app.helpers import finish_jobs, fitted_workspace, loaded_workspace, open_page, text_of
+from tests.app.helpers import (
+    ROOT,
+    finish_jobs,
+    fitted_workspace,
+    loaded_workspace,
+    open_page,
+    text_of,
+)
 
 
 class Work:
@@ -128,3 +136,10 @@ def test_a_lightened_workspace_is_smaller_and_shows_the_same():
     assert list(ws.result.problem.solutions) == [ws.result.solution_key]
     assert text_of(open_page("graph", ws)) == shown
     np.testing.assert_array_equal(ws.result.at(elsewhere.lam).model.coefficients, coefficients)
+
+
+def test_a_new_visitor_starts_on_the_graph_of_the_servers_project(monkeypatch):
+    monkeypatch.setattr(OPTIONS, "project", fitted_workspace().project)
+    app = AppTest.from_file(str(ROOT / "tests/app/entry.py"), default_timeout=60).run()
+    assert app.session_state["workspace"].result is OPTIONS.project.result
+    assert app.title[0].value == "Graph"

@@ -6,9 +6,6 @@ records change. Files of version 1 must open for ever.
 
 import io
 import os
-import secrets
-from dataclasses import replace
-from pathlib import Path
 from typing import IO
 
 from mfdag_core.analysis.stability import Stability
@@ -17,6 +14,7 @@ from mfdag_core.errors import InputError
 from mfdag_core.export.project_file.archive import Packer, unpacked
 from mfdag_core.export.project_file.read import read_project
 from mfdag_core.export.project_file.write import describe_project
+from mfdag_core.export.writing import as_path, as_project, whole_file
 from mfdag_core.fitting.result import Result
 from mfdag_core.project import Project
 
@@ -35,33 +33,15 @@ def save_project(
     `truth` and `stability` are saved with it. A file at `path` is replaced only once the new one
     is complete.
     """
-    target = Path(os.path.realpath(_as_path(path)))
-    project = _as_project(project, truth, stability)
-    draft = target.parent / f".mfdag-{secrets.token_hex(8)}.tmp"
-    try:
-        with draft.open("xb") as file:
-            try:
-                _write(file, project)
-                file.flush()
-                os.fsync(file.fileno())
-                file.close()
-                if target.is_file():
-                    draft.chmod(target.stat().st_mode)
-                draft.replace(target)
-            finally:
-                file.close()
-                draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"The project cannot be saved as {str(path)!r}: {error.strerror}. "
-            "Choose a file name in a folder that you can write to."
-        ) from error
+    target, project = as_path(path), as_project(project, truth, stability)
+    with whole_file(target) as file:
+        _write(file, project)
 
 
 def load_project(path: str | os.PathLike[str]) -> Project:
     """Open a file written by `save_project` or by the app. Nothing is fitted again."""
     try:
-        with _as_path(path).open("rb") as file:
+        with as_path(path).open("rb") as file:
             return _read(file)
     except OSError as error:
         raise InputError(
@@ -87,25 +67,3 @@ def _write(file: IO[bytes], project: Project) -> None:
 def _read(file: IO[bytes]) -> Project:
     with unpacked(file) as root:
         return read_project(root)
-
-
-def _as_path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"path is a {type(path).__name__}. Give the file's path first, such as 'work.mfdag'."
-        )
-    return Path(path).expanduser()
-
-
-def _as_project(work: object, truth: Truth | None, stability: Stability | None) -> Project:
-    if isinstance(work, Result):
-        work = Project(source=work.data, settings=work.settings, result=work)
-    if not isinstance(work, Project):
-        raise InputError(f"project is a {type(work).__name__}. Give a Project, or a fit's Result.")
-    for name, given, kind, maker in (
-        ("truth", truth, Truth, "simulate"),
-        ("stability", stability, Stability, "bootstrap"),
-    ):
-        if given is not None and not isinstance(given, kind):
-            raise InputError(f"{name} is a {type(given).__name__}. Give what {maker} returns.")
-    return replace(work, truth=truth or work.truth, stability=stability or work.stability)
