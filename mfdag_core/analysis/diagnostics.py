@@ -79,6 +79,8 @@ def _hidden_cause(result: Result) -> Iterator[Diagnostic]:
     layout, edges = moments.layout, result.adjacency
     if not result.whole_path:
         edges = edges | cut_edges(result.problem, edges)
+    else:  # What a sparser lambda leaves out is a faint edge, and no hidden cause.
+        edges = edges | result.at(result.suggestions["bic"]).adjacency
     families = [
         regress(moments, child, parents, True, tolerance=1, max_iter=8).family
         for child, parents in enumerate(parent_sets(edges))

@@ -76,7 +76,7 @@ def panel_grid(titles: Sequence[str], columns: int = 3) -> tuple[go.Figure, list
 
 def titled_axes(figure: go.Figure, values: str) -> go.Figure:
     """Name the outer axes of a panel grid."""
-    small = {"title_font_size": 12, "title_standoff": 6}
+    small = {"title_font_size": 12, "title_standoff": 10}
     for axis in figure.select_xaxes(
         selector=lambda axis: figure.layout[f"yaxis{axis.anchor[1:]}"].domain[0] == 0
     ):

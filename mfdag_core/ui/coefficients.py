@@ -93,7 +93,7 @@ def _errors(alignment: Alignment, whole: Coefficients) -> None:
         figures["‖C̃ − C*‖², unit-free"] = (error, f"{summed}, as the heatmap shows them.")
     figures["MSE_est"] = (alignment.mse_estimated, "A point's mean squared error under the fit.")
     figures["MSE_true"] = (alignment.mse_true, "The same under the true model: pure noise.")
-    with st.container(horizontal=True, gap="large"):
+    with st.container(horizontal=True, gap="medium"):
         for name, (value, about) in figures.items():
             st.markdown(f"`{name}` **{value:.3g}**", help=about, width="content")
 

@@ -1,6 +1,7 @@
 """The top of every page: its title, Undo and Redo, and the rules for narrow windows."""
 
 import streamlit as st
+from streamlit.components.v2 import component
 
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import literal
@@ -15,13 +16,44 @@ _NARROW = """<style>
   [data-testid="stHorizontalBlock"]:has(> [data-testid="stColumn"]) { flex-wrap: wrap; }
   [data-testid="stMain"] [data-testid="stColumn"] { min-width: 100%; }
 }
+@container main (width < 480px) {
+  [data-testid="stHorizontalBlock"] > [data-testid="stLayoutWrapper"]:has([data-testid="stText"]),
+  [data-testid="stHorizontalBlock"] > :has(> .stMultiSelect, > .stSelectbox) { min-width: 70%; }
+}
 </style>"""
+_MEASURE = """export default ({ data, setTriggerValue }) => {
+  const main = document.querySelector('[data-testid="stMain"]');
+  const sizes = new ResizeObserver(() => {
+    const width = Math.min(data.wide, 50 * Math.max(4, Math.floor((main.clientWidth - 32) / 50)));
+    if (main.clientWidth && width !== data.width) setTriggerValue("width", width);
+  });
+  sizes.observe(main);
+  return () => sizes.disconnect();
+};"""
+_WIDE = 900
+_WIDTH, _GAUGE = "page_width", "page_gauge"
+
+
+def narrow_width() -> int | None:
+    """The pixels that the page has, if they are few."""
+    width = st.session_state.get(_WIDTH, _WIDE)
+    return width if width < _WIDE else None
+
+
+def _measure() -> None:
+    def keep() -> None:
+        if isinstance(width := st.session_state[_GAUGE].get("width"), int):
+            st.session_state[_WIDTH] = max(width, 200)
+
+    data = {"width": narrow_width() or _WIDE, "wide": _WIDE}
+    component("mfdag_width", js=_MEASURE)(key=_GAUGE, data=data, width=1, on_width_change=keep)
 
 
 def page_header(ws: Workspace, title: str) -> None:
     st.html(_NARROW)
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         st.title(title, anchor=False)
+        _measure()
         if ws.history.past or ws.history.future:
             for name, steps, move in (
                 ("undo", ws.history.past, ws.undo),

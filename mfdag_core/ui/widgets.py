@@ -10,9 +10,11 @@ import streamlit as st
 
 from mfdag_core.data.reading.sources import File
 from mfdag_core.errors import InputError, listed
+from mfdag_core.figures.reflow import reflowed
 from mfdag_core.fitting.result import Result
 from mfdag_core.project import Project
 from mfdag_core.ui.demos import demo_button
+from mfdag_core.ui.frame import narrow_width
 from mfdag_core.ui.jobs import Job, explain
 from mfdag_core.ui.routes import go_to, link
 from mfdag_core.ui.state import Workspace
@@ -143,6 +145,8 @@ def chart(figure: go.Figure, key: str, **options: Any) -> Any:
         "modeBarButtonsToRemove": ["select2d", "lasso2d", "sendChartToCloud"],
         "toImageButtonOptions": {"format": "svg", "filename": key},
     }
+    if width := narrow_width():
+        figure = reflowed(figure, width)
     return st.plotly_chart(figure, key=key, config=config, **options)
 
 

@@ -8,6 +8,7 @@ import streamlit as st
 
 from mfdag_core.arrays import Pair
 from mfdag_core.errors import InputError
+from mfdag_core.figures.positions import positions_of
 from mfdag_core.structure.constraints import rules_for
 from mfdag_core.ui.graph.memory import Scene
 from mfdag_core.ui.model_page.constraints import constraints_panel
@@ -16,7 +17,9 @@ from mfdag_core.ui.widgets import need_project
 
 
 def refit(scene: Scene, label: str, /, **changes: Any) -> None:
-    """Change these settings and fit again. `label` names the step in the history."""
+    """Change these settings and fit again, with the nodes where they are. `label` is for Undo."""
+    held = scene.options.positions
+    scene.ws.change(positions={**held, **positions_of(scene.result, held)})
     scene.ws.configure(label, **changes)
     scene.ws.start_fit()
     st.toast("Refitting. Progress, Stop and Undo are at the top of the page.")

@@ -12,11 +12,11 @@ from mfdag_core.fitting.result import Result
 from mfdag_core.structure.graph import named_pairs
 from mfdag_core.ui.graph.memory import STABILITY_JOB, Scene
 from mfdag_core.ui.graph.table import share_columns, share_values
-from mfdag_core.ui.model_page.binding import bound
 from mfdag_core.ui.widgets import job_progress
 
 RESAMPLES = 50
 _STABLE, _RIVAL = 0.8, 0.3
+_COUNT, _BLOCK = "stability_resamples", "stability_block"
 _FILTERS = (0.0, 0.5, 0.8, 0.95)
 
 
@@ -44,6 +44,7 @@ def stability_filter(scene: Scene) -> None:
     """Which edges are drawn, here and in the exported pictures."""
     if scene.shares is not None:
         least = scene.options.min_present
+        key = f"min_present_{least}"
         with st.container(
             horizontal=True, vertical_alignment="center", width="content", gap="xsmall"
         ):
@@ -54,7 +55,9 @@ def stability_filter(scene: Scene) -> None:
                 format_func=lambda share: f"{share:.0%}" if share else "any",
                 required=True,
                 label_visibility="collapsed",
-                **bound("min_present", least, lambda share: scene.ws.change(min_present=share)),
+                default=least,
+                key=key,
+                on_change=lambda: scene.ws.change(min_present=st.session_state[key] or 0.0),
             )
 
 
@@ -62,6 +65,7 @@ def start_stability(scene: Scene, n_resamples: int = RESAMPLES, block: int = 1) 
     """Go on from the resamples that are done. A run of another kind is replaced, undoably."""
     scene.memory.notes.resampling = n_resamples, block
     if (done := _done(scene, block)) is not None and done.n_tried >= n_resamples:
+        st.toast(f"{done.n_tried} resamples are done already. Ask for more, or for other blocks.")
         return
     if done is None:
         scene.ws.edit("Resample afresh", stability=None)
@@ -84,40 +88,38 @@ def _done(scene: Scene, block: int) -> Stability | None:
 def _controls(scene: Scene) -> None:
     n_samples, stability = scene.result.data.n_samples, scene.options.stability
     saved = (max(stability.n_tried, RESAMPLES), stability.block) if stability else (RESAMPLES, 1)
-    notes, job = scene.memory.notes, scene.ws.jobs.get(STABILITY_JOB)
-    count, block = notes.resampling or saved
-    done = _done(scene, block)
-    left = count - (done.n_tried if done else 0)
-
-    def ask() -> tuple[int, int]:
-        notes.resampling = tuple(st.session_state[f"stability_{x}"] for x in ("resamples", "block"))
-        return notes.resampling
-
+    count, block = scene.memory.notes.resampling or saved
+    job = scene.ws.jobs.get(STABILITY_JOB)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.number_input(
+        count = st.number_input(
             "Resamples",
             min_value=2,
             max_value=max(2000, count),
+            value=count,
             step=10,
+            key=_COUNT,
             width=170,
             help="Each takes about as long as a fit. More give steadier shares.",
-            **bound("stability_resamples", count, lambda _: ask()),
         )
-        st.number_input(
+        block = st.number_input(
             "Samples in a block",
             min_value=1,
-            max_value=max(n_samples // 2, 1),
+            max_value=max(n_samples // 2, block),
+            value=block,
+            key=_BLOCK,
             width=170,
             help=f"1 for independent samples. For consecutive days, try {usual_block(n_samples)}.",
-            **bound("stability_block", block, lambda _: ask()),
         )
+        done = _done(scene, block)
+        left = count - (done.n_tried if done else 0)
         st.button(
             f"Go on with {left} more" if done and left > 0 else "Check stability",
             key="stability_start",
             type="primary",
-            disabled=left <= 0 or bool(job and job.busy),
-            help="These are done. Ask for more, or for other blocks." if left <= 0 else None,
-            on_click=lambda: start_stability(scene, *ask()),
+            disabled=bool(job and job.busy),
+            on_click=lambda: start_stability(
+                scene, st.session_state[_COUNT], st.session_state[_BLOCK]
+            ),
         )
 
 
