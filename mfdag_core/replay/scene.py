@@ -130,6 +130,7 @@ class Scene:
         basis = None if self._mechanism is None else packed(self._mechanism.bases[j][times].T)
         return {
             "functions": list(node.functions[:MOST_FUNCTIONS]),
+            "allFunctions": len(node.functions),
             "times": packed(span / span[-1] if span[-1] else span + 0.5),
             "points": packed(node.values[:KEPT_SAMPLES, :MOST_FUNCTIONS][..., times]),
             "trueBasis": basis,

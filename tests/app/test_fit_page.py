@@ -61,6 +61,8 @@ def test_a_warm_fit_says_so_and_offers_the_cold_start():
     assert (ws.result.method, ws.result.settings.start) == ("paper", "cold")
     assert script(app)["frames"][0]["lines"]["whole"]["title"] == "Cold start"
     assert "near its optimum" not in text_of(app)
+    app.button(key="history_undo").click().run()
+    assert ws.result.settings.start == ws.project.settings.start == "warm"
 
 
 def test_a_running_fit_shows_live_and_outlasts_a_page_switch(busy_workspace):

@@ -44,7 +44,7 @@ def fit_page(ws: Workspace) -> None:
         if not job_progress(ws, "fit"):
             _status(ws, project)
     watch(ws, project)
-    if result is not None and not busy:
+    if result is not None and not busy and not (job and job.stopped):
         _choices(result)
 
 
@@ -52,7 +52,7 @@ def _status(ws: Workspace, project: Project) -> None:
     job, result = ws.jobs.get("fit"), project.result
     unusable_functions(ws, project)
     if job is not None and job.stopped:
-        kept = " The previous result is kept." if result is not None else ""
+        kept = " The previous result is kept, on the other pages." if result is not None else ""
         st.info(f"The fit was stopped.{kept}", icon=":material/stop:")
         return
     if job is None and result is None:
@@ -130,13 +130,13 @@ def _start_cold(ws: Workspace) -> None:
 
 def _choices(result: Result) -> None:
     low, high = min(result.k.values()), max(result.k.values())
-    edges, lam, noise, k = st.columns(4)
-    edges.metric("Edges", len(result.links), help="Arrows in the graph at this lambda.")
-    lam.metric(
+    row = st.container(horizontal=True)
+    row.metric("Edges", len(result.links), help="Arrows in the graph at this lambda.")
+    row.metric(
         "Lambda", f"{result.lam:.3g}", help="Larger keeps fewer edges. Slide it on the Graph page."
     )
-    noise.metric("Noise", result.noise.capitalize(), help="Equal for all nodes, or free for each.")
-    k.metric("K", str(low) if low == high else f"{low} to {high}", help="Basic shapes per curve.")
+    row.metric("Noise", result.noise.capitalize(), help="Equal for all nodes, or free for each.")
+    row.metric("K", str(low) if low == high else f"{low} to {high}", help="Basic shapes per curve.")
     if low < high:
         with st.expander("K of each node"):
             st.text(", ".join(f"{name}: {size}" for name, size in result.k.items()))

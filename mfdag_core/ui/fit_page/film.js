@@ -54,7 +54,9 @@ class Film {
     const sizes = unpack(source?.values ?? "").map(Math.abs).filter((size) => size > 1e-9).sort();
     if (!sizes.length) return 1;
     const most = sizes[Math.floor(0.95 * (sizes.length - 1))];
-    return sizes.at(-1) > 2.5 * most ? most : sizes.at(-1);
+    const limit = sizes.at(-1) > 2.5 * most ? most : sizes.at(-1);
+    // Without a truth it is a power of two, which seldom changes as frames arrive.
+    return this.trueC ? limit : 2 ** Math.round(Math.log2(limit));
   }
 
   // No axis zooms in on rounding: each has a fixed floor, or a least span.

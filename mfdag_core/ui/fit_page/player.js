@@ -96,7 +96,6 @@ class Player {
     add(panel(upper, "truth", "True C").box, "div", "key", "rows drive columns");
     this.nodePicker = picker(panel(lower, "basis", "Basis of"), "Node", "node");
     this.samplePicker = picker(panel(lower, "curves", "Its curves in sample"), "Sample", "sample");
-    this.panels.curves.note.textContent = "dots: measured";
     for (const [name, [title, about]] of Object.entries(TRACES)) panel(side, name, title, about);
   }
 
@@ -137,6 +136,10 @@ class Player {
     panels.f1.box.hidden = !film.trueEdges;
     panels.heat.title.textContent = `${film.shape.whole ? "Fitted C" : "Block sizes of C"}${film.trueC ? ", rotated" : ""}`;
     panels.basis.note.textContent = film.trueC ? "pale: true" : "";
+    const { functions, allFunctions } = film.nodes[this.state.node];
+    const some = (shown, all) => (shown < all ? `first ${shown} of ${all}` : "");
+    panels.curves.note.textContent = some(functions.length, allFunctions) || "dots: measured";
+    this.nodePicker.title = some(film.nodes.length, film.names.length);
     const limit = brief(film.heatLimit, 2), ramp = document.createElement("i");
     ramp.className = "ramp";
     ramp.style.background = `linear-gradient(90deg, ${film.shape.whole ? `${blue}, ` : ""}${grey}10, ${red})`;
@@ -213,6 +216,7 @@ class Player {
     const { film, panels } = this, line = beat.frame.lines[beat.half], { blue, red, grey } = film.colours;
     this.root.dataset.half = beat.half;
     this.scrubber.value = this.position;
+    this.scrubber.style.setProperty("--done", `${(100 * this.position) / Math.max(film.beats.length - 1, 1)}%`);
     this.scrubber.ariaValueText = this.title.textContent = line.title;
     this.text.textContent = line.text;
     this.equation.innerHTML = equationMarkup(line.equation);

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.truth import Truth
 from mfdag_core.fitting.recording import Frame
 from mfdag_core.project import Project, truth_for_result
@@ -29,18 +29,24 @@ def _play(ws: Workspace, project: Project) -> None:
     with any_errors():
         if job is not None and recording is not None and (job.busy or job.stopped):
             if frames := recording.frames:  # Before the first, the data has not been checked.
-                replay = _replay(recording.key, project.data, recording.settings, project.truth)
+                replay = _replay(ws, recording.key, project.data, recording.settings, project.truth)
                 player(replay.script(frames, None, live=job.busy), "fit_player")
         elif result is not None:
             recording = result.problem.recording
             frames = recording.frames if recording else frames_from_history(result)
-            key = recording.key if recording else f"{id(result.problem)} {result.lam}"
-            replay = _replay(key, result.data, result.settings, truth_for_result(project))
+            key = (
+                recording.key
+                if recording
+                else f"{hash((fingerprint(result.data), repr(result.settings)))}"
+            )
+            replay = _replay(ws, key, result.data, result.settings, truth_for_result(project))
             player(replay.script(frames, result), "fit_player")
 
 
-def _replay(key: str, data: Dataset, settings: Settings, truth: Truth | None) -> Replay:
-    kept: Replay | None = st.session_state.get("replay")
+def _replay(
+    ws: Workspace, key: str, data: Dataset, settings: Settings, truth: Truth | None
+) -> Replay:
+    kept: Replay | None = ws.extras.get("replay")
     if kept is None or kept.key != key or kept.truth is not truth:
-        kept = st.session_state["replay"] = Replay(key, data, settings, truth)
+        kept = ws.extras["replay"] = Replay(key, data, settings, truth)
     return kept
