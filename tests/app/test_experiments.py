@@ -96,7 +96,7 @@ def test_each_lesson_follows_its_control(step, widget, key, value):
 def test_the_em_lesson_plays_a_fit_of_the_data_asked_for():
     app = open_page("how_it_works")
     choose(app, "lesson", "4. EM")
-    before = app.get("bidi_component")[0].proto.json
+    before = app.get("bidi_component")[-1].proto.json
     assert_no_crash(app.select_slider(key="lesson_gaps").set_value(30).run())
     assert "M-step 2" in before
-    assert app.get("bidi_component")[0].proto.json != before
+    assert app.get("bidi_component")[-1].proto.json != before

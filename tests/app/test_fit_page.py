@@ -17,7 +17,7 @@ from tests.app.helpers import (
 
 def script(app):
     """What the player was sent."""
-    (player,) = app.get("bidi_component")
+    (player,) = (c for c in app.get("bidi_component") if "player" in c.proto.component_name)
     return json.loads(player.proto.json)
 
 
