@@ -41,8 +41,6 @@ class Job(Generic[Value]):
         self, work: Callable[[OnStep], Value | Iterator[Value]], on_done: Callable[[Value], None]
     ) -> None:
         self.step = Step(stage="Starting")
-        self.iterations: list[Step] = []
-        """Every step that ended an EM iteration."""
         self.error: str | None = None
         self.stopped = False
         self._on_done = on_done
@@ -115,5 +113,3 @@ class Job(Generic[Value]):
         elif step.fraction != self.step.fraction:
             self._pace = [*self._pace[:1], (time.monotonic(), step.fraction)]
         self.step = step
-        if step.iteration is not None:
-            self.iterations.append(step)

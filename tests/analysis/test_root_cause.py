@@ -10,6 +10,7 @@ from mfdag_core.analysis.root_cause import root_cause
 from mfdag_core.analysis.unusual import unusual_samples
 from mfdag_core.data.dataset import take_samples
 from mfdag_core.data.simulate import KINDS
+from mfdag_core.figures.root_cause import share_highlights, shares_figure
 
 
 @cache
@@ -115,3 +116,15 @@ def test_one_value_nodes_and_an_uncertain_arrow():
     assert f"{source} → {target}" in found.notices[0]
     assert not found.shares.set_index("kind")["certain"]["ancestor"]
     assert "share the blame" in root_cause(result, "8", source).notices[0]
+
+
+def test_the_graph_and_the_bars_give_a_node_one_figure():
+    data, _ = mf.simulate("generic", 60, 3, k=2, n_edges=2, noise_variance=0.5, seed=0)
+    result = mf.fit(data)
+    node = result.pairs[0][1]
+    found = mf.root_cause(result, "1", node)
+    bars = shares_figure(found)
+    shown = dict(zip(bars.layout.yaxis.ticktext, bars.data[0].text, strict=True))
+    assert shown.pop("Outside the basis") != "0%"
+    marks = {name: mark.note for name, mark in share_highlights(found, node).items()}
+    assert marks == {name.removesuffix(" itself"): text for name, text in shown.items()}

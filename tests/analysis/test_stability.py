@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.analysis.stability import resampled_rows
+from mfdag_core.analysis.stability import resampled_rows, resampling
 from mfdag_core.analysis.validation import cross_validate
 
 
@@ -97,3 +97,14 @@ def test_stopping_one_run_leaves_another_alone(case):
         with pytest.raises(TimeoutError):
             mf.bootstrap(case[0], 100, n_jobs=2, on_step=stop)
         assert other.result().n_resamples == 20
+
+
+def test_a_run_that_was_stopped_goes_on_to_the_same_end():
+    result = mf.fit(mf.simulate("natural", 40, 4, k=2, n_times=6, seed=0)[0])
+    stages = resampling(result, 6, block=2, n_jobs=1)
+    done = next(tally for tally in stages if tally.n_tried == 2)
+    stages.close()
+    later = list(resampling(result, 6, block=2, done=done, n_jobs=1))
+    assert [tally.n_tried for tally in later] == [3, 4, 5, 6]
+    whole = mf.bootstrap(result, 6, block=2, n_jobs=1)
+    np.testing.assert_array_equal(later[-1].counts, whole.counts)
