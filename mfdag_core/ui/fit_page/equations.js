@@ -13,16 +13,34 @@ const EQUATIONS = {
     ["<i>x</i> = <i>C</i><sup>T</sup><i>x</i> + <i>ξ</i>", "Eq. 8"],
   ],
   posterior: [
-    ["<i>x</i> | <i>Y</i> ~ N(<i>u</i>, Σ), &ensp;<i>u</i> = Σ <i>B</i><sup>T</sup><i>Y</i> / <i>r</i>²", "Prop. 1"],
-    ["Σ<sup>−1</sup> = (<i>I</i> − <i>C</i>) Ω<sup>−1</sup>(<i>I</i> − <i>C</i>)<sup>T</sup> + <i>B</i><sup>T</sup><i>B</i> / <i>r</i>²", ""],
+    [
+      "<i>x</i> | <i>Y</i> ~ N(<i>u</i>, Σ), &ensp;<i>u</i> = Σ <i>B</i><sup>T</sup><i>Y</i> / <i>r</i>²",
+      "Prop. 1",
+    ],
+    [
+      "Σ<sup>−1</sup> = (<i>I</i> − <i>C</i>) Ω<sup>−1</sup>(<i>I</i> − <i>C</i>)<sup>T</sup> + <i>B</i><sup>T</sup><i>B</i> / <i>r</i>²",
+      "",
+    ],
   ],
   penalised: [
-    ["min<sub><i>B</i></sub> E‖<i>Y</i> − <i>B x</i>‖², &ensp;<i>B</i><sup>T</sup><i>B</i> = <i>I</i>", "Eq. 17"],
-    ["min<sub><i>C</i></sub> E‖<i>x</i> − <i>C</i><sup>T</sup><i>x</i>‖²/<i>ω</i>² + <i>λ</i> ∑‖<i>C<sub>ij</sub></i>‖, &ensp;<i>h</i>(<i>W</i>) = 0", "Eq. 19"],
+    [
+      "min<sub><i>B</i></sub> E‖<i>Y</i> − <i>B x</i>‖², &ensp;<i>B</i><sup>T</sup><i>B</i> = <i>I</i>",
+      "Eq. 17",
+    ],
+    [
+      "min<sub><i>C</i></sub> E‖<i>x</i> − <i>C</i><sup>T</sup><i>x</i>‖²/<i>ω</i>² + <i>λ</i> ∑‖<i>C<sub>ij</sub></i>‖, &ensp;<i>h</i>(<i>W</i>) = 0",
+      "Eq. 19",
+    ],
   ],
   fixed: [
-    ["min<sub><i>B</i></sub> E‖<i>Y</i> − <i>B x</i>‖², &ensp;<i>B</i><sup>T</sup><i>B</i> = <i>I</i>", "Eq. 17"],
-    ["min<sub><i>C</i></sub> E‖<i>x</i> − <i>C</i><sup>T</sup><i>x</i>‖² on the graph found", "as Eq. 19"],
+    [
+      "min<sub><i>B</i></sub> E‖<i>Y</i> − <i>B x</i>‖², &ensp;<i>B</i><sup>T</sup><i>B</i> = <i>I</i>",
+      "Eq. 17",
+    ],
+    [
+      "min<sub><i>C</i></sub> E‖<i>x</i> − <i>C</i><sup>T</sup><i>x</i>‖² on the graph found",
+      "as Eq. 19",
+    ],
   ],
   acyclic: [
     ["<i>h</i>(<i>W</i>) = tr exp(<i>W</i> ∘ <i>W</i>) − <i>P</i>", "Eq. 16"],
@@ -31,5 +49,7 @@ const EQUATIONS = {
 };
 
 function equationMarkup(name) {
-  return (EQUATIONS[name] ?? []).map(([formula, number]) => `<span>${formula}</span><small>${number}</small>`).join("");
+  return (EQUATIONS[name] ?? [])
+    .map(([formula, number]) => `<span>${formula}</span><small>${number}</small>`)
+    .join("");
 }

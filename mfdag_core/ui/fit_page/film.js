@@ -17,15 +17,21 @@ function mixed(rows, weight, base = new Float32Array(rows[0].length)) {
 
 function extent(values) {
   const seen = values.filter(Number.isFinite);
-  return [seen.reduce((a, b) => Math.min(a, b), Infinity), seen.reduce((a, b) => Math.max(a, b), -Infinity)];
+  return [
+    seen.reduce((a, b) => Math.min(a, b), Infinity),
+    seen.reduce((a, b) => Math.max(a, b), -Infinity),
+  ];
 }
 
 function dense({ sizes, blocks, values }) {
   const starts = sizes.reduce((all, size) => [...all, all.at(-1) + size], [0]);
-  const side = starts.at(-1), matrix = new Float32Array(side * side), entries = unpack(values);
+  const side = starts.at(-1),
+    matrix = new Float32Array(side * side),
+    entries = unpack(values);
   let next = 0;
   for (const cell of blocks) {
-    const i = Math.floor(cell / sizes.length), j = cell % sizes.length;
+    const i = Math.floor(cell / sizes.length),
+      j = cell % sizes.length;
     for (let row = starts[i]; row < starts[i + 1]; row++) {
       matrix.set(entries.subarray(next, (next += sizes[j])), row * side + starts[j]);
     }
@@ -37,7 +43,8 @@ class Film {
   constructor(script, halves) {
     Object.assign(this, script);
     this.beats = this.frames.flatMap((frame, index) =>
-      (halves && frame.lines.e ? ["e", "m"] : ["whole"]).map((half) => ({ frame, index, half })));
+      (halves && frame.lines.e ? ["e", "m"] : ["whole"]).map((half) => ({ frame, index, half })),
+    );
     this.fitted = this.frames.filter((frame) => frame.c);
     this.shape = this.trueC ?? this.fitted[0]?.c ?? { sizes: this.names.map(() => 1), whole: true };
     this.trueMatrix = this.trueC && dense(this.trueC);
@@ -51,7 +58,10 @@ class Film {
   // A few huge entries, from nearly collinear parents, would leave the rest unseen.
   findHeatLimit() {
     const source = this.trueC ?? this.fitted.findLast((frame) => frame.c.blocks.length)?.c;
-    const sizes = unpack(source?.values ?? "").map(Math.abs).filter((size) => size > 1e-9).sort();
+    const sizes = unpack(source?.values ?? "")
+      .map(Math.abs)
+      .filter((size) => size > 1e-9)
+      .sort();
     if (!sizes.length) return 1;
     const most = sizes[Math.floor(0.95 * (sizes.length - 1))];
     const limit = sizes.at(-1) > 2.5 * most ? most : sizes.at(-1);
@@ -63,13 +73,21 @@ class Film {
   findTraces() {
     const trace = (name, scale) => {
       const points = this.frames.flatMap((frame, index) =>
-        frame[name] == null ? [] : [{ index, value: frame[name] }]);
+        frame[name] == null ? [] : [{ index, value: frame[name] }],
+      );
       const runs = name === "objective" || name === "distance"; // These begin anew with each EM run.
       return { points, runs, ...scale(...extent(points.map((point) => point.value))) };
     };
     return {
-      objective: trace("objective", (low, high) => ({ low, high: Math.max(high, low + this.leastProgress) })),
-      distance: trace("distance", (_, high) => ({ low: 0.01, high: Math.max(high, 10), log: true })),
+      objective: trace("objective", (low, high) => ({
+        low,
+        high: Math.max(high, low + this.leastProgress),
+      })),
+      distance: trace("distance", (_, high) => ({
+        low: 0.01,
+        high: Math.max(high, 10),
+        log: true,
+      })),
       f1: trace("f1", () => ({ low: 0, high: 1 })),
       error: trace("error", (_, high) => ({ low: 0, high: Math.max(high, 1) })),
     };
@@ -79,8 +97,12 @@ class Film {
   look(node) {
     if (!this.looks.has(node)) {
       const { functions, times, points, trueBasis } = this.nodes[node];
-      const x = unpack(times), truth = trueBasis ? rowsOf(unpack(trueBasis), x.length) : [];
-      const bases = [...truth, ...this.fitted.flatMap((frame) => this.basis(frame, node, x.length))];
+      const x = unpack(times),
+        truth = trueBasis ? rowsOf(unpack(trueBasis), x.length) : [];
+      const bases = [
+        ...truth,
+        ...this.fitted.flatMap((frame) => this.basis(frame, node, x.length)),
+      ];
       const limit = Math.max(1e-9, ...bases.map((row) => extent(row.map(Math.abs))[1]));
       const means = rowsOf(unpack(this.fitted[0]?.nodes[node].mean ?? ""), x.length);
       const measured = rowsOf(unpack(points), x.length);
@@ -92,21 +114,25 @@ class Film {
   // Rotated onto the true basis, where there is one.
   basis(frame, node, width) {
     const { k, basis, turn } = frame.nodes[node];
-    const rows = rowsOf(unpack(basis), width), q = unpack(turn);
+    const rows = rowsOf(unpack(basis), width),
+      q = unpack(turn);
     return rows.map((_, to) => mixed(rows, (from) => q[from * k + to]));
   }
 
   curves(frame, scored, node, sample, width) {
     const { k, basis, mean } = frame.nodes[node];
-    const rows = rowsOf(unpack(basis), width), means = rowsOf(unpack(mean), width);
+    const rows = rowsOf(unpack(basis), width),
+      means = rowsOf(unpack(mean), width);
     const scores = scored && unpack(scored.nodes[node].scores);
     return means.map((base, l) =>
-      scores ? mixed(rows, (n) => scores[(sample * means.length + l) * k + n], base) : base);
+      scores ? mixed(rows, (n) => scores[(sample * means.length + l) * k + n], base) : base,
+    );
   }
 
   // An E-step has the last frame's parameters, and this frame's scores.
   picture({ frame, index, half }, node, sample) {
-    const at = half === "e" ? index - 1 : index, now = this.frames[at];
+    const at = half === "e" ? index - 1 : index,
+      now = this.frames[at];
     const source = this.frames.slice(at).find((other) => other.c) ?? this.fitted.at(-1);
     const scored = this.cold && frame.iteration === 0 ? null : frame.c ? frame : source;
     const width = this.look(node).x.length;
@@ -129,6 +155,8 @@ function between(from, to, share) {
   };
   const edges = new Map([...from.edges].map(([cell, alpha]) => [cell, alpha * (1 - share)]));
   for (const cell of to.edges.keys()) edges.set(cell, (edges.get(cell) ?? 0) + share);
-  const [heat, basis, curves] = ["heat", "basis", "curves"].map((name) => blend(from[name], to[name]));
+  const [heat, basis, curves] = ["heat", "basis", "curves"].map((name) =>
+    blend(from[name], to[name]),
+  );
   return { ...to, edges, heat, basis, curves };
 }

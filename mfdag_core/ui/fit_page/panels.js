@@ -1,65 +1,15 @@
-// Each panel of the player, drawn on a canvas. Users' text goes in only through fillText.
+// Each panel of the player, drawn on a Sheet.
 
 const MOST_LABELS = 24;
 
-// A canvas in CSS pixels, or in larger ones on a full screen.
-class Sheet {
-  constructor(canvas, theme) {
-    const scale = theme.zoom * devicePixelRatio;
-    this.width = canvas.clientWidth / theme.zoom;
-    this.height = canvas.clientHeight / theme.zoom;
-    canvas.width = Math.round(this.width * scale);
-    canvas.height = Math.round(this.height * scale);
-    this.pen = canvas.getContext("2d");
-    this.pen.scale(scale, scale);
-    this.pen.lineJoin = this.pen.lineCap = "round";
-    this.theme = theme;
-  }
-
-  line(points, colour, { width = 1, alpha = 1, dash = [], fill = false } = {}) {
-    const { pen } = this;
-    Object.assign(pen, { strokeStyle: colour, fillStyle: colour, lineWidth: width, globalAlpha: alpha });
-    pen.setLineDash(dash);
-    pen.beginPath();
-    for (const [x, y] of points) pen.lineTo(x, y);
-    if (points.length === 1) this.dot(points[0], 1.5 * width, colour, alpha);
-    else if (fill) pen.fill();
-    else pen.stroke();
-  }
-
-  dot([x, y], radius, colour, alpha = 1) {
-    Object.assign(this.pen, { fillStyle: colour, globalAlpha: alpha });
-    this.pen.beginPath();
-    this.pen.arc(x, y, radius, 0, 2 * Math.PI);
-    this.pen.fill();
-  }
-
-  box(x, y, width, height, colour, alpha) {
-    Object.assign(this.pen, { fillStyle: colour, globalAlpha: alpha });
-    this.pen.fillRect(x, y, width, height);
-  }
-
-  text(words, x, y, { align = "center", size = 10.5, alpha = 0.7, colour, room = 999 } = {}) {
-    const { pen, theme } = this;
-    Object.assign(pen, { font: `${size}px ${theme.font}`, textAlign: align, textBaseline: "middle" });
-    Object.assign(pen, { fillStyle: colour ?? theme.text, globalAlpha: alpha });
-    let letters = [...words].slice(0, 80), shown = letters.join("");
-    while (letters.length > 1 && pen.measureText(shown).width > room) {
-      letters.pop();
-      shown = `${letters.join("")}…`;
-    }
-    pen.fillText(shown, x, y);
-  }
-
-  note(words) {
-    this.text(words, this.width / 2, this.height / 2, { size: 12, alpha: 0.55, room: this.width });
-  }
-}
-
 function brief(value, digits = 3) {
   const size = Math.abs(value);
-  if (size && (size >= 1e6 || size < 1e-3)) return value.toExponential(0).replace("e+", "e").replace("-", "−");
-  return String(size >= 10 ** digits ? Math.round(value) : +value.toPrecision(digits)).replace("-", "−");
+  if (size && (size >= 1e6 || size < 1e-3))
+    return value.toExponential(0).replace("e+", "e").replace("-", "−");
+  return String(size >= 10 ** digits ? Math.round(value) : +value.toPrecision(digits)).replace(
+    "-",
+    "−",
+  );
 }
 
 // Nodes keep their places on a ring. Short names go inside the nodes, and long ones beside them.
@@ -67,7 +17,9 @@ function ringOf(sheet, names) {
   const inside = names.length <= 12 && names.every((name) => name.length <= 3);
   const named = !inside && names.length <= MOST_LABELS;
   const radius = inside ? 14 : names.length > 60 ? 1.5 : 4;
-  const across = named ? sheet.width * 0.24 : Math.min(sheet.width / 2 - radius - 3, sheet.height * 0.62);
+  const across = named
+    ? sheet.width * 0.24
+    : Math.min(sheet.width / 2 - radius - 3, sheet.height * 0.62);
   const down = sheet.height / 2 - (named ? 17 : radius + 3);
   const spots = names.map((_, n) => {
     const angle = (2 * Math.PI * n) / names.length;
@@ -77,30 +29,41 @@ function ringOf(sheet, names) {
 }
 
 function drawArrow(sheet, { spots, radius }, cell, colour, style) {
-  const [x0, y0] = spots[Math.floor(cell / spots.length)], [x1, y1] = spots[cell % spots.length];
-  const length = Math.hypot(x1 - x0, y1 - y0), dx = (x1 - x0) / length, dy = (y1 - y0) / length;
+  const [x0, y0] = spots[Math.floor(cell / spots.length)],
+    [x1, y1] = spots[cell % spots.length];
+  const length = Math.hypot(x1 - x0, y1 - y0),
+    dx = (x1 - x0) / length,
+    dy = (y1 - y0) / length;
   const at = (along, aside = 0) => [x0 + along * dx - aside * dy, y0 + along * dy + aside * dx];
-  const tip = length - radius - 2, head = spots.length > MOST_LABELS ? 5 : 9;
+  const tip = length - radius - 2,
+    head = spots.length > MOST_LABELS ? 5 : 9;
   sheet.line([at(radius + 2), at(tip - head + 1)], colour, style);
   const corners = [at(tip), at(tip - head, 0.42 * head), at(tip - head, -0.42 * head)];
   sheet.line(corners, colour, { alpha: style.alpha, fill: true });
 }
 
 function drawGraph(sheet, film, picture, chosen) {
-  const { blue, red, grey } = film.colours, ring = ringOf(sheet, film.names);
-  const truth = film.trueEdges && new Set(film.trueEdges), doubt = new Set(picture.now.uncertain);
+  const { blue, red, grey } = film.colours,
+    ring = ringOf(sheet, film.names);
+  const truth = film.trueEdges && new Set(film.trueEdges),
+    doubt = new Set(picture.now.uncertain);
   const width = film.names.length > MOST_LABELS ? 0.8 : 1.8;
   for (const cell of truth ?? []) {
-    drawArrow(sheet, ring, cell, grey, { width, alpha: 0.28 * (1 - (picture.edges.get(cell) ?? 0)) });
+    drawArrow(sheet, ring, cell, grey, {
+      width,
+      alpha: 0.28 * (1 - (picture.edges.get(cell) ?? 0)),
+    });
   }
   for (const [cell, alpha] of picture.edges) {
     const colour = truth && !truth.has(cell) ? red : blue;
     drawArrow(sheet, ring, cell, colour, { width, alpha, dash: doubt.has(cell) ? [0.5, 4] : [] });
   }
   ring.spots.forEach(([x, y], n) => {
-    const { text, background } = sheet.theme, on = n === chosen;
+    const { text, background } = sheet.theme,
+      on = n === chosen;
     sheet.dot([x, y], ring.radius, on ? text : grey, on ? 0.85 : ring.inside ? 0.25 : 0.9);
-    if (ring.inside) sheet.text(film.names[n], x, y + 0.5, { size: 12, alpha: 1, colour: on ? background : text });
+    if (ring.inside)
+      sheet.text(film.names[n], x, y + 0.5, { size: 12, alpha: 1, colour: on ? background : text });
     if (!ring.named) return;
     const side = Math.abs(x - sheet.width / 2) < 1 ? 0 : Math.sign(x - sheet.width / 2);
     const align = ["right", "center", "left"][side + 1];
@@ -113,22 +76,43 @@ function drawGraph(sheet, film, picture, chosen) {
 
 // Before EM there are edges but no coefficients: `cells` then marks their blocks.
 function drawHeat(sheet, film, matrix, cells = []) {
-  const { sizes } = film.shape, { blue, red, grey } = film.colours, { names } = film;
-  const starts = sizes.reduce((all, size) => [...all, all.at(-1) + size], [0]), count = starts.at(-1);
-  const long = names.some((name) => name.length > 3), labelled = names.length <= 16;
+  const { sizes } = film.shape,
+    { blue, red, grey } = film.colours,
+    { names } = film;
+  const starts = sizes.reduce((all, size) => [...all, all.at(-1) + size], [0]),
+    count = starts.at(-1);
+  const long = names.some((name) => name.length > 3),
+    labelled = names.length <= 16;
   const margin = !labelled ? 2 : long ? Math.min(84, sheet.width * 0.28) : 24;
   const top = labelled && !long ? 13 : 2;
-  const side = Math.max(10, Math.min(sheet.width - margin - 2, sheet.height - top - 2)), unit = side / count;
+  const side = Math.max(10, Math.min(sheet.width - margin - 2, sheet.height - top - 2)),
+    unit = side / count;
   const left = margin + (sheet.width - margin - side) / 2;
   sheet.box(left, top, side, side, grey, 0.06);
   matrix?.forEach((value, n) => {
     if (!value) return;
-    const alpha = Math.min(1, Math.abs(value) / film.heatLimit) ** 0.8, cell = Math.max(unit, 1);
-    sheet.box(left + (n % count) * unit, top + Math.floor(n / count) * unit, cell, cell, value > 0 ? red : blue, alpha);
+    const alpha = Math.min(1, Math.abs(value) / film.heatLimit) ** 0.8,
+      cell = Math.max(unit, 1);
+    sheet.box(
+      left + (n % count) * unit,
+      top + Math.floor(n / count) * unit,
+      cell,
+      cell,
+      value > 0 ? red : blue,
+      alpha,
+    );
   });
   for (const [cell, alpha] of matrix ? [] : cells) {
-    const i = Math.floor(cell / sizes.length), j = cell % sizes.length;
-    sheet.box(left + starts[j] * unit, top + starts[i] * unit, sizes[j] * unit, sizes[i] * unit, grey, 0.5 * alpha);
+    const i = Math.floor(cell / sizes.length),
+      j = cell % sizes.length;
+    sheet.box(
+      left + starts[j] * unit,
+      top + starts[i] * unit,
+      sizes[j] * unit,
+      sizes[i] * unit,
+      grey,
+      0.5 * alpha,
+    );
   }
   if (names.length > MOST_LABELS) return;
   for (const start of starts) {
@@ -136,7 +120,8 @@ function drawHeat(sheet, film, matrix, cells = []) {
     sheet.box(left, top + start * unit - 0.5, side, 1, grey, 0.25);
   }
   (labelled ? names : []).forEach((name, n) => {
-    const middle = (starts[n] + sizes[n] / 2) * unit, size = Math.min(10.5, 3 + 0.33 * side / names.length + 2 * long);
+    const middle = (starts[n] + sizes[n] / 2) * unit,
+      size = Math.min(10.5, 3 + (0.33 * side) / names.length + 2 * long);
     sheet.text(name, left - 3, top + middle, { align: "right", room: margin - 3, size });
     if (!long) sheet.text(name, left + middle, 6, { size });
   });
@@ -144,30 +129,45 @@ function drawHeat(sheet, film, matrix, cells = []) {
 
 // A plotting area with its ends labelled. Returns the map from (share of the width, value).
 function axes(sheet, top, height, { low, high, log = false }, labels = [brief(low), brief(high)]) {
-  const left = 36, width = sheet.width - left - 6, bottom = top + height - 6, span = height - 12;
+  const left = 36,
+    width = sheet.width - left - 6,
+    bottom = top + height - 6,
+    span = height - 12;
   const warp = log ? Math.log : (value) => value;
-  for (const [label, y] of [[labels[0], bottom], [labels[1], bottom - span]]) {
+  for (const [label, y] of [
+    [labels[0], bottom],
+    [labels[1], bottom - span],
+  ]) {
     sheet.box(left, y - 0.5, width, 1, sheet.theme.text, 0.1);
     sheet.text(label, left - 5, y, { align: "right", size: 10, alpha: 0.6 });
   }
   return (share, value) => {
-    const up = (warp(Math.max(value, log ? low : -Infinity)) - warp(low)) / (warp(high) - warp(low) || 1);
+    const up =
+      (warp(Math.max(value, log ? low : -Infinity)) - warp(low)) / (warp(high) - warp(low) || 1);
     return [left + share * width, bottom - span * Math.min(Math.max(up, -0.05), 1.05)];
   };
 }
 
 function drawBasis(sheet, film, look, basis) {
   if (!basis) return sheet.note("The bases appear when EM begins");
-  const { palette } = film.colours, { limit } = look;
-  const place = axes(sheet, 0, sheet.height, { low: -limit, high: limit }, [brief(-limit, 2), brief(limit, 2)]);
+  const { palette } = film.colours,
+    { limit } = look;
+  const place = axes(sheet, 0, sheet.height, { low: -limit, high: limit }, [
+    brief(-limit, 2),
+    brief(limit, 2),
+  ]);
   const path = (row) => Array.from(row, (value, t) => place(look.x[t], value));
-  look.truth.forEach((row, k) => sheet.line(path(row), palette[k % palette.length], { width: 7, alpha: 0.2 }));
+  look.truth.forEach((row, k) =>
+    sheet.line(path(row), palette[k % palette.length], { width: 7, alpha: 0.2 }),
+  );
   basis.forEach((row, k) => sheet.line(path(row), palette[k % palette.length], { width: 1.8 }));
 }
 
 // A strip for each function, as their units may differ.
 function drawCurves(sheet, film, look, curves, sample) {
-  const count = look.functions.length, height = sheet.height / count, { text } = sheet.theme;
+  const count = look.functions.length,
+    height = sheet.height / count,
+    { text } = sheet.theme;
   look.functions.forEach((name, l) => {
     const own = look.points[sample * count + l];
     const everyone = look.points.filter((_, n) => n % count === l).flatMap((row) => [...row]);
@@ -175,7 +175,9 @@ function drawCurves(sheet, film, look, curves, sample) {
     if (!(high > low) || own.length === 1) [low, high] = extent(everyone);
     if (!(high > low)) [low, high] = Number.isFinite(low) ? [low - 1, low + 1] : [-1, 1];
     const place = axes(sheet, l * height, height, { low, high }, [brief(low, 2), brief(high, 2)]);
-    own.forEach((value, t) => Number.isFinite(value) && sheet.dot(place(look.x[t], value), 2, text, 0.45));
+    own.forEach(
+      (value, t) => Number.isFinite(value) && sheet.dot(place(look.x[t], value), 2, text, 0.45),
+    );
     const path = Array.from(curves?.[l] ?? [], (value, t) => place(look.x[t], value));
     sheet.line(path, film.colours.purple, { width: 2.2 });
     sheet.text(name, 0, (l + 0.5) * height, { align: "left", room: 34, alpha: 0.9 });
@@ -184,14 +186,24 @@ function drawCurves(sheet, film, look, curves, sample) {
 
 // What is still to come is faint. A new EM run begins a new line.
 function drawTrace(sheet, film, trace, at, idle) {
-  const { points } = trace, { blue, grey } = film.colours;
+  const { points } = trace,
+    { blue, grey } = film.colours;
   if (!points.length) return sheet.note(idle);
   const place = axes(sheet, 0, sheet.height, trace);
   const spot = (n) => place(n / Math.max(points.length - 1, 1), points[n].value);
   points.forEach((point, n) => {
-    const joined = n && !(trace.runs && film.frames[point.index].iteration <= film.frames[points[n - 1].index].iteration);
+    const joined =
+      n &&
+      !(
+        trace.runs &&
+        film.frames[point.index].iteration <= film.frames[points[n - 1].index].iteration
+      );
     const past = point.index <= at;
-    if (joined) sheet.line([spot(n - 1), spot(n)], past ? blue : grey, { width: past ? 2 : 1.2, alpha: past ? 1 : 0.4 });
+    if (joined)
+      sheet.line([spot(n - 1), spot(n)], past ? blue : grey, {
+        width: past ? 2 : 1.2,
+        alpha: past ? 1 : 0.4,
+      });
   });
   const current = points.findIndex((point) => point.index === at);
   if (current >= 0) sheet.dot(spot(current), 3.5, blue);
@@ -200,7 +212,10 @@ function drawTrace(sheet, film, trace, at, idle) {
 // Within one M-step, as between them h is always 0.
 function drawAcyclicity(sheet, film, rounds) {
   if (!rounds.length) return sheet.note("No cycle to remove");
-  const place = axes(sheet, 0, sheet.height, { low: 1e-6, high: film.mostH, log: true }, ["1e−6", brief(film.mostH, 2)]);
+  const place = axes(sheet, 0, sheet.height, { low: 1e-6, high: film.mostH, log: true }, [
+    "1e−6",
+    brief(film.mostH, 2),
+  ]);
   const path = rounds.map((h, n) => place(n / (film.rounds - 1), h ?? film.mostH));
   sheet.line(path, film.colours.blue, { width: 2 });
   sheet.dot(path.at(-1), 3.5, film.colours.blue);

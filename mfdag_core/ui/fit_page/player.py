@@ -8,7 +8,7 @@ from streamlit.components.v2 import component
 from mfdag_core.figures.style import BLUE, GREY, PALETTE, PURPLE, RED
 from mfdag_core.replay.scene import Json
 
-_SCRIPTS = ("film.js", "panels.js", "equations.js", "player.js")
+_SCRIPTS = ("film.js", "sheet.js", "panels.js", "stage.js", "equations.js", "player.js")
 
 
 def player(script: Json, key: str) -> None:
