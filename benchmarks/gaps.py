@@ -44,7 +44,7 @@ def main() -> None:
     parser.add_argument("--whole-curves", action="store_true", help="add a slower case")
     args = parser.parse_args()
     mf.fit(mf.simulate(n_nodes=3)[0])  # Warm up.
-    rows = {}
+    rows: dict[tuple[str, str], dict[str, float]] = {}
     for kind in ("paper", "natural"):
         complete, truth = mf.simulate(kind, 2000, 100)
         cases = {"none": complete, "10% of points": mf.simulate(kind, 2000, 100, missing=0.1)[0]}

@@ -15,7 +15,7 @@ def checks(result: Result) -> pd.DataFrame:
     """Faults in the data, then doubts about the fit: kind, finding, remedy, nodes."""
     check_result(result)
     result.solution()  # Convergence is judged only once EM has run.
-    rows = [
+    rows: list[tuple[object, ...]] = [
         (fault.kind, fault.finding, _BLANK if fault.stretch else _LEAVE_OUT, fault.member[:1])
         for fault in check_data(result.data)
     ]

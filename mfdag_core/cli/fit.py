@@ -50,6 +50,7 @@ def run(args: Namespace) -> None:
     resample.check_arguments(args)
     rules = None if args.constraints is None else _constraints_text(args.constraints)
     data = files.load(args)
+    resample.check_block(args, data.n_samples)
     if rules is not None:
         settings = replace(settings, constraints=read_constraints(rules, data.names))
     result = fit_with(data, settings, _stage_printer())
@@ -67,7 +68,11 @@ def run(args: Namespace) -> None:
     stability, stopped = resample.stability_of(result, args) if args.bootstrap else (None, False)
     label = ", ".join(Path(file).name for file in args.files)
     project = Project(
-        source=result.data, label=label, settings=settings, result=result, stability=stability
+        source=result.data,
+        label=label,
+        settings=result.settings,
+        result=result,
+        stability=stability,
     )
     try:
         outputs.write_all(project, paths, args.force)

@@ -2,7 +2,7 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import closing, suppress
+from contextlib import suppress
 
 from mfdag_core.analysis.stability import Stability, resampling
 from mfdag_core.errors import InputError, check_count
@@ -25,6 +25,14 @@ def check_arguments(args: Namespace) -> None:
                 raise InputError(f"--{name} is for resampling. Add --bootstrap N.")
 
 
+def check_block(args: Namespace, n_samples: int) -> None:
+    """Before the fit, which would otherwise be lost."""
+    if (args.block or 0) > n_samples // 2:
+        raise InputError(
+            f"--block is {args.block}. Give at most {n_samples // 2}, half the samples."
+        )
+
+
 def stability_of(result: Result, args: Namespace) -> tuple[Stability | None, bool]:
     """The resamples that were done, and whether Ctrl+C cut them short."""
     from tqdm import tqdm
@@ -36,9 +44,8 @@ def stability_of(result: Result, args: Namespace) -> tuple[Stability | None, boo
     with (
         suppress(KeyboardInterrupt),
         tqdm(total=args.bootstrap, desc="Resampling", unit="fit", mininterval=pause) as bar,
-        closing(resampling(result, args.bootstrap, **options)) as tallies,
     ):
-        for tally in tallies:
+        for tally in resampling(result, args.bootstrap, **options):
             bar.update(tally.n_tried - bar.n)
         return tally, False
     print(f"Stopped after {tally.n_tried if tally else 0} resamples.", file=sys.stderr)

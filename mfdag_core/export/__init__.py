@@ -1,6 +1,6 @@
 """Saved projects, graph formats, figures as SVG and the report.
 
-Call it to write a result to a file: `export(result, path)`, described in `by_extension.export`.
+Calling the package calls `by_extension.export`, whose docstring it shows to users.
 Nothing imported here loads a plotting library, so that `import mfdag_core` stays light.
 """
 
@@ -21,4 +21,4 @@ class _CallablePackage(ModuleType):
 
 
 sys.modules[__name__].__class__ = _CallablePackage
-__doc__ = export.__doc__
+__doc__ = export.__doc__ or ""

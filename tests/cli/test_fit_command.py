@@ -46,6 +46,7 @@ def test_flags_and_a_constraints_file_reach_the_fit(case, tmp_path, capsys, meth
         (["--constraints", "absent.json"], "cannot be read"),
         (["--constraints", "{tiers"], "not valid JSON"),
         (["--constraints", '{"required": [["X1", "Y"]]}'], "no node 'Y'"),
+        (["--bootstrap", "2", "--block", "76"], "--block is 76"),
         (["--log", "X1"], "logarithm"),
     ],
 )
