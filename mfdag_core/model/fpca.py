@@ -29,25 +29,25 @@ class Components:
     expansion: Expansion
     scores: Floats
     """(N, L K), centred. Posterior means where there are gaps."""
-    spread: Floats
+    gap_covariance: Floats
     """(L, K, K): the mean posterior covariance that gaps leave in a curve's scores."""
     explained: Floats
     """The share of variance that 1, 2, ... components explain, as far as was looked."""
-    white: bool
+    leaves_white_noise: bool
     """Whether the components leave a floor of white noise, and all stand clear of it."""
     truncated: bool
     """Whether they leave shapes instead. Curves that are short or noise-free do neither."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Rank:
+class _FitAtK:
     """The best fit with k components, on the unit-variance scale."""
 
     shift: Floats
     basis: Floats
-    left: float
+    unexplained: float
     """Variance left over, summed over time."""
-    peak: float
+    next_eigenvalue: float
     """The largest eigenvalue of what is left."""
     scores: Floats | None = None
     spread: Floats | None = None
@@ -67,12 +67,12 @@ def principal_components(
     else:
         ladder = _ranks_with_gaps(scaled, curves.seen, monitor)
 
-    ranks: list[_Rank] = []
+    ranks: list[_FitAtK] = []
     for rank in islice(ladder, most):
         ranks.append(rank)
         if _exhausted(rank) or (k is None and _only_noise_left(rank, n_curves)):
             break
-    size = len(ranks) if k else _choose(ranks, n_curves)
+    size = len(ranks) if k else _choose_k(ranks, n_curves)
     if not _exhausted(ranks[-1]):
         ranks += islice(ladder, max(0, min(look_ahead, n_times - 1) - len(ranks)))
 
@@ -87,23 +87,25 @@ def principal_components(
         np.maximum(point_noise, NOISE_FLOOR) * curves.variance,
     )
     spread = np.zeros((n_functions, size, size)) if best.spread is None else best.spread
-    testable = n_times - size >= _FLOOR_WIDTH and best.left > _ROUNDING * n_times
+    testable = n_times - size >= _FLOOR_WIDTH and best.unexplained > _ROUNDING * n_times
     white = _only_noise_left(best, n_curves)
     return Components(
         expansion,
         (scores * scale).reshape(n_samples, -1),
         spread * curves.variance[:, None, None],
-        np.array([1 - rank.left / n_times for rank in ranks]),
-        white=testable and white and not (size > 1 and _only_noise_left(ranks[size - 2], n_curves)),
+        np.array([1 - rank.unexplained / n_times for rank in ranks]),
+        leaves_white_noise=testable
+        and white
+        and not (size > 1 and _only_noise_left(ranks[size - 2], n_curves)),
         truncated=testable and not white,
     )
 
 
-def _exhausted(rank: _Rank) -> bool:
-    return rank.left <= 10 * NOISE_FLOOR * len(rank.basis)
+def _exhausted(rank: _FitAtK) -> bool:
+    return rank.unexplained <= 10 * NOISE_FLOOR * len(rank.basis)
 
 
-def _only_noise_left(rank: _Rank, n_curves: int) -> bool:
+def _only_noise_left(rank: _FitAtK, n_curves: int) -> bool:
     """Whether the top eigenvalue left is one that white noise gives (the Marchenko-Pastur edge).
 
     The test is relative to what is left, so very uneven variances do not hide a component.
@@ -111,25 +113,27 @@ def _only_noise_left(rank: _Rank, n_curves: int) -> bool:
     dimensions = max(len(rank.basis) - rank.basis.shape[1], 1)
     per_function = max(n_curves, 1) / len(rank.shift)  # The noisiest function may dominate.
     edge = (1 + np.sqrt(dimensions / per_function)) ** 2
-    return bool(rank.peak <= 1.1 * edge * rank.left / dimensions)
+    return bool(rank.next_eigenvalue <= 1.1 * edge * rank.unexplained / dimensions)
 
 
-def _choose(ranks: list[_Rank], n_curves: int) -> int:
+def _choose_k(ranks: list[_FitAtK], n_curves: int) -> int:
     """The K where the spectrum drops to a noise floor; without one, a modest share of variance."""
     last = ranks[-1]
     n_times = len(last.basis)
     if len(ranks) <= max(MODEST_K, n_times - _FLOOR_WIDTH):
         if _exhausted(last):  # Noise-free curves. Components that only rounding made are left out.
-            return 1 + sum(rank.left > _ROUNDING * n_times for rank in ranks)
-        if _only_noise_left(last, n_curves) and (len(ranks) == 1 or ranks[-2].peak > 3 * last.peak):
+            return 1 + sum(rank.unexplained > _ROUNDING * n_times for rank in ranks)
+        if _only_noise_left(last, n_curves) and (
+            len(ranks) == 1 or ranks[-2].next_eigenvalue > 3 * last.next_eigenvalue
+        ):
             return len(ranks)
     for size, rank in enumerate(ranks[:MODEST_K], start=1):
-        if rank.left <= (1 - ENOUGH_VARIANCE) * len(rank.basis):
+        if rank.unexplained <= (1 - ENOUGH_VARIANCE) * len(rank.basis):
             return size
     return min(len(ranks), MODEST_K)
 
 
-def _leading(rows: Floats, count: int) -> tuple[Floats, Floats]:
+def _top_eigenpairs(rows: Floats, count: int) -> tuple[Floats, Floats]:
     """The largest eigenvalues of rows' rows, with eigenvectors whose largest entry is positive."""
     n_times = rows.shape[1]
     if n_times <= 100 + 2 * count:
@@ -146,23 +150,23 @@ def _leading(rows: Floats, count: int) -> tuple[Floats, Floats]:
     return np.maximum(values[::-1][:count], 0), vectors * signs
 
 
-def _complete_ranks(scaled: Floats, most: int) -> Iterator[_Rank]:
+def _complete_ranks(scaled: Floats, most: int) -> Iterator[_FitAtK]:
     rows = scaled.reshape(-1, scaled.shape[2])
-    values, vectors = _leading(rows, most + 1)
+    values, vectors = _top_eigenpairs(rows, most + 1)
     values = np.append(values / len(rows), 0.0)
     for k in range(1, len(values)):
         left = max(rows.shape[1] - float(values[:k].sum()), 0.0)
-        yield _Rank(np.zeros(scaled.shape[1:]), vectors[:, :k].copy(), left, float(values[k]))
+        yield _FitAtK(np.zeros(scaled.shape[1:]), vectors[:, :k].copy(), left, float(values[k]))
 
 
-def _ranks_with_gaps(scaled: Floats, seen: Mask, monitor: Monitor) -> Iterator[_Rank]:
+def _ranks_with_gaps(scaled: Floats, seen: Mask, monitor: Monitor) -> Iterator[_FitAtK]:
     n_samples, n_functions, n_times = scaled.shape
     weight = seen.astype(float)
     per_time = np.sqrt(np.maximum(weight.sum(axis=(0, 1)), 1))
     n_points = weight.sum(axis=(0, 2))
     shift: Floats = np.zeros((n_functions, n_times))
     basis: Floats = np.empty((n_times, 0))
-    _, direction = _leading(scaled.reshape(-1, n_times) / per_time, 1)
+    _, direction = _top_eigenpairs(scaled.reshape(-1, n_times) / per_time, 1)
     noise = np.ones(n_functions)
     while True:
         basis = np.linalg.qr(np.hstack([basis, direction]))[0]
@@ -189,8 +193,8 @@ def _ranks_with_gaps(scaled: Floats, seen: Mask, monitor: Monitor) -> Iterator[_
             previous, left = left, float(squares(residual).sum() / n_points.sum() * n_times)
             if left > 0.98 * previous or left < NOISE_FLOOR:
                 break
-        peak, direction = _leading(residual.reshape(-1, n_times) / per_time, 1)
-        yield _Rank(shift, basis, left, float(peak[0]), scores, spread)
+        peak, direction = _top_eigenpairs(residual.reshape(-1, n_times) / per_time, 1)
+        yield _FitAtK(shift, basis, left, float(peak[0]), scores, spread)
 
 
 def _regress_times(

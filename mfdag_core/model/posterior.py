@@ -30,7 +30,7 @@ EXACT_UP_TO = 100
 """Coefficients. Up to here a factorisation for each pattern of gaps is about as quick."""
 _FEW_PATTERNS = 20
 """Setting up the shared factor costs about as much as solving so many."""
-_SAMPLES_AT_ONCE = 1024
+SAMPLES_AT_ONCE = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +56,10 @@ class Posterior:
 def posterior(model: Model, observed: Observed, monitor: Monitor | None = None) -> Posterior:
     root = model.precision_root
     log_det = -2 * float(np.log(root.diagonal()).sum())
-    return condition(model.expansions, root, log_det, observed, monitor or Monitor())
+    return posterior_under(model.expansions, root, log_det, observed, monitor or Monitor())
 
 
-def condition(
+def posterior_under(
     expansions: Sequence[Expansion],
     root: Floats | csr_array,
     log_det: float,
@@ -77,9 +77,9 @@ def condition(
     covariance, total = np.zeros_like(prior), 0.0
     solved = np.zeros(n_samples, dtype=bool)
 
-    if len(rare := _rare(groups, blocks)):
+    if len(rare := _samples_with_rare_gaps(groups, blocks)):
         shared = SharedFactor(prior, blocks, information[rare], monitor)
-        for rows in np.array_split(rare, -(-len(rare) // _SAMPLES_AT_ONCE)):
+        for rows in np.array_split(rare, -(-len(rare) // SAMPLES_AT_ONCE)):
             means[rows], entries[rows], solved[rows] = shared.solve(pull[rows], information[rows])
         covariance, total = shared.summed_covariance(), shared.log_det
     for group in groups:
@@ -132,7 +132,7 @@ def _evidence(
     return np.hstack(pulls), np.hstack(information)
 
 
-def _rare(groups: Sequence[Ints], blocks: CurveBlocks) -> Ints:
+def _samples_with_rare_gaps(groups: Sequence[Ints], blocks: CurveBlocks) -> Ints:
     """The samples that a shared factor solves sooner: it costs E^2 a sample, not M^3 a pattern."""
     size, n_entries = len(blocks.curve), len(blocks.rows)
     rare = [group for group in groups if len(group) * n_entries**2 < size**3]

@@ -51,7 +51,7 @@ class Fitted:
 
 
 @dataclass(frozen=True, eq=False)
-class _Stack:
+class _StackedRows:
     """For each stacked parent coefficient, its row in the stacked CL and in the stacked CK."""
 
     row_l: Ints
@@ -64,7 +64,7 @@ class _Stack:
 
 
 @lru_cache(maxsize=4096)
-def _stack(shapes: tuple[Shape, ...]) -> _Stack:
+def _stacked_rows(shapes: tuple[Shape, ...]) -> _StackedRows:
     row_l: list[int] = []
     row_k: list[int] = []
     parent_l: list[int] = []
@@ -77,7 +77,7 @@ def _stack(shapes: tuple[Shape, ...]) -> _Stack:
     rows_l, rows_k, by_l, by_k = (
         np.array(values, dtype=np.intp) for values in (row_l, row_k, parent_l, parent_k)
     )
-    return _Stack(
+    return _StackedRows(
         rows_l, rows_k, np.eye(len(by_l))[:, rows_l], np.eye(len(by_k))[:, rows_k], by_l, by_k
     )
 
@@ -90,7 +90,7 @@ class Design:
         self.moments, self.parents = moments, parents
         self.shape = layout.shapes[child]
         self.shapes = tuple(layout.shapes[parent] for parent in parents)
-        self.stack = _stack(self.shapes)
+        self.stack = _stacked_rows(self.shapes)
         self.rows, self.span = layout.rows(parents), layout.spans[child]
         strip = moments.matrix.take(self.rows, axis=0)
         self.gram = strip.take(self.rows, axis=1)
@@ -112,15 +112,17 @@ class Design:
         """The best CL given CK and OmegaK^-1, with a ridge for each parent's ||CL||^2."""
         stack = self.stack
         ridge = None if ridge is None else ridge[stack.parent_l]
-        return self._half(within.take(stack.row_k, 0), weight, self._cube, stack.sum_l, ridge)
+        return self._best_factor(
+            within.take(stack.row_k, 0), weight, self._cube, stack.sum_l, ridge
+        )
 
     def within(self, across: Floats, weight: Floats, ridge: Floats | None = None) -> Floats:
         """The best CK given CL and OmegaL^-1."""
         stack, cube = self.stack, self._cube.transpose(0, 2, 1)
         ridge = None if ridge is None else ridge[stack.parent_k]
-        return self._half(across.take(stack.row_l, 0), weight, cube, stack.sum_k, ridge)
+        return self._best_factor(across.take(stack.row_l, 0), weight, cube, stack.sum_k, ridge)
 
-    def _half(
+    def _best_factor(
         self, held: Floats, weight: Floats, cube: Floats, total: Floats, ridge: Floats | None
     ) -> Floats:
         weighted = held.dot(weight)  # On small matrices, dot has less overhead than @.

@@ -14,7 +14,7 @@ from mfdag_core.model.fpca import Components, principal_components
 from mfdag_core.model.linalg import invert, is_positive_definite, whitener
 from mfdag_core.model.observed import Curves, Observed, observed_from
 from mfdag_core.model.parameters import Expansion, layout_of
-from mfdag_core.model.posterior import condition
+from mfdag_core.model.posterior import posterior_under
 from mfdag_core.model.regression import Moments
 from mfdag_core.progress import Monitor
 
@@ -58,7 +58,7 @@ def start_from(data: Dataset, k: int | Mapping[str, int] | None, monitor: Monito
     expansions = tuple(part.expansion for part in parts)
     check_coefficients(layout_of(expansions).total)
     hidden = any(map(_hides_scores, observed.nodes, expansions))
-    scores, moments = _moments(parts, observed, hidden, monitor)
+    scores, moments = _scores_and_moments(parts, observed, hidden, monitor)
     truncated = 4 * sum(part.truncated for part in parts) > len(parts)
     leftover = moments.layout.per_coefficient(
         [p.expansion.point_noise * p.truncated for p in parts]
@@ -107,7 +107,7 @@ def _wanted_sizes(data: Dataset, k: int | Mapping[str, int] | None) -> list[int 
     return sizes
 
 
-def _moments(
+def _scores_and_moments(
     parts: Sequence[Components], observed: Observed, hidden: bool, monitor: Monitor
 ) -> tuple[Floats, Moments]:
     """The scores and their moments.
@@ -120,9 +120,9 @@ def _moments(
     scores = np.hstack([part.scores for part in parts])
     matrix: Floats = scores.T @ scores / n_samples
     noise = layout.per_coefficient([expansion.point_noise for expansion in expansions])
-    spread = block_diag(*(block for part in parts for block in part.spread))
-    white = [part.expansion.point_noise * part.white for part in parts]
-    blur = layout.per_coefficient(white) if any(part.white for part in parts) else None
+    spread = block_diag(*(block for part in parts for block in part.gap_covariance))
+    white = [part.expansion.point_noise * part.leaves_white_noise for part in parts]
+    blur = layout.per_coefficient(white) if any(part.leaves_white_noise for part in parts) else None
     if not hidden:
         moments = Moments(matrix, layout, n_samples)
         return scores, moments if blur is None else _without_noise(moments, blur)
@@ -132,7 +132,7 @@ def _moments(
     for _ in range(40):
         root = whitener(matrix + np.diag(noise))
         log_det = -2 * float(np.log(root.diagonal()).sum())
-        current = condition(expansions, root, log_det, observed, monitor)
+        current = posterior_under(expansions, root, log_det, observed, monitor)
         matrix = current.moments
         previous, deviance = deviance, current.deviance
         if previous - deviance < 2e-3 * layout.total:

@@ -9,6 +9,7 @@ from mfdag_core.fitting.problem import Problem
 from mfdag_core.fitting.result import Result
 from mfdag_core.memory import MB
 from mfdag_core.model.fpca import MODEST_K
+from mfdag_core.model.posterior import SAMPLES_AT_ONCE
 from mfdag_core.settings import Settings
 
 
@@ -22,7 +23,9 @@ def fit_bytes(data: Dataset, settings: Settings) -> int:
     points = [node.values.size for node in data.nodes]
     values = 12 * size**2 + 8 * data.n_samples * size + sum(points) // 2 + 6 * max(points)
     if any(np.isnan(node.values).any() for node in data.nodes):
-        values += 6 * size**2 + 10 * data.n_samples * entries
+        values += (
+            6 * size**2 + (3 * data.n_samples + 10 * min(data.n_samples, SAMPLES_AT_ONCE)) * entries
+        )
     return 30 * MB + 8 * values
 
 

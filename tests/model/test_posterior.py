@@ -129,7 +129,7 @@ def test_samples_that_the_shared_factor_cannot_serve_are_solved_exactly(monkeypa
         values[rng.random(values.shape) < 0.1] = np.nan
         values[:10][rng.random((10, values.shape[1])) < 0.9] = np.nan
     arrays["X2"][:] = np.nan  # As when it is predicted.
-    monkeypatch.setattr(e_step, "_SAMPLES_AT_ONCE", 30)
+    monkeypatch.setattr(e_step, "SAMPLES_AT_ONCE", 30)
     monkeypatch.setattr(shared_factor, "_VALUES_AT_ONCE", 5000)
     found, exact, share = both_ways(model, arrays, monkeypatch)
     assert 0.7 < share < 0.95
