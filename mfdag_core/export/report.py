@@ -9,6 +9,7 @@ import numpy as np
 from mfdag_core.analysis.alignment import align
 from mfdag_core.analysis.coefficients import coefficients_of
 from mfdag_core.analysis.compare import compare
+from mfdag_core.analysis.data_check import check_data
 from mfdag_core.analysis.diagnostics import diagnose
 from mfdag_core.analysis.reconstruction import explained_shares
 from mfdag_core.analysis.stability import Stability
@@ -26,6 +27,7 @@ from mfdag_core.structure.constraints import Constraints
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MOST_NODES_IN_HEATMAP = 60
+_MOST_FAULTS = 10
 
 
 def report_html(project: Project, result: Result, project_file: str) -> str:
@@ -86,6 +88,10 @@ def _against_truth(result: Result, truth: Truth | None) -> str:
 
 def _diagnostics(result: Result) -> str:
     checks = [f"{escaped(d.finding)} {tag('em', escaped(d.remedy))}" for d in diagnose(result)]
+    faults = [escaped(fault.finding) for fault in check_data(result.data)]
+    checks += faults[:_MOST_FAULTS] + ["More functions have such faults."] * (
+        len(faults) > _MOST_FAULTS
+    )
     notices = [escaped(notice) for notice in (*result.data.notices, *result.notices)]
     text = _list(checks) if checks else tag("p", "None of the checks found cause for doubt.")
     return text + (tag("p", "Notes from reading and fitting:") + _list(notices) if notices else "")

@@ -43,6 +43,9 @@ class Job(Generic[Value]):
         self.step = Step(stage="Starting")
         self.error: str | None = None
         self.stopped = False
+        self.expected = 0.0
+        """Seconds that such work took before, for a job that cannot tell how far it is."""
+        self._ended: float | None = None
         self._on_done = on_done
         self._values: list[Value] = []
         self._partial: list[Value] = []
@@ -64,13 +67,13 @@ class Job(Generic[Value]):
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._started
+        return (self._ended or time.monotonic()) - self._started
 
     @property
     def seconds_left(self) -> float | None:
         """At the pace since the first gain, which leaves out the start of worker processes."""
         if len(pace := self._pace) < 2:
-            return None
+            return self.expected - self.seconds if self.expected > self.seconds else None
         (began, first), (then, share) = pace
         left = (then - began) * (1 - share) / (share - first)
         return max(left - (time.monotonic() - then), 0.0)
@@ -104,6 +107,7 @@ class Job(Generic[Value]):
             self.stopped = True
         except Exception as error:
             self.error = explain(error)
+        self._ended = time.monotonic()
 
     def _on_step(self, step: Step) -> None:
         if self.stopped or time.monotonic() - self._touched > ABANDONED_AFTER:

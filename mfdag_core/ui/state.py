@@ -42,6 +42,8 @@ class Workspace:
     history: History = field(default_factory=History)
     recording: Recording | None = None
     """Of the fit in `jobs`, while it runs or once it was stopped."""
+    last_fit: tuple[object, float] = (None, 0.0)
+    """Its nodes and method, and its seconds: a refit takes about as long."""
     notes: tuple[str, ...] = ()
     """What the last change of data or nodes did to the settings."""
 
@@ -166,8 +168,12 @@ class Workspace:
             )
             self.notes = ()
             self.start("fit", work, self._take_fit)
+            kind = self.project.data.names, self.project.settings.method
+            self.jobs["fit"].expected = self.last_fit[1] if self.last_fit[0] == kind else 0.0
 
     def _take_fit(self, result: Result) -> None:
+        if job := self.jobs.get("fit"):
+            self.last_fit = (result.data.names, result.settings.method), job.seconds
         if (old := self.project) is not None:
             self.project = old.changed(result=result, stability=None)
             self.history.record_fit(old, self.project)

@@ -113,8 +113,9 @@ def _bar(job: Job[Any], name: str) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         with st.container(gap="xsmall"):
             st.text(f"{step.stage} ({_timing(job)})")
-            # Where the share done is unknown, the bar only shows that time passes.
-            share = job.seconds / (job.seconds + 10) if step.fraction is None else step.fraction
+            # Where the share done is unknown, the bar goes by the clock.
+            guess = job.seconds / max(job.expected, job.seconds + (1 if job.expected else 10))
+            share = guess if step.fraction is None else step.fraction
             st.progress(min(max(share, 0.0), 1.0))
         st.button("Stop", key=f"stop_{name}", icon=":material/stop:", on_click=job.stop)
     if job.stopped or not job.running:

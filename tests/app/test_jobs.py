@@ -1,4 +1,7 @@
 import threading
+from types import SimpleNamespace
+
+import pytest
 
 from mfdag_core.errors import InputError
 from mfdag_core.progress import Step
@@ -50,3 +53,21 @@ def test_errors_become_messages():
     assert refused.error == "Too few samples. Add some."
     assert "ZeroDivisionError" in broken.error
     assert "Traceback" not in broken.error
+
+
+def test_the_time_left_follows_the_pace_or_else_the_last_such_job(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(jobs, "time", SimpleNamespace(monotonic=lambda: now[0]))
+
+    def work(on_step):
+        for now[0], share in ((20.0, 0.1), (26.0, 0.4)):  # Workers took long to start.
+            on_step(Step(stage="Working", fraction=share))
+
+    paced = Job(work, print)
+    paced.wait()
+    assert paced.seconds_left == pytest.approx(12)
+    blind = Job(lambda on_step: now.__setitem__(0, 30.0), print)
+    blind.wait()
+    assert blind.seconds_left is None
+    blind.expected = 10.0
+    assert blind.seconds_left == 6

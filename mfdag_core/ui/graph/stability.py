@@ -1,4 +1,4 @@
-"""The Stability tab: rerun the search on resampled data, and see which edges come back."""
+"""The Stability tab: rerun the fit on resampled data, and see which edges come back."""
 
 from functools import partial
 
@@ -22,7 +22,7 @@ _FILTERS = (0.0, 0.5, 0.8, 0.95)
 
 def stability_tab(scene: Scene) -> None:
     st.caption(
-        "Would other data give the same graph? The search is rerun on resamples of yours. "
+        "Would other data give the same graph? The fit is rerun on resamples of yours. "
         "A stable edge is no accident of the sample, but a hidden cause can make one too."
     )
     _controls(scene)
@@ -87,7 +87,11 @@ def _done(scene: Scene, block: int) -> Stability | None:
 
 def _controls(scene: Scene) -> None:
     n_samples, stability = scene.result.data.n_samples, scene.options.stability
-    saved = (max(stability.n_tried, RESAMPLES), stability.block) if stability else (RESAMPLES, 1)
+    serial = any(check.kind == "serial" for check in scene.memory.notes.diagnostics)
+    usual = usual_block(n_samples) if serial else 1
+    saved = (
+        (max(stability.n_tried, RESAMPLES), stability.block) if stability else (RESAMPLES, usual)
+    )
     count, block = scene.memory.notes.resampling or saved
     job = scene.ws.jobs.get(STABILITY_JOB)
     with st.container(horizontal=True, vertical_alignment="bottom"):

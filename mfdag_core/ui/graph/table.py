@@ -64,12 +64,14 @@ def edge_frame(scene: Scene) -> pd.DataFrame:
         (*pair, edge.weight, direction_summary(edge.direction)) for pair, edge in found
     ]
     rows += [(*pair, None, "") for pair in sorted(verdicts) if verdicts[pair] == "missed"]
-    frame = pd.DataFrame(rows, columns=["Source", "Target", "Strength", "Evidence"])
+    frame = pd.DataFrame(rows, columns=["Source", "Target", "Strength", "Which way"])
     pairs = [row[:2] for row in rows]
     if verdicts:
         frame["Truth"] = [verdicts[pair] for pair in pairs]
     if (shares := scene.shares) is not None:
-        frame = frame.assign(**share_values(result.data.names, pairs, shares))
+        values = share_values(result.data.names, pairs, shares)
+        frame.insert(3, "Present", values["Present"])
+        frame.insert(5, "This way", values["This way"])
     return frame
 
 

@@ -63,9 +63,10 @@ def _frames(ws: Workspace) -> str:
         return "null"
     truth, options = truth_for_result(ws.project), ws.project.draw_options
     key = ws.result.outcome, truth, options
-    if ws.extras.get(_FRAMES, [None])[0] != key:
-        ws.extras[_FRAMES] = key, path_frames(ws.result, truth, options)
-    return ws.extras[_FRAMES][1]
+    kept = ws.extras.get(_FRAMES)  # Read once: the server may drop it at any time.
+    if kept is None or kept[0] != key:
+        kept = ws.extras[_FRAMES] = key, path_frames(ws.result, truth, options)
+    return kept[1]
 
 
 @cache
