@@ -28,7 +28,7 @@ from mfdag_core.progress import Monitor
 
 EXACT_UP_TO = 100
 """Coefficients. Up to here a factorisation for each pattern of gaps is about as quick."""
-_FEW_PATTERNS = 20
+_FEW_PATTERNS = 8
 """Setting up the shared factor costs about as much as solving so many."""
 SAMPLES_AT_ONCE = 1024
 
