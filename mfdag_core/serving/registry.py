@@ -18,8 +18,9 @@ AWAY_SECONDS = 300.0
 """Until then a visitor counts as present, and an open tab is likely to hold the work anyway."""
 MOST_EMPTY = 100
 WAITING = "Waiting for memory, which other visitors' fits are using"
-_PAUSE = 50
-"""A count of bytes is not repeated until this many times its own duration has passed."""
+_RECOUNT_SECONDS = 5.0
+_RECOUNT_FACTOR = 50
+"""Counting bytes delays a page, so a slow count also waits this many times its own duration."""
 
 
 class Work(Protocol):
@@ -149,7 +150,7 @@ class Registry(Generic[Kept]):
     def _count(self, entry: _Entry[Kept]) -> None:
         began = self._clock()
         entry.size = bytes_held(entry.work)
-        entry.due = began + _PAUSE * (self._clock() - began)
+        entry.due = began + max(_RECOUNT_SECONDS, _RECOUNT_FACTOR * (self._clock() - began))
 
     def _expire(self) -> None:
         oldest = self._clock() - KEPT_SECONDS
