@@ -10,15 +10,13 @@ from mfdag_core.data.cells import guard_frame
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.reading.mapping import check_mapping, mapping_json, parse_mapping
 from mfdag_core.data.reading.reader import read
-from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.sources import read_path
+from mfdag_core.data.reading.report import QUESTION, Report
+from mfdag_core.data.reading.sources import FORMATS, read_path
 from mfdag_core.errors import InputError
 
 
 def add_file_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="CSV, TSV, xlsx, Parquet, npz, gzip or zip"
-    )
+    parser.add_argument("files", nargs="+", metavar="FILE", help=FORMATS)
     parser.add_argument(
         "--mapping",
         metavar="JSON",
@@ -38,8 +36,10 @@ def load(args: Namespace) -> Dataset:
         given = parse_mapping(text if inline else read_path(args.mapping).content)
     report = Report(check_mapping(given))
     data = read(args.files, report)
-    for notice in data.notices:
+    for notice in report.notices:
         print(f"Note: {notice}", file=sys.stderr)
+    for question in report.questions:
+        print(f"\nWARNING: {question.notice.removeprefix(QUESTION)}\n", file=sys.stderr)
     if args.save_mapping:
         _save(Path(args.save_mapping), mapping_json(report.settled(given)))
     return data

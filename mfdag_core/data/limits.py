@@ -25,7 +25,10 @@ def check_size(n_samples: int, shapes: dict[str, tuple[int, int]]) -> None:
                 "Average it over longer steps, or cut it into shorter samples."
             )
     check_coefficients(sum(n_functions for n_functions, _ in shapes.values()))
-    n_values = n_samples * sum(n_functions * n_times for n_functions, n_times in shapes.values())
+    check_values(n_samples * sum(n_functions * n_times for n_functions, n_times in shapes.values()))
+
+
+def check_values(n_values: int) -> None:
     if n_values > MAX_VALUES:
         raise InputError(
             f"The data would hold {n_values:,} values, gaps included, and the limit is "

@@ -33,6 +33,22 @@ def random_data(seed, *, shared_functions=False, days=False):
     return Dataset.from_arrays(arrays, times=times, functions=functions, samples=samples)
 
 
+def table(*measures, **keys):
+    """Every combination of the keys, with random values."""
+    frame = pd.MultiIndex.from_product(keys.values(), names=list(keys)).to_frame(index=False)
+    rng = np.random.default_rng(len(frame))
+    return frame.assign(**{name: rng.normal(20, 5, len(frame)).round(2) for name in measures})
+
+
+def nodes(names, *shape):
+    return dict.fromkeys(names.split(), shape)
+
+
+def walks(*shape, seed=0):
+    """Curves that are smooth along the last axis."""
+    return np.random.default_rng(seed).normal(size=shape).cumsum(axis=-1).round(3)
+
+
 def tidy(data):
     return data.to_frame()
 
@@ -112,6 +128,11 @@ def assert_same(found, expected, rtol=0.0):
 def said(data, *words):
     """Whether one notice has all these words."""
     return any(all(word in notice for word in words) for notice in data.notices)
+
+
+def asked(data):
+    """The questions that the reader left open."""
+    return [notice for notice in data.notices if notice.startswith("Question: ")]
 
 
 def outline(data):

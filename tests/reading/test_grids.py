@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from reading.samples import outline, said
 
 from mfdag_core.data.reading import read_data
@@ -63,3 +64,26 @@ def test_an_empty_time_means_one_value_a_sample(read):
     data = read(text)
     assert outline(data) == (2, {"age": (1, 1), "a": (1, 2)})
     assert data["age"].functions == ("age",)
+
+
+PLAN = np.array([0, 0.25, 0.5, 1, 2, 3.5, 5, 7, 9, 12, 24])
+
+
+@pytest.mark.parametrize("n_samples", [8, 300])
+@pytest.mark.parametrize("missed", [0, 0.2])
+def test_a_jittered_plan_keeps_its_dense_phase(n_samples, missed):
+    rng = np.random.default_rng(0)
+    times = PLAN * rng.uniform(0.9, 1.1, (n_samples, len(PLAN)))
+    kept = rng.random(times.shape) >= missed
+    data = read_data(sine_curves([own[seen] for own, seen in zip(times, kept, strict=True)]))
+    np.testing.assert_allclose(data["a"].times, PLAN, rtol=0.1)
+    expected = np.where(kept, np.arange(n_samples)[:, None] + np.sin(times), np.nan)
+    np.testing.assert_array_equal(data["a"].values[:, 0], expected)
+    assert said(data, "planned times")
+
+
+def test_a_few_readings_off_the_plan_add_no_times():
+    rng = np.random.default_rng(0)
+    times = [*(PLAN * rng.normal(1, 0.06, (200, len(PLAN))))]
+    times[0] = np.r_[times[0], 0.27, 17]
+    np.testing.assert_allclose(read_data(sine_curves(times))["a"].times, PLAN, rtol=0.05)

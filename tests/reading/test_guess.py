@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reading.samples import csv, npz, outline, said, workbook
+from reading.samples import csv, nodes, npz, outline, said, table, workbook
 
 from mfdag_core import InputError
 from mfdag_core.data.reading import read_data
@@ -11,17 +11,6 @@ from mfdag_core.data.reading import read_data
 PEOPLE = [f"P{n}" for n in range(1, 9)]
 HOURS = pd.date_range("2024-03-10", periods=24 * 6, freq="h")
 DAYS = pd.date_range("2024-01-01", periods=70)
-
-
-def table(*measures, **keys):
-    """Every combination of the keys, with random values."""
-    frame = pd.MultiIndex.from_product(keys.values(), names=list(keys)).to_frame(index=False)
-    rng = np.random.default_rng(len(frame))
-    return frame.assign(**{name: rng.normal(20, 5, len(frame)).round(2) for name in measures})
-
-
-def nodes(names, *shape):
-    return dict.fromkeys(names.split(), shape)
 
 
 def hourly(*measures, **keys):

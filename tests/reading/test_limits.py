@@ -1,18 +1,24 @@
 """What is too large, damaged or able to run code is refused."""
 
+import bz2
 import gzip
 import io
+import lzma
 import pickle
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from reading.samples import archive, csv, npz, random_data, workbook
+from scipy.io import savemat
 
 from mfdag_core import InputError
+from mfdag_core.data import limits
 from mfdag_core.data.reading import read_data, sources
+from mfdag_core.data.reading.formats import delimited
 
 TIDY = random_data(0).to_frame()
 PACKED = {
@@ -21,6 +27,8 @@ PACKED = {
     "a.xlsx": lambda: workbook({"S": TIDY}),
     "a.npz": lambda: npz(a=np.ones((50, 2, 20))),
     "a.parquet": TIDY.to_parquet,
+    "a.csv.bz2": lambda: bz2.compress(csv(TIDY).encode()),
+    "a.csv.xz": lambda: lzma.compress(csv(TIDY).encode()),
 }
 
 
@@ -59,12 +67,58 @@ def test_a_small_table_that_spans_a_huge_array():
     frame = pd.DataFrame(
         {"sample": count, "node": "a", "function": count % 4000, "t": count % 50, "value": 1.5}
     )
+    refused_within(50, "limit is 250,000,000", partial(read_data, frame))
+
+
+def refused_within(megabytes, message, work):
     tracemalloc.start()
-    with pytest.raises(InputError, match="limit is 250,000,000"):
-        read_data(frame)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 50e6
+    try:
+        with pytest.raises(InputError, match=message):
+            work()
+        assert tracemalloc.get_traced_memory()[1] < megabytes * 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_arrays_past_the_limit_together_are_not_turned_into_floats(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_VALUES", 9_999_999)
+    arrays = dict.fromkeys("ab", np.zeros((5000, 1000), dtype=np.int8))
+    savemat(stream := io.BytesIO(), arrays, do_compression=True)
+    refused_within(30, "10,000,000 values", partial(read, {"x.npz": npz(**arrays)}))
+    refused_within(30, "10,000,000 values", partial(read, {"x.mat": stream.getvalue()}))
+    monkeypatch.setattr(sources, "MAX_UNPACKED_BYTES", 6_000_000)
+    refused_within(30, "unpacks to more", partial(read, {"x.mat": stream.getvalue()}))
+
+
+def test_text_past_the_limit_is_not_split(read, monkeypatch):
+    monkeypatch.setattr(sources, "MAX_CELLS", 999_999)
+    monkeypatch.setattr(delimited, "_split_large", None)
+    with pytest.raises(InputError, match="10,000 rows and 100 columns"):
+        read(("1," * 99 + "1\n") * 10_000)
+
+
+def test_an_hdf5_file_is_measured_unread_and_opens_no_other_file(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file.create_dataset("a", (100_000, 3000), float, chunks=True)
+    refused_within(5, "300,000,000 values", partial(read_data, tmp_path / "x.h5"))
+    with h5py.File(tmp_path / "y.h5", "w") as file:
+        file["a"] = h5py.ExternalLink(str(tmp_path / "x.h5"), "a")
+    with pytest.raises(InputError, match="in another file"):
+        read_data(tmp_path / "y.h5")
+
+
+def test_an_ods_sheet_of_repeated_cells(read):
+    cell = '<table:table-cell table:number-columns-repeated="1000" office:value-type="float"/>'
+    row = f'<table:table-row table:number-rows-repeated="200000">{cell}</table:table-row>'
+    with pytest.raises(InputError, match="200,000 rows"):
+        read({"a.ods": archive({"content.xml": f"<table:table>{row}</table:table>"})})
+
+
+def test_memory_that_runs_out_is_a_message(read, monkeypatch):
+    monkeypatch.setattr(delimited, "_split", lambda *_: np.empty(2**60, dtype=np.int8))
+    with pytest.raises(InputError, match="too large for the memory"):
+        read(csv(TIDY))
 
 
 def test_pickles_are_never_loaded(read, tmp_path):

@@ -169,7 +169,6 @@ def test_many_doubled_readings_are_refused(read):
         ("", "empty"),
         ("sample,node,function,t,value\n", "no data"),
         (CLEAN.replace("007,NA,f,1", ",NA,f,1"), "line 3 has no sample"),
-        (CLEAN.replace("007,NA,f,1", "007,NA,f,"), "line 3 has a value of 'NA' but no time"),
         (CLEAN.replace("-2.25", "-2,25"), "line 3 has more cells"),
         (CLEAN.replace("007,NA,f,1", '007,"NA,f,1'), "line 3, opens a quotation mark"),
         ('{"a": [1, 2]}', "JSON"),

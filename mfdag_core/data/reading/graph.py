@@ -9,11 +9,12 @@ import pandas as pd
 
 from mfdag_core.arrays import Pair
 from mfdag_core.data.reading.cells.words import clean, folded
-from mfdag_core.data.reading.formats.archives import kind_of, unpack
+from mfdag_core.data.reading.formats.archives import unpack
 from mfdag_core.data.reading.formats.delimited import read_delimited
 from mfdag_core.data.reading.formats.encoding import decode
 from mfdag_core.data.reading.formats.frames import read_frame, read_parquet
 from mfdag_core.data.reading.formats.header import without_blanks
+from mfdag_core.data.reading.formats.kinds import STORES, kind_of
 from mfdag_core.data.reading.formats.workbook import read_workbook
 from mfdag_core.data.reading.reader import Source, open_files
 from mfdag_core.data.reading.report import Report
@@ -65,7 +66,7 @@ def _read_pairs(source: Source, names: Sequence[str]) -> list[Pair]:
     file, kind = files[0], kind_of(files[0])
     if kind == "parquet":
         return _table_pairs(_rows(read_parquet(file, Report()), True), names)
-    if kind == "array":
+    if kind in STORES:
         raise InputError(f"{file.name} names no nodes. Give a CSV file with source and target.")
     if kind == "text" and (text := decode(file.content, file.name)[0]).lstrip()[:1] in (b"{", b"["):
         return _json_pairs(File(file.name, text))

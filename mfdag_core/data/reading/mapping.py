@@ -23,6 +23,7 @@ LAYOUTS = {
     "log": "a continuous log",
     "matrices": "one matrix a function",
 }
+ROLE_KEYS = ("sample", "node", "function", "time", "values")
 CHOICES = {
     "layout": tuple(LAYOUTS),
     "decimal": (".", ","),
@@ -31,6 +32,7 @@ CHOICES = {
     "time_origin": ("shared", "midnight", "first"),
 }
 Names = tuple[str, ...]
+Codes = tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class FileMapping:
     timezone: str | None = None
     step: float | None = None
     duplicates: str | None = None
-    gap_codes: tuple[float, ...] | None = None
+    gap_codes: Codes | dict[str, Codes] | None = None
     gap_words: Names = ()
     match_case: bool | None = None
     date_order: str | None = None
@@ -61,6 +63,11 @@ class FileMapping:
     separator: str | None = None
     header: int | None = None
     sheets: Names | None = None
+
+    @property
+    def columns(self) -> Names:
+        """The columns that are given a role."""
+        return tuple(name for key in ROLE_KEYS for name in getattr(self, key) or ())
 
 
 MappingSource = Mapping[str, Any] | str | os.PathLike[str] | None
@@ -141,6 +148,12 @@ def _names(value: Any) -> Names:
     return tuple(str(_require(name, isinstance(name, str | Real))) for name in _several(value))
 
 
+def _codes(value: Any) -> Codes | dict[str, Codes]:
+    if isinstance(value, Mapping):
+        return {_text(name): tuple(map(_number, _several(own))) for name, own in value.items()}
+    return tuple(map(_number, _several(value)))
+
+
 def _range(value: Any) -> tuple[float, float]:
     low, high = map(_number, value)
     return _require((low, high), low <= high)
@@ -172,7 +185,7 @@ _READERS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "time_range": (_range, "the first and last time to keep, like [6, 21]"),
     "timezone": (_text, 'a name such as "UTC" or "Europe/Paris"'),
     "step": (_positive, "a number above 0, in the unit of t"),
-    "gap_codes": (lambda codes: tuple(map(_number, _several(codes))), "a list of numbers"),
+    "gap_codes": (_codes, 'a list of numbers, or one for each column, like {"swell": [99]}'),
     "encoding": (_text, 'a name such as "utf-8" or "cp1252"'),
     "separator": (
         lambda value: _require(value, len(_text(value)) == 1 and value not in '"\r\n'),

@@ -1,59 +1,122 @@
 """The steps of one reading, in order."""
 
 import os
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias, cast
 
 import pandas as pd
 
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.reading.cells.labels import tidied_keys
-from mfdag_core.data.reading.cells.numbers import Numbers
-from mfdag_core.data.reading.formats import arrays
-from mfdag_core.data.reading.formats.archives import kind_of, unpack
+from mfdag_core.data.reading.formats.archives import unpack
 from mfdag_core.data.reading.formats.frames import read_frame
+from mfdag_core.data.reading.formats.kinds import STORES, kind_of
 from mfdag_core.data.reading.formats.load import read_tables, related
-from mfdag_core.data.reading.guess.by_name import guess_roles
+from mfdag_core.data.reading.formats.pivots import unpivoted
+from mfdag_core.data.reading.formats.stores import load_stores
+from mfdag_core.data.reading.formats.stores.contents import Array, contents_of
 from mfdag_core.data.reading.layouts import matrices
+from mfdag_core.data.reading.layouts.arrays import arranged
 from mfdag_core.data.reading.layouts.assemble import assemble
 from mfdag_core.data.reading.layouts.curves import read_curves
 from mfdag_core.data.reading.layouts.rows import read_rows
+from mfdag_core.data.reading.layouts.timeless import roles_of_timed_rows
 from mfdag_core.data.reading.mapping import LAYOUTS, MappingSource, check_mapping
 from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.roles import ROLE_KEYS, note_roles
+from mfdag_core.data.reading.roles import note_roles
 from mfdag_core.data.reading.sources import File, check_unpacked, read_path
-from mfdag_core.data.reading.table import Table, stack
+from mfdag_core.data.reading.table import FILE_COLUMN, Table, stack
 from mfdag_core.errors import InputError, listed
 
 Path = str | os.PathLike[str]
-Source: TypeAlias = Path | File | Iterable[Path | File] | pd.DataFrame
+Source: TypeAlias = Path | File | Iterable[Any] | pd.DataFrame
 
 
 def read_data(source: Source, *, mapping: MappingSource = None) -> Dataset:
-    """Read curves from a path, several paths or a DataFrame, in any layout of docs/files.md.
+    """Read curves, in any format and layout of docs/files.md.
 
-    `mapping` is a dict, or the path of a saved one, that says how to read the source. What it
-    leaves open is guessed, and the result's `notices` say what was assumed or changed.
+    `source` is a path or several; a DataFrame, or a list or dict of them; an xarray Dataset; or
+    a dict of scikit-fda grids. `mapping` is a dict, or the path of a saved one, that says how to
+    read it. What that leaves open is guessed, and the result's `notices` say what was assumed or
+    changed. Where another reading is plausible too, a UserWarning says how to get that one.
     """
-    return read(source, Report(check_mapping(mapping)))
+    report = Report(check_mapping(mapping))
+    data = read(source, report)
+    for question in report.questions:
+        warnings.warn(question.notice, stacklevel=2)
+    return data
 
 
 def read(source: Source, report: Report) -> Dataset:
     """As `read_data`, leaving the guesses in the report even if the source is refused."""
+    try:
+        return _read(source, report)
+    except MemoryError:
+        pass  # Leaving the handler lets go of all that was allocated.
+    raise InputError(
+        "The data is too large for the memory that is free. Leave out columns or rows, or "
+        "average over longer steps."
+    )
+
+
+def _read(source: Source, report: Report) -> Dataset:
     if isinstance(source, pd.DataFrame):
         return _from_tables([read_frame(source, report)], report)
+    source = (
+        list(source) if isinstance(source, Iterator) and not hasattr(source, "read") else source
+    )
+    if _holds_objects(source):
+        return _from_store(source, False, report)
     files, skipped = unpack(open_files(source))
     if skipped:
         report.note(f"Left out files that are not data: {listed(skipped)}.")
-    numeric = [file for file in files if kind_of(file) == "array"]
-    if not numeric:
+    kinds = [kind_of(file) for file in files]
+    stores = [file for file, kind in zip(files, kinds, strict=True) if kind in STORES]
+    if not stores:
         return _from_tables(read_tables(files, report), report)
-    if len(numeric) < len(files):
-        raise InputError("NumPy arrays and tables cannot be read together. Give one or the other.")
-    loaded = arrays.load_arrays(numeric, report)
-    if (frame := arrays.as_frame(loaded)) is not None:
-        return _from_tables([read_frame(frame, report, "The table of arrays")], report)
-    return _from_matrices(arrays.as_matrices(loaded, report), report)
+    if len(stores) < len(files):
+        raise InputError(
+            f"{stores[0].name} cannot be read together with text files, workbooks or Parquet. "
+            "Give one kind or the other."
+        )
+    return _from_store(load_stores(files, report), set(kinds) == {"array"}, report)
+
+
+def _holds_objects(source: Any) -> bool:
+    if isinstance(source, list | tuple):
+        return bool(source) and all(isinstance(entry, pd.DataFrame) for entry in source)
+    return (
+        isinstance(source, Mapping) or hasattr(source, "coords") or hasattr(source, "data_matrix")
+    )
+
+
+def _from_store(store: Any, stated: bool, report: Report) -> Dataset:
+    """Read the tables or the arrays, whichever hold more."""
+    found = contents_of(store, report)
+    if not found:
+        raise InputError(
+            "There is no table or array to read. Give a file's path, or data that holds either."
+        )
+    frames = {name: item for name, item in found.items() if isinstance(item, pd.DataFrame)}
+    arrays = {name: item for name, item in found.items() if isinstance(item, Array)}
+    tabular = sum(f.size for f in frames.values()) > sum(a.values.size for a in arrays.values())
+    if frames and arrays:
+        sentence = (
+            f"Left out {listed(arrays if tabular else frames)}: tables and arrays do not mix."
+        )
+        report.choose("sheets", None, sentence, "to the parts to read")
+    if tabular or not arrays:
+        tables = [
+            read_frame(frame, report, f"Table {name!r}", name) for name, frame in frames.items()
+        ]
+        return _from_tables(tables, report)
+    made = arranged(arrays, stated, report)
+    if isinstance(made, pd.DataFrame):
+        return _from_tables([read_frame(made, report, "The data", next(iter(arrays)))], report)
+    report.chosen["layout"] = "matrices"
+    return assemble(matrices.read_matrices(made, report), "matrices", report)
 
 
 def open_files(source: Source) -> list[File]:
@@ -63,8 +126,8 @@ def open_files(source: Source) -> list[File]:
     )
     if not entries or not all(isinstance(entry, str | os.PathLike | File) for entry in entries):
         raise InputError(
-            "There is no file to read. Pass a path, a list of paths or a DataFrame; for arrays, "
-            "use Dataset.from_arrays."
+            "There is no file to read. Pass a path, a list of paths, DataFrames or an xarray "
+            "Dataset; for arrays, use Dataset.from_arrays."
         )
     files: list[File] = []
     size = 0
@@ -84,25 +147,32 @@ def open_files(source: Source) -> list[File]:
 
 def _from_tables(tables: Sequence[Table], report: Report) -> Dataset:
     mapping = report.mapping
+    tables = [unpivoted(table, report) for table in tables]
     report.head = tables[0].head()
     report.columns = list(dict.fromkeys(c.name for table in tables for c in table.columns))
-    unmapped = mapping.layout is None and not any(getattr(mapping, key) for key in ROLE_KEYS)
+    unmapped = mapping.layout is None and not mapping.columns
     bare = all(column.unnamed for column in tables[0].columns)
-    if mapping.layout == "matrices" or (
-        unmapped and len(tables) > 1 and matrices.are_matrices(tables, report)
-    ):
+    several = unmapped and len(tables) > 1 and matrices.are_matrices(tables, report)
+    if several and matrices.are_subjects(tables, report):
+        report.mapping = replace(mapping, layout="columns", sample=(FILE_COLUMN,))
+        report.note("Each file or sheet was read as one sample.")
+    elif several or mapping.layout == "matrices":
         return _from_matrices([matrices.table_matrix(table, report) for table in tables], report)
     table = stack(related(tables, report))
     report.columns = [column.name for column in table.columns]
-    numbers = Numbers(table, report)
-    roles = guess_roles(numbers)
+    roles, numbers = roles_of_timed_rows(table, report)
+    table = numbers.table
     if unmapped and bare and not (roles.time or roles.node) and len(tables) == 1:
         return _from_matrices([matrices.table_matrix(table, report)], report)
     note_roles(roles, table, report)
     if not roles.values:
         raise InputError(
-            f"{table.name} has no column of values among {listed(report.columns)}. Add one, or "
-            'name it under "values" in the mapping.'
+            f"{table.name} has no column of values among {listed(report.columns)}. "
+            + (
+                'Set "values" in the mapping to the columns that hold them.'
+                if any(map(numbers.holds_numbers, table.columns))
+                else "Add a column of numbers."
+            )
         )
     roles = tidied_keys(roles, table, report)
     readings = (read_curves if roles.layout == "curves" else read_rows)(roles, numbers)
@@ -111,7 +181,7 @@ def _from_tables(tables: Sequence[Table], report: Report) -> Dataset:
 
 def _from_matrices(found: Sequence[matrices.Matrix], report: Report) -> Dataset:
     report.chosen["layout"] = "matrices"
-    if report.mapping.layout is None and report.columns:
+    if report.mapping.layout is None:
         rows = "times" if report.chosen.get("transpose") else "samples"
         sentence = f"Read as {LAYOUTS['matrices']}, with {rows} in the rows."
         report.choose("layout", "matrices", sentence, 'or "transpose" to correct this')

@@ -1,5 +1,6 @@
 """What one reading assumed, gathered as it goes so that it is there even after a refusal."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,37 @@ import pandas as pd
 
 from mfdag_core.data.reading.mapping import FileMapping
 
+QUESTION = "Question: "
+"""Starts the notices that are about two plausible readings."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    label: str
+    entries: Mapping[str, Any]
+    """What the mapping must say to get this reading."""
+
+
+@dataclass(frozen=True)
+class Question:
+    text: str
+    taken: Answer
+    other: Answer
+
+    @property
+    def notice(self) -> str:
+        entries = self.other.entries.items()
+        first, *more = (
+            (key, json.dumps(value, ensure_ascii=False))
+            for key, value in [e for e in entries if e[1] != self.taken.entries.get(e[0])]
+            or entries
+        )
+        rest = "".join(f', "{key}" to {value}' for key, value in more)
+        return (
+            f"{QUESTION}{self.text} Taken as: {self.taken.label}. "
+            f'Set "{first[0]}" in the mapping to {first[1]}{rest} for: {self.other.label}.'
+        )
+
 
 @dataclass
 class Report:
@@ -15,15 +47,15 @@ class Report:
     """What the user asked for."""
     notices: dict[str, tuple[str | None, str]] = field(default_factory=dict)
     """Each notice, with the mapping key that would change it and its text short of saying so."""
+    questions: list[Question] = field(default_factory=list)
     chosen: dict[str, Any] = field(default_factory=dict)
     """The guesses, as mapping entries that repeat them."""
     columns: list[str] = field(default_factory=list)
     variables: list[str] = field(default_factory=list)
     """The nodes before any are grouped or left out."""
     sheets: list[str] = field(default_factory=list)
-    gap_codes: list[float] = field(default_factory=list)
-    """Numbers that might stand for a gap, whether or not they were read so."""
-    gap_codes_used: list[float] = field(default_factory=list)
+    gap_codes: dict[str, dict[float, bool]] = field(default_factory=dict)
+    """By column, the numbers that might stand for a gap, and whether each was read so."""
     head: pd.DataFrame | None = None
     """The first rows of the table, as text."""
 
@@ -34,11 +66,24 @@ class Report:
             entries.pop("values", None)  # The next file may have other times.
         return {key: value for key, value in entries.items() if value is not None}
 
+    @property
+    def sentences(self) -> tuple[str, ...]:
+        return (*(question.notice for question in self.questions), *self.notices)
+
+    def ask(self, text: str, taken: Answer, other: Answer) -> None:
+        """Record that another reading is plausible too. Files of one reading share a question."""
+        if all(question.other.entries != other.entries for question in self.questions):
+            self.questions.append(Question(text, taken, other))
+
     def note(self, sentence: str) -> None:
         self.notices[sentence] = None, sentence
 
     def choose(self, key: str, value: Any, sentence: str, otherwise: str) -> None:
-        """Record a choice and how to make another. A value of None is not saved."""
+        """Record a choice and how to make another. A value of None is not saved.
+
+        Here and in refusals, advice on the mapping is a last sentence that starts with `Set "`,
+        which the app rewords for its controls.
+        """
         if value is not None:
             self.chosen[key] = value
         self.notices[f'{sentence} Set "{key}" in the mapping {otherwise}.'] = key, sentence

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-from mfdag_core.data.reading.mapping import LAYOUTS
+from mfdag_core.data.reading.mapping import LAYOUTS, ROLE_KEYS
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.table import FILE_COLUMN, Column, Table
 from mfdag_core.errors import listed
 
-ROLE_KEYS = ("sample", "node", "function", "time", "values")
 TIDY_NAMES = dict(zip(ROLE_KEYS, ("sample", "node", "function", "t", "value"), strict=True))
 Columns = tuple[Column, ...]
 
@@ -21,10 +20,22 @@ class Roles:
     time: Columns = ()
     values: Columns = ()
 
+    @property
+    def curve(self) -> Columns:
+        """The columns that tell curves apart."""
+        return *self.sample, *self.node, *self.function
+
+    @property
+    def keys(self) -> Columns:
+        return *self.curve, *self.time
+
+    def names(self) -> dict[str, list[str]]:
+        return {key: [column.name for column in getattr(self, key)] for key in ROLE_KEYS}
+
 
 def note_roles(roles: Roles, table: Table, report: Report) -> None:
     """Record the roles, and say so unless the mapping or the tidy names leave no doubt."""
-    names = {key: [column.name for column in getattr(roles, key)] for key in ROLE_KEYS}
+    names = roles.names()
     report.chosen.update(names, layout=roles.layout)
     guessed = [key for key in ROLE_KEYS if names[key] and getattr(report.mapping, key) is None]
     if any([name.lower() for name in names[key]] != [TIDY_NAMES[key]] for key in guessed):

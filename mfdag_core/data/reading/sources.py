@@ -3,6 +3,7 @@
 import lzma
 import os
 import re
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -20,7 +21,8 @@ MAX_CELLS = 150_000_000
 """Rows times columns of one table."""
 MAX_COLUMNS = 50_000
 
-ENDINGS = r"(\.(csv|tsv|tab|txt|dat|xls[xmb]?|ods|parquet|pq|np[yz]|gz|bz2|xz|zip))+$"
+ENDINGS = r"(?i)(\.(csv|tsv|tab|txt|dat|xls[xmb]?|ods|parquet|pq|np[yz]|gz|bz2|xz|zip))+$"
+FORMATS = "CSV, Excel, Parquet, npz, MATLAB, NetCDF, HDF5, R or .ts, also zipped"
 _DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
@@ -31,7 +33,7 @@ class File:
 
     @property
     def stem(self) -> str:
-        return re.sub(ENDINGS, "", self.name, flags=re.IGNORECASE) or self.name
+        return re.sub(ENDINGS, "", self.name) or self.name
 
 
 def read_path(path: str | os.PathLike[str]) -> File:
@@ -75,12 +77,21 @@ def check_cells(name: str, n_rows: int, n_columns: int) -> None:
 
 
 @contextmanager
+def on_disk(content: bytes) -> Iterator[str]:
+    """A path to these bytes, for a library that takes nothing else."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data")
+        path.write_bytes(content)
+        yield str(path)
+
+
+@contextmanager
 def damage_refused(name: str, *errors: type[BaseException]) -> Iterator[None]:
     """Turn a library's complaint about a file into a message for its owner."""
     expected: tuple[type[BaseException], ...] = (*_DAMAGE, ValueError, *errors)
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except expected as error:
         raise InputError(

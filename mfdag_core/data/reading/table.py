@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,6 +20,8 @@ from mfdag_core.errors import InputError, listed
 
 FILE_COLUMN = "(file)"
 """Added when tables are stacked: the file or sheet that each row came from."""
+ROW_COLUMN = "(row)"
+"""Stands for the order of the rows, where that is the time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +64,16 @@ class Column:
             return self.cells.fill_null("")
         return pa.array(self.labels, pa.string()).take(self.codes)
 
+    @property
+    def filled(self) -> Mask:
+        if pa.types.is_string(self.cells.type):
+            return to_mask(pc.not_equal(self.cells, "").fill_null(False))
+        return to_mask(self.cells.is_valid())
+
     @cached_property
     def excerpt(self) -> Column:
         """Up to 500 filled cells from all over the column, to judge it by."""
-        filled = self.cells.is_valid()
-        if pa.types.is_string(self.cells.type):
-            filled = pc.not_equal(self.cells, "").fill_null(False)
-        rows = np.flatnonzero(to_mask(filled))
+        rows = np.flatnonzero(self.filled)
         if len(rows) > 500:  # An irrational stride cannot fall in step with a pattern of rows.
             rows = rows[np.unique((np.arange(500) * 0.6180339887 % 1 * len(rows)).astype(int))]
         return self.take(rows)
@@ -92,6 +98,8 @@ class Table:
     separator: str | None = None
     parts: tuple[tuple[int, str], ...] = ()
     """For stacked tables, the first row and the name of each."""
+    levels: tuple[str, ...] = ()
+    """For a header of several rows, joined as "hip__s1", what each row is called, if anything."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -102,8 +110,7 @@ class Table:
         alike = [column for column in self.columns if folded(column.name) == folded(name)]
         if len(alike) != 1:
             raise InputError(
-                f"{self.name} has no column {name!r}. Correct the mapping: the columns are "
-                f"{listed(self._by_name, 30)}."
+                f"{self.name} has no column {name!r}. Choose among {listed(self._by_name, 30)}."
             )
         return alike[0]
 
@@ -113,7 +120,13 @@ class Table:
 
     def take(self, rows: Ints | slice) -> Table:
         columns = tuple(column.take(rows) for column in self.columns)
-        return replace(self, columns=columns, lines=self.lines[rows])
+        kept = np.arange(len(self))[rows] if self.parts else np.arange(0)
+        parts = tuple((int(np.searchsorted(kept, start)), name) for start, name in self.parts)
+        return replace(self, columns=columns, lines=self.lines[rows], parts=parts)
+
+    def has(self, names: Iterable[str]) -> bool:
+        known = {folded(name) for name in (*self._by_name, FILE_COLUMN, ROW_COLUMN)}
+        return all(folded(name) in known for name in names)
 
     def row(self, row: int) -> list[str]:
         return [column.cell(row) for column in self.columns]
@@ -131,13 +144,13 @@ def stack(tables: Sequence[Table]) -> Table:
     """One table under another, matching columns by name and adding `FILE_COLUMN`."""
     if len(tables) == 1:
         return tables[0]
-    found: dict[str, dict[int, Column]] = {}
+    found: dict[tuple[str, int], dict[int, Column]] = {}
     for number, table in enumerate(tables):
+        seen: Counter[str] = Counter()  # MM and mm are two columns.
         for column in table.columns:
             key = folded(column.name)
-            found.setdefault(column.name if number in found.get(key, ()) else key, {})[number] = (
-                column
-            )
+            found.setdefault((key, seen[key]), {})[number] = column
+            seen[key] += 1
     sizes = [len(table) for table in tables]
     name = f"{tables[0].name} and {len(tables) - 1} more"
     check_cells(name, sum(sizes), len(found))
@@ -145,20 +158,25 @@ def stack(tables: Sequence[Table]) -> Table:
     return Table(
         name,
         tables[0].label,
-        (*(_joined(parts, sizes) for parts in found.values()), Column(FILE_COLUMN, origin)),
+        (*(end_to_end(parts, sizes) for parts in found.values()), Column(FILE_COLUMN, origin)),
         np.concatenate([table.lines for table in tables]),
         tables[0].separator,
         tuple((sum(sizes[:number]), table.name) for number, table in enumerate(tables)),
     )
 
 
-def _joined(parts: dict[int, Column], sizes: list[int]) -> Column:
+def end_to_end(parts: dict[int, Column], sizes: list[int]) -> Column:
+    """One column from stretches of these sizes. A stretch that is not among `parts` is empty."""
+    first = next(iter(parts.values()))
+    if all(part.cells.type == pa.float64() for part in parts.values()):
+        blank = (pa.nulls(size, pa.float64()) for size in sizes)
+        stretches = [parts[n].cells if n in parts else none for n, none in enumerate(blank)]
+        return replace(first, cells=pa.concat_arrays(stretches))
     cells, typed = [], []
     for number, size in enumerate(sizes):
         part = parts.get(number) or Column("", pa.nulls(size, pa.string()))
         cells.append(part.text)
         typed.append(np.full(size, part.is_numeric) if part.typed is None else part.typed)
-    first = next(iter(parts.values()))
     return replace(first, cells=pa.concat_arrays(cells), typed=np.concatenate(typed))
 
 

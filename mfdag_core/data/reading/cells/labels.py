@@ -1,13 +1,15 @@
 """The names of samples, nodes and functions, from the columns that hold them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from mfdag_core.arrays import Ints
+from mfdag_core.arrays import Ints, Mask
 from mfdag_core.data.reading.cells import dates
+from mfdag_core.data.reading.cells.words import narrowed
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.roles import Columns, Roles
 from mfdag_core.data.reading.table import Column, Table, combined_codes, matches, merge_labels
@@ -45,7 +47,7 @@ def tidied_keys(roles: Roles, table: Table, report: Report) -> Roles:
                 tidy = column.take(rows)
         else:
             continued[:] = False
-        tidied[column] = _one_case(tidy, column, roles, report)
+        tidied[column] = _one_spelling(tidy, column, roles, report)
     changes = {
         key: tuple(tidied[c] for c in getattr(roles, key)) for key in ("sample", "node", "function")
     }
@@ -104,30 +106,54 @@ def iso_dates(column: Column, report: Report) -> list[str]:
     return names
 
 
-def _one_case(column: Column, original: Column, roles: Roles, report: Report) -> Column:
-    """Merge "Speed" with "speed", unless both have a reading in the same place."""
-    if report.mapping.match_case:
-        return column
-    first: dict[str, str] = {}
-    labels = [first.setdefault(label.casefold(), label) for label in column.labels]
-    if labels == column.labels:
-        return column
-    merged = Column(column.name, pa.array(labels, pa.string()).take(column.codes))
-    others = [
-        c for c in (*roles.sample, *roles.node, *roles.function, *roles.time) if c is not original
+def _one_spelling(column: Column, original: Column, roles: Roles, report: Report) -> Column:
+    """Merge spellings that differ in case or width, unless both have a reading in one place."""
+    match_case = report.mapping.match_case
+    forms = [
+        narrowed(label) if match_case else narrowed(label).casefold() for label in column.labels
     ]
+    group = pd.factorize(np.array(forms, dtype=object))[0]
+    if group.max() + 1 == len(forms):
+        return column
 
-    def merges_rows(keys: list[Column]) -> bool:
-        before, after = (combined_codes([*keys, c], len(c.cells)).max() for c in (column, merged))
-        return bool(after < before)
+    def meet(keys: Sequence[Column]) -> Mask:
+        """For each label, whether two spellings of it share a combination of these keys."""
+        places = pd.DataFrame(
+            {"at": combined_codes(keys, len(column.cells)), "label": column.codes}
+        )
+        places = places.drop_duplicates().assign(label=lambda found: group[found["label"]])
+        return np.isin(group, places["label"][places.duplicated()])
 
-    old, new = next((a, b) for a, b in zip(column.labels, labels, strict=True) if a != b)
-    if report.mapping.match_case is None:
-        apart = original in roles.function and not merges_rows(list(roles.node))
-        if apart or merges_rows(others) or (len(old) == 1 and original not in roles.function):
-            return column
+    apart = np.zeros(len(forms), dtype=bool)
+    if match_case is not False:
+        keys = [*roles.sample, *roles.node, *roles.time] if original in roles.node else roles.keys
+        apart = meet([key for key in keys if key is not original])
+        if original in roles.function:
+            apart |= ~meet(roles.node)
+    for place, label in enumerate(column.labels):
+        if match_case is None and len(label) == 1 and original not in roles.function:
+            forms[place] = narrowed(label)  # Subjects A to Z, then a to z.
+    first: dict[str, str] = {}
+    for label, form in sorted(zip(column.labels, forms, strict=True), key=_is_wide):
+        first.setdefault(form, label)
+    labels = [
+        a if kept else first[f] for a, f, kept in zip(column.labels, forms, apart, strict=True)
+    ]
+    changed = [(old, new) for old, new in zip(column.labels, labels, strict=True) if old != new]
+    if not changed:
+        return column
+    old, new = max(changed, key=lambda pair: narrowed(pair[0]) != narrowed(pair[1]))
     sentence = (
         f"{old!r} and {new!r} in {column.name!r} were taken as one name, as were any like them."
     )
-    report.choose("match_case", False, sentence, "to true to keep them apart")
-    return merged
+    if narrowed(old) == narrowed(new):
+        report.note(sentence)
+    else:
+        report.choose(
+            "match_case", None if apart.any() else False, sentence, "to true to keep them apart"
+        )
+    return Column(column.name, pa.array(labels, pa.string()).take(column.codes))
+
+
+def _is_wide(spelling: tuple[str, str]) -> bool:
+    return narrowed(spelling[0]) != spelling[0]

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from mfdag_core.arrays import Floats, Mask
 from mfdag_core.data.reading.cells.words import GAPS, SHEET_ERRORS
-from mfdag_core.data.reading.report import Report
+from mfdag_core.data.reading.report import Answer, Report
 from mfdag_core.data.reading.table import Column, Table, matches, to_mask
 from mfdag_core.errors import InputError, listed
 
@@ -144,29 +144,42 @@ class Numbers:
                 'a decimal comma or a thousands comma. Set "decimal" in the mapping to "," or ".".'
             )
         mark = mark or "."
-        meaning = example.replace(written, "." if mark == written else "")
-        self.report.choose(
-            "decimal",
-            None,
-            f"{example!r} in column {column.name!r} was read as {meaning}, taking a "
-            f"{_MARK_NAMES[mark]} as the decimal mark.",
-            f'to "{"," if mark == "." else "."}" if it is not',
+        taken, other = (
+            Answer(
+                f"{example.replace(written, '.' * (sign == written))}, with a decimal "
+                + _MARK_NAMES[sign],
+                {"decimal": sign},
+            )
+            for sign in (mark, "," if mark == "." else ".")
         )
+        if self._table_mark or self.table.separator == ",":
+            sentence = f"{example!r} in column {column.name!r} was read as {taken.label}."
+            otherwise = f'to "{other.entries["decimal"]}" if that is wrong'
+            self.report.choose("decimal", None, sentence, otherwise)
+        else:
+            self.report.ask(f"Which number is {example!r} in {column.name!r}?", taken, other)
         return mark
 
     def _stray(self, column: Column, stray: Mask) -> InputError:
         rows = np.flatnonzero(stray)
         cell = column.cell(rows[0])
         others = [c for c in dict.fromkeys(map(column.cell, rows[:200])) if c != cell]
-        remedy = 'or list it under "gap_words" in the mapping to read it as a gap'
+        text = _respelled(self._filled(column))
+        marks = [mark for mark, pattern in _NUMBER.items() if matches(text, pattern).all()]
         if column.is_numeric:
-            remedy = "or mark it as a gap"
+            remedy = "Correct it, or mark it as a gap."
+        elif marks and self.report.mapping.decimal not in (None, *marks):
+            remedy = f'Set "decimal" in the mapping to "{marks[0]}".'
         elif re.fullmatch(_ANY_NUMBER, cell) and not re.search("[eE]", cell):
-            remedy = 'as its decimal mark differs from the others, or set "decimal" in the mapping'
+            remedy = "Correct it, as its decimal mark differs from the others."
+        elif len(others) > 10:
+            remedy = 'Correct them. Set "ignore" in the mapping to leave the column out instead.'
+        else:
+            remedy = 'Correct it. Set "gap_words" in the mapping to read it as a gap instead.'
+        more = f" The column also holds {listed([c[:30] for c in others], 4)}." if others else ""
         return InputError(
             f"{self.table.where(rows[0])}: {cell[:60]!r} in column {column.name!r} is not a "
-            f"finite number. Correct it, {remedy}."
-            + (f" The column also holds {listed([c[:30] for c in others], 4)}." if others else "")
+            f"finite number.{more} {remedy}"
         )
 
 

@@ -11,22 +11,23 @@ import pandas as pd
 
 from mfdag_core.arrays import Floats, Mask
 from mfdag_core.data.reading.cells import dates
+from mfdag_core.data.reading.cells.date_parts import SECONDS, fits, packed_seconds, parts_of
 from mfdag_core.data.reading.cells.dates import DAY, ORDERS, Stamps
 from mfdag_core.data.reading.cells.numbers import Numbers
 from mfdag_core.data.reading.cells.words import (
     DATES,
     GAPS,
+    PACKED_CLOCKS,
     WEEKDAYS,
     calendar_part,
     month_number,
     role_of,
     tokens,
 )
-from mfdag_core.data.reading.report import Report
+from mfdag_core.data.reading.report import Answer, Report
 from mfdag_core.data.reading.table import Column, Table
 from mfdag_core.errors import InputError, listed
 
-_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _NUMBERED = re.compile(r"(\D*?)((?:(?<![^\W\d_])-)?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*)")
 
 
@@ -54,25 +55,32 @@ def read_times(columns: Sequence[Column], numbers: Numbers) -> Floats | Stamps:
     """Timestamps if the columns hold a date, and otherwise plain times; NaN where empty."""
     table, report = numbers.table, numbers.report
     kinds = {column: kind_of(column, numbers) for column in columns}
-    parts = {calendar_part(c.name): c for c in columns if kinds[c] in ("number", "text")}
     date = next((column for column in columns if kinds[column] == "date"), None)
     if date is None and len(columns) == 1:
         return _plain_times(columns[0], kinds[columns[0]], numbers)
+    rest = [column for column in columns if column is not date]
+    parts = dict(zip(rest, parts_of(rest, numbers, date is not None), strict=True))
+    named = {part: c for c, part in parts.items() if kinds[c] in ("number", "text")}
+    yearly = "year" in named and fits(named["year"], "year", numbers)
     if date is not None:
-        stamps, rest = _stamps(date, numbers), [c for c in columns if c is not date]
-    elif "year" in parts and "month" in parts:
-        used = [parts[part] for part in ("year", "month", "day") if part in parts]
-        stamps, rest = _from_parts(used, numbers), [c for c in columns if c not in used]
-    elif set(parts) <= {"day", *_SECONDS} and len(parts) == len(columns):
-        sizes = {"day": DAY, **_SECONDS}
-        return np.sum([numbers.read(c) * sizes[str(p)] for p, c in parts.items()], axis=0) / 3600
+        stamps = _stamps(date, numbers)
+    elif yearly and {"month", "day of year"} & {*named}:
+        wanted = ("year", "month", "day") if "month" in named else ("year", "day of year")
+        used: dict[str | None, Column] = {part: named[part] for part in wanted if part in named}
+        stamps, rest = _from_parts(used, numbers), [c for c in rest if c not in used.values()]
+    elif set(named) <= {"day", "day of year", *SECONDS} and len(named) == len(columns):
+        sizes = [
+            _time_of_day(c, "number", p, numbers) if p in SECONDS else numbers.read(c) * DAY
+            for p, c in named.items()
+        ]
+        return np.sum(sizes, axis=0) / 3600
     else:
         raise InputError(
             f"The columns {listed(c.name for c in columns)} of {table.name} do not make up a time. "
-            'Set "time" in the mapping to one column, to a date and a time of day, or to columns '
-            "named year, month, day and hour."
+            'Set "time" in the mapping to one column, to a date and a time of day, or to the '
+            "year, month, day, hour and so on, in that order."
         )
-    seconds = stamps.seconds + sum(_time_of_day(c, kinds[c], numbers) for c in rest)
+    seconds = stamps.seconds + sum(_time_of_day(c, kinds[c], parts[c], numbers) for c in rest)
     return _in_zone(replace(stamps, seconds=seconds), report)
 
 
@@ -108,17 +116,18 @@ def choose_order(readings: dict[str, Stamps], column: Column, report: Report) ->
     if report.mapping.date_order:
         return report.mapping.date_order
     orders = dates.possible_orders(readings)
-    if len(orders) > 1:
+    if len(orders) > 1 and np.nansum(abs(readings[orders[0]].days - readings[orders[1]].days)):
         days, other = (readings[order].days for order in orders[:2])
-        place = int(np.flatnonzero(np.isfinite(days) & (days != other))[0])
-        report.choose(
-            "date_order",
-            orders[0],
-            f"The dates in {column.name!r} could be {ORDERS[orders[0]]} or {ORDERS[orders[1]]}. "
-            f"{column.labels[place]!r} was read as {dates.iso_labels(days[[place]] * DAY)[0]}, "
-            f"{ORDERS[orders[0]]}.",
-            f'to "{orders[1]}" for {ORDERS[orders[1]]}',
+        place = int(np.flatnonzero(np.isfinite(days + other) & (days != other))[0])
+        report.chosen["date_order"] = orders[0]
+        taken, rival = (
+            Answer(
+                f"{ORDERS[order]}, {dates.iso_labels(read[[place]] * DAY)[0]}",
+                {"date_order": order},
+            )
+            for order, read in zip(orders, (days, other), strict=False)
         )
+        report.ask(f"Which date is {column.labels[place]!r} in {column.name!r}?", taken, rival)
     return orders[0]
 
 
@@ -133,6 +142,8 @@ def _plain_times(column: Column, kind: str, numbers: Numbers) -> Floats:
             times = np.full(len(filled), np.nan)
             times[filled] = found[1]
             return times[column.codes]
+    if "".join(tokens(column.name)) in PACKED_CLOCKS:
+        return _time_of_day(column, kind, "hour", numbers) / 3600
     return numbers.read(column)
 
 
@@ -144,7 +155,9 @@ def _stamps(column: Column, numbers: Numbers) -> Stamps:
             return counted[0]
     readings = dates.read_stamps(column.labels)
     stamps = readings[choose_order(readings, column, numbers.report)]
-    remedy = 'Write it like 2024-01-31 18:00, or set "date_order" in the mapping'
+    remedy = "Write it like 2024-01-31 18:00"
+    if any((np.isfinite(other.days) | _gap_labels(column)).all() for other in readings.values()):
+        remedy = 'Set "date_order" in the mapping to the order in which the dates are written'
     _refuse_unread(
         column, np.isnan(stamps.days), numbers.table, f"a date like the others. {remedy}"
     )
@@ -170,31 +183,38 @@ def _refuse_unread(column: Column, unread: Mask, table: Table, wanted: str) -> N
         )
 
 
-def _from_parts(columns: list[Column], numbers: Numbers) -> Stamps:
-    year, month, *day = (_plain_times(c, kind_of(c, numbers), numbers) for c in columns)
+def _from_parts(columns: dict[str | None, Column], numbers: Numbers) -> Stamps:
+    read = {part: _plain_times(c, kind_of(c, numbers), numbers) for part, c in columns.items()}
+    year, first = read["year"], np.ones(len(read["year"]))
     year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
-    days = dates.civil_days(year, month, day[0] if day else np.ones(len(year)))
-    if np.isnan(days).any():
-        row = int(np.argmax(np.isnan(days)))
+    days = dates.civil_days(year, read.get("month", first), read.get("day", first))
+    passed, fraction = np.divmod(read.get("day of year", first) - 1, 1)
+    days = days + passed
+    wrong = ~((passed >= 0) & (days < dates.civil_days(year, 12 * first, 31 * first) + 1))
+    if wrong.any():
+        row = int(np.argmax(wrong))
         raise InputError(
-            f"{numbers.table.where(row)}: {listed(c.cell(row) for c in columns)} is not a date. "
-            "Correct the year, month and day."
+            f"{numbers.table.where(row)}: {listed(c.cell(row) for c in columns.values())} is not "
+            "a date. Correct the year, month and day."
         )
-    return Stamps(days, np.zeros(len(days)), np.full(len(days), np.nan))
+    return Stamps(days, np.round(fraction * DAY), np.full(len(days), np.nan))
 
 
-def _time_of_day(column: Column, kind: str, numbers: Numbers) -> Floats:
+def _time_of_day(column: Column, kind: str, part: str | None, numbers: Numbers) -> Floats:
     if kind == "date":
         return _stamps(column, numbers).seconds
     if kind != "number":
         return _clocks(column, numbers.table)
-    values, part = numbers.read(column), calendar_part(column.name)
+    values = numbers.read(column)
     if part in ("minute", "second"):
-        return values * _SECONDS[part]
-    if 100 <= np.nanmax(values) <= 2400 and not (values % 100 >= 60).any():
-        numbers.report.note(f"The numbers in {column.name!r} were read as times: 630 is 06:30.")
-        return values // 100 * 3600 + values % 100 * 60
-    if part is None and np.nanmax(values) < 1:
+        return values * SECONDS[part]
+    if (seconds := packed_seconds(values, column.name)) is not None:
+        example = "63000" if np.nanmax(values) > 2400 else "630"
+        numbers.report.note(
+            f"The numbers in {column.name!r} were read as times: {example} is 06:30."
+        )
+        return seconds
+    if calendar_part(column.name) is None and np.nanmax(values) < 1:
         numbers.report.note(f"The numbers in {column.name!r} were read as fractions of a day.")
         return np.round(values * DAY)
     return values * 3600
@@ -213,7 +233,8 @@ def _in_zone(stamps: Stamps, report: Report) -> Stamps:
         zone = ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError) as error:
         raise InputError(
-            f'There is no time zone {name!r}. Set "timezone" to a name such as "Europe/Paris".'
+            f'There is no time zone {name!r}. Set "timezone" in the mapping to a name such as '
+            '"Europe/Paris".'
         ) from error
     if not known.all():
         report.note("Times that state no offset from UTC were left as they are written.")

@@ -45,11 +45,17 @@ ROLES = {
     ),
     "counter": _words("index idx row no nr n id record unnamed"),
 }
+GROUPS = _words(
+    "group grp treatment treat trt arm cohort diet sex gender genotype strain class gruppe groupe"
+)
+"""What sorts samples into kinds, and does not tell a sample's curves apart."""
+PACKED_CLOCKS = _words("hhmm hhmmss hrmn hrmin hourmin hourminute")
 CALENDAR = {
     "second": _words("second seconds sec secs ss sekunde seconde segundo"),
-    "minute": _words("minute minutes min mins mi minuto"),
-    "hour": _words("hour hours hr hrs hh h stunde heure hora ora uur"),
+    "minute": _words("minute minutes min mins mi mn minuto"),
+    "hour": (*_words("hour hours hr hrs hh h stunde heure hora ora uur"), *PACKED_CLOCKS),
     "day": _words("day days dd dy tag jour dia giorno dag"),
+    "day of year": _words("doy yday jday julianday julday dayofyear yearday ddd"),
     "month": _words("month months mon mo mm mth mnth monat mois mes mese maand"),
     "year": _words("year years yr yy yyyy jahr annee an ano anno jaar"),
 }
@@ -92,6 +98,11 @@ def folded(text: str) -> str:
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", text).casefold()).strip()
 
 
+def narrowed(text: str) -> str:
+    """Full-width letters and digits, and half-width kana, in their ordinary form."""
+    return re.sub("[\u3000\uff01-\uff9f]+", lambda run: unicodedata.normalize("NFKC", run[0]), text)
+
+
 @lru_cache(maxsize=4096)
 def tokens(name: str) -> tuple[str, ...]:
     """The words of a column name, without case, accents or a unit in brackets."""
@@ -118,9 +129,21 @@ def role_of(name: str) -> str | None:
 def calendar_part(name: str) -> str | None:
     """Which part of a date a name such as "Yr" or "hour of day" stands for."""
     words = tokens(name)
+    if "".join(words) in (*PACKED_CLOCKS, *CALENDAR["day of year"]):
+        words = ("".join(words),)
     if len(words) > 1 and words[1:] not in (("of", "day"), ("of", "month"), ("ending",), ("utc",)):
         return None
     return next((part for part, known in CALENDAR.items() if words and words[0] in known), None)
+
+
+def is_axis_name(name: str) -> bool:
+    """Whether the name is that of something that curves run along."""
+    return role_of(name) == "time" or bool(calendar_part(name) or {*tokens(name)[:1]} & {*AXES})
+
+
+def is_numbered(labels: list[str]) -> bool:
+    """Whether the labels count, as 1, 2, 3 or S01, S02 do."""
+    return len({re.sub(r"\d+", "0", label) for label in labels[:200]}) == 1
 
 
 def is_month(word: str) -> bool:

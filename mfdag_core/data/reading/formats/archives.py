@@ -11,35 +11,21 @@ from collections.abc import Iterable
 from pathlib import PurePosixPath
 
 from mfdag_core.data.reading import sources
-from mfdag_core.data.reading.sources import File, check_file_size, check_unpacked, damage_refused
+from mfdag_core.data.reading.formats.delimited import table_width
+from mfdag_core.data.reading.formats.kinds import STORES, kind_of
+from mfdag_core.data.reading.sources import (
+    FORMATS,
+    File,
+    check_file_size,
+    check_unpacked,
+    damage_refused,
+)
 from mfdag_core.errors import InputError
 
 _DEPTH = 3
-
-
-def kind_of(file: File) -> str:
-    """What the content is, whatever the name says."""
-    start = file.content[:10]
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        with damage_refused(file.name), zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-            names = archive.namelist()
-        if "content.xml" in names or any(name.startswith("xl/workbook.") for name in names):
-            return "workbook"
-        return "zip"
-    if start.startswith((b"\x1f\x8b", b"\xfd7zXZ")) or re.match(rb"BZh\d1AY&SY", start):
-        return "compressed"
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        return "workbook"
-    if start.startswith(b"\x93NUMPY"):
-        return "array"
-    if start.startswith(b"PAR1") and b"\0" in file.content[:1000]:
-        return "parquet"
-    if re.match(rb"\x80[\x02-\x05]", start):
-        raise InputError(
-            f"{file.name} is a Python pickle, which is never loaded because it can run code. "
-            "Save the data as CSV, Parquet or npz."
-        )
-    return "text"
+_NO_DATA = (
+    r"(?i)(^|/)(read_?me|licen[cs]e)(\.\w*)?$|(~|\.(bak|old|orig|tmp|log|docx|pptx|odt|jar|whl))$"
+)
 
 
 def unpack(files: Iterable[File]) -> tuple[list[File], list[str]]:
@@ -113,13 +99,35 @@ def _unzip(file: File, used: int, skipped: list[str]) -> list[File]:
             hidden = path.name.startswith((".", "~$")) and path.suffix != ".npy"
             if entry.is_dir() or hidden or "__MACOSX" in path.parts:
                 continue
-            about = re.fullmatch(r"(?i)read_?me|licen[cs]e", path.stem)
-            if about or not re.search(sources.ENDINGS, path.name, flags=re.IGNORECASE):
-                skipped.append(entry.filename)
-                continue
             with archive.open(entry) as stream:
                 members.append(File(str(path), stream.read(entry.file_size)))
-    if not members:
-        raise InputError(f"{file.name} holds no data file. Put CSV, xlsx or Parquet files in it.")
+    kept = _data_files(members)
+    skipped += sorted({member.name for member in members} - {member.name for member in kept})
+    if not (members := kept):
+        raise InputError(f"{file.name} holds no data file. These are read: {FORMATS}.")
     folder = posixpath.commonpath([posixpath.dirname(m.name).lstrip("/") for m in members])
     return [File(m.name.removeprefix(folder + "/"), m.content) for m in members]
+
+
+def _data_files(members: list[File]) -> list[File]:
+    """Those with a usual ending and their like under any other, or else all that holds data."""
+    members = [member for member in members if not re.search(_NO_DATA, member.name)]
+    usual = [member for member in members if re.search(sources.ENDINGS, member.name)]
+    if len(usual) == len(members) and not any(m.name.lower().endswith(".txt") for m in usual):
+        return usual
+    shapes = {member.name: _shape(member) for member in members}
+    data = [m for m in usual if shapes[m.name] or not m.name.lower().endswith(".txt")]
+    wanted = {shapes[member.name] for member in data}
+    if not data:
+        wanted = set(shapes.values()) & set(STORES) or set(shapes.values())
+    names = {m.name for m in data} | {m.name for m in members if shapes[m.name] in wanted - {0}}
+    return [member for member in members if member.name in names] or usual
+
+
+def _shape(member: File) -> str | int:
+    """A binary file's kind, or a text's number of columns; 0 for what holds no table."""
+    try:
+        kind = kind_of(member)
+        return table_width(member) if kind == "text" else kind
+    except InputError:
+        return 0

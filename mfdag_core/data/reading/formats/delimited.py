@@ -45,10 +45,13 @@ def read_delimited(file: File, report: Report) -> Table:
     if declared := re.match(rb'"?sep=([^\w\n"])"?[,;\t]*(?=\n)', content, re.IGNORECASE):
         separator, content = separator or declared[1].decode("latin-1"), content[declared.end() :]
     separator = separator or _find_separator(content)
+    n_lines = content.count(b"\n")
+    width = _usual_width(content[:_LARGE_BYTES], separator)[0] if len(content) > _LARGE_BYTES else 1
+    check_cells(file.name, n_lines, width)
+    content = _without_stray_marks(content, separator, file.name, report)
     if separator == " ":
         content = re.sub(rb"(?m)^ +| +$", b"", content.replace(b"\t", b" "))
         content = re.sub(rb"(?m)^# +(?=.*\n[^#])", b"#", content, count=1)  # NumPy's header.
-    check_cells(file.name, content.count(b"\n"), 1)
     split = _split_large(content, separator, file.name) if len(content) > _LARGE_BYTES else None
     if split is None:
         rows = _split(content, separator, file.name)
@@ -58,13 +61,59 @@ def read_delimited(file: File, report: Report) -> Table:
     return Table(file.name, file.stem, columns, split[1], separator)
 
 
+def table_width(file: File) -> int:
+    """The number of columns, judged by the start of the file; 0 if that is no table of figures."""
+    start = file.content[:200_000]
+    if len(start) < len(file.content):  # Cut at a line's end, and between two UTF-16 letters.
+        start = (
+            start[: (start.rfind(b"\n") + 2) // 2 * 2]
+            if b"\0" in start
+            else start.rpartition(b"\n")[0]
+        )
+    start = decode(start, file.name)[0].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    width, rows = _usual_width(start, _find_separator(start))
+    figured = [row for row in rows if sum(map(is_figure, row[:50])) >= min(width, 50) / 5]
+    return width if len(figured) >= max(2, len(rows) / 2) else 0
+
+
+def _usual_width(start: bytes, separator: str) -> tuple[int, list[list[str]]]:
+    """The commonest number of cells in the first lines, and the lines that have it."""
+    lines = start.decode(errors="replace").split("\n", _HEAD_ROWS)[:_HEAD_ROWS]
+    rows = [
+        line.split() if separator == " " else re.sub(r'"[^"]*"', _unquoted, line).split(separator)
+        for line in lines
+        if line.strip()
+    ]
+    width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+    return width, [row for row in rows if len(row) == width]
+
+
+def _unquoted(cell: re.Match[str]) -> str:
+    return re.sub(r"[\t;|,]", "", cell[0][1:-1])
+
+
+def _without_stray_marks(content: bytes, separator: str, name: str, report: Report) -> bytes:
+    """A spreadsheet that split the lines at another mark pads them with that mark when saving."""
+    for mark in {",", ";"} - {separator}:
+        padded = re.compile(rf"(?m)(?:{mark}{{2}}|(?:^|{re.escape(separator)}){mark})$".encode())
+        if padded.search(content[:20_000].rpartition(b"\n")[0]) or padded.search(content[-20_000:]):
+            content, count = re.subn(rf"(?m)(?<!{mark}){mark}+$".encode(), b"", content)
+            report.note(f"{name}: left out stray {mark!r} at the end of {counted(count, 'line')}.")
+    return content
+
+
 def _line_ends(run: re.Match[bytes]) -> bytes:
     return b"\n" if run[0].endswith(b"\n") else b"\n" * len(run[0])
 
 
 def _records(content: bytes, separator: str) -> Iterable[tuple[int, list[str]]]:
-    lines = (line.decode() for line in io.BytesIO(content))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    def lines() -> Iterable[str]:
+        for line in io.BytesIO(content):
+            if len(line) > _LARGE_BYTES and separator != " ":
+                check_cells("The table", 1, line.count(separator.encode()) // 2)
+            yield line.decode()
+
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
     start = 1
     for cells in reader:
         yield start, cells

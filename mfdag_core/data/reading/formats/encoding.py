@@ -5,6 +5,7 @@ import re
 
 from charset_normalizer import from_bytes
 
+from mfdag_core.data.reading.sources import FORMATS
 from mfdag_core.errors import InputError
 
 CODE_PAGES = (
@@ -24,6 +25,7 @@ _EVERYDAY = {
 }
 """The common characters of the pages that take two bytes for one. A few words are too little
 for letter statistics, and most pairs of bytes are some rare character in all of these pages."""
+_CHUNK = 1 << 24
 _CELL = re.compile(rb"[^,;\t\r\n\"]+")
 
 
@@ -33,16 +35,12 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[byte
     if encoding:
         return _transcode(content, name, encoding), None
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", content[:4000])) > 8:
-        raise InputError(
-            f"{name} is not a table that can be read. Save it as CSV, xlsx, Parquet or npz."
-        )
+        raise InputError(f"{name} is not a table that can be read. These are: {FORMATS}.")
     content = content.removeprefix(codecs.BOM_UTF8)
-    if content.isascii():
+    if content.isascii() or _decodes(content, "utf-8"):
         return content, None
     text = content.decode("utf-8", "surrogateescape")
     strays = len(re.findall("[\udc80-\udcff]", text))
-    if not strays:
-        return content, None
     if len(text) - len(text.encode("ascii", "ignore")) > 4 * strays:
         # UTF-8 into which a few letters of a Western file were pasted.
         return re.sub("[\udc80-\udcff]", _western_letter, text).encode(), "utf-8 and cp1252"
@@ -72,14 +70,15 @@ def _transcode(content: bytes, name: str, encoding: str) -> bytes:
         return content.decode(encoding).removeprefix("\ufeff").encode()
     except LookupError as error:
         raise InputError(
-            f'There is no encoding {encoding!r}. Set "encoding" to a name such as "cp1252".'
+            f'There is no encoding {encoding!r}. Set "encoding" in the mapping to a name such as '
+            '"cp1252".'
         ) from error
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(
-            f"{name}, line {line}, is not {encoding} text. Save the file as UTF-8, or set "
-            '"encoding" in the mapping.'
-        ) from error
+        remedy = 'Set "encoding" in the mapping to the one that it has'
+        if _marked(content):
+            remedy = "Save the file again, as UTF-8"
+        raise InputError(f"{name}, line {line}, is not {encoding} text. {remedy}.") from error
 
 
 def _western_letter(stray: re.Match[str]) -> str:
@@ -126,8 +125,10 @@ def _is_everyday(evidence: bytes, page: str) -> bool:
 
 
 def _decodes(content: bytes, encoding: str) -> bool:
+    decoder = codecs.getincrementaldecoder(encoding)()
     try:
-        content.decode(encoding)
+        for start in range(0, len(content), _CHUNK):
+            decoder.decode(content[start : start + _CHUNK], start + _CHUNK >= len(content))
     except UnicodeError:
         return False
     return True

@@ -1,5 +1,7 @@
 """Tables whose cells already have types: DataFrames and Parquet files."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -12,7 +14,9 @@ from mfdag_core.data.reading.table import Column, Table, cell_text, without_midn
 from mfdag_core.errors import InputError
 
 
-def read_frame(frame: pd.DataFrame, report: Report, name: str = "The table") -> Table:
+def read_frame(
+    frame: pd.DataFrame, report: Report, name: str = "The table", label: str = ""
+) -> Table:
     """The frame's columns, after its index unless that merely numbers the rows."""
     check_cells(name, *frame.shape)
     index = frame.index
@@ -22,11 +26,12 @@ def read_frame(frame: pd.DataFrame, report: Report, name: str = "The table") -> 
     ]
     series = [(level.name, level.to_series()) for level in levels] + list(frame.items())
     headings = [_heading(label) for label, _ in series]
-    return _table(name, name, headings, [_column(cells) for _, cells in series], report)
+    table = _table(name, label or name, headings, [_column(cells) for _, cells in series], report)
+    return replace(table, levels=tuple(map(cell_text, frame.columns.names)))
 
 
 def read_parquet(file: File, report: Report) -> Table:
-    with damage_refused(file.name, pa.ArrowException):
+    with damage_refused(file.name, pa.ArrowException, LookupError, TypeError, SyntaxError):
         about = parquet.read_metadata(pa.BufferReader(file.content))
         check_cells(file.name, about.num_rows, about.num_columns)
         groups = [about.row_group(number) for number in range(about.num_row_groups)]
@@ -37,6 +42,8 @@ def read_parquet(file: File, report: Report) -> Table:
         # As dictionaries, so that one long text repeated in every row is held once.
         texts = [c.path for c in about.schema if c.physical_type == "BYTE_ARRAY"]
         table = parquet.ParquetFile(pa.BufferReader(file.content), read_dictionary=texts).read()
+        if len((table.schema.pandas_metadata or {}).get("column_indexes", ())) > 1:
+            return read_frame(table.to_pandas(), report, file.name, file.stem)
         columns = [Column("", cells.combine_chunks()) for cells in table.columns]
     headings = ["" if name.startswith("__index_level_") else name for name in table.column_names]
     kept = [n for n, name in enumerate(headings) if name or not columns[n].is_numeric]

@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from mfdag_core.arrays import Ints, Mask
-from mfdag_core.data.reading.cells.words import TOTALS, clean
+from mfdag_core.data.reading.cells.words import TOTALS, clean, folded
+from mfdag_core.data.reading.formats.pivots import find_pivot
 from mfdag_core.data.reading.formats.top_rows import (
     Cells,
     find_header,
@@ -44,6 +45,8 @@ def find_table(grid: Table, report: Report) -> Table:
         raise InputError(f"{grid.name} is empty. Export or save it again.")
     look = max(_LOOK, (report.mapping.header or 0) + 5)
     top = [list(map(str.strip, row)) for row in _top_rows(grid, look)]
+    if report.mapping.header is None and (table := _under_pivot(grid, top, report)):
+        return table
     header = find_header(top) if report.mapping.header is None else _given_header(grid, report)
     start = first_row(top) if header is None else header + 1
     names = [""] * len(grid.columns) if header is None else top[header]
@@ -71,6 +74,28 @@ def find_table(grid: Table, report: Report) -> Table:
     if not len(body):
         raise InputError(f"{grid.name} has column names but no data. Export or save it again.")
     return _named(body, names, report)
+
+
+def _under_pivot(grid: Table, top: Cells, report: Report) -> Table | None:
+    if (pivot := find_pivot(top)) is None:
+        return None
+    known = {*map(folded, (*pivot.names, *pivot.levels, "sample", "column 1"))}
+    if report.mapping.layout == "curves":
+        known -= {*map(folded, pivot.levels)}
+    if any(folded(name) not in known for name in report.mapping.sample or ()):
+        return None  # The mapping was made for the header read as plain rows.
+    if pivot.rows.start:
+        report.note(f"{grid.name}: left out {counted(pivot.rows.start, 'line')} of titles.")
+    body = _without_footer(grid.take(slice(pivot.rows.stop, None)), report)
+    outer = sum("__" not in name for name in pivot.names) - 1  # Merged cells in a workbook.
+    columns = (_filled_down(c) if n < outer else c for n, c in enumerate(body.columns))
+    body = replace(body, columns=tuple(columns))
+    return replace(_named(body, pivot.names, report), levels=pivot.levels)
+
+
+def _filled_down(column: Column) -> Column:
+    rows = np.arange(len(column.cells))
+    return column.take(np.maximum.accumulate(np.where(_blank(column), 0, rows)))
 
 
 def name_columns(names: list[str], report: Report) -> list[str]:

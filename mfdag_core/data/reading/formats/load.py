@@ -1,13 +1,15 @@
 """From files of any format to the tables in them."""
 
+import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 from mfdag_core.data.reading.cells.words import clean, folded, role_of
-from mfdag_core.data.reading.formats.archives import kind_of
 from mfdag_core.data.reading.formats.delimited import read_delimited
 from mfdag_core.data.reading.formats.frames import read_parquet
 from mfdag_core.data.reading.formats.header import find_table
+from mfdag_core.data.reading.formats.kinds import kind_of
 from mfdag_core.data.reading.formats.top_rows import is_figure
 from mfdag_core.data.reading.formats.workbook import read_workbook
 from mfdag_core.data.reading.report import Report
@@ -28,7 +30,15 @@ def read_tables(files: Sequence[File], report: Report) -> list[Table]:
             sheets = [find_table(grid, report) for grid in _data_sheets(file, report)]
             folder = f"{file.stem}/" if len(files) > 1 and len(sheets) > 1 else ""
             tables += [replace(sheet, label=folder + sheet.label) for sheet in sheets]
-    return [replace(table, label=clean(table.label)) for table in tables]
+    labels = [clean(table.label) for table in tables]
+    endings = {os.path.splitext(file.stem)[1] for file in files if file.stem == file.name}
+    if (
+        len(files) > 1
+        and len(endings) == 1
+        and re.fullmatch(r"\.[A-Za-z]\w{0,5}", ending := endings.pop())
+    ):
+        labels = [label.removesuffix(ending) for label in labels]  # trial1.mot, trial2.mot
+    return [replace(table, label=label) for table, label in zip(tables, labels, strict=True)]
 
 
 def related(tables: Sequence[Table], report: Report) -> list[Table]:
@@ -46,10 +56,15 @@ def related(tables: Sequence[Table], report: Report) -> list[Table]:
             sentence = f"Left out {table.name}, whose columns are not those of the data."
             report.choose("sheets", None, sentence, "to the sheets to read")
         else:
+            numeric = all(
+                is_figure(cell) for one in (table, main) for cell in one.row(0)[1:] if cell
+            )
             raise InputError(
                 f"{table.name} ({listed((c.name for c in table.columns), 5)}) has too little in "
                 f"common with {main.name} ({listed((c.name for c in main.columns), 5)}). Give them "
-                'the same sample and time columns, or set "layout" in the mapping to "matrices".'
+                "the same sample and time columns."
+                + ' Set "layout" in the mapping to "matrices" if each holds one variable.'
+                * numeric
             )
     return kept
 

@@ -24,6 +24,7 @@ def read_workbook(file: File, report: Report) -> list[Table]:
         grids = []
         for name in _wanted(book, file.name, report):
             sheet = book.get_sheet_by_name(name)
+            check_cells(file.name, sheet.height, sheet.width)
             if rows := sheet.to_python():
                 lines = np.arange(len(rows)) + (sheet.start or (0, 0))[0] + 1
                 columns = tuple(map(_column, zip(*rows, strict=True)))
@@ -56,6 +57,8 @@ def _column(cells: tuple[object, ...]) -> Column:
 def _inspect(file: File, report: Report) -> None:
     """Look for what the library hides: it fills a sheet's whole span, and blanks error cells."""
     with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+        if "content.xml" in archive.namelist():
+            _inspect_ods(file.name, archive.read("content.xml"))
         for entry in archive.infolist():
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", entry.filename):
                 continue
@@ -78,6 +81,24 @@ def _inspect(file: File, report: Report) -> None:
                         f"{file.name} has {counted(len(found), 'cell')} with {what}, the first "
                         f"being {found[0].decode()}. Such cells were taken as empty."
                     )
+
+
+def _inspect_ods(name: str, xml: bytes) -> None:
+    """A few bytes can repeat a cell a million times each way. Only trailing blanks are free."""
+    row = column = n_rows = n_columns = 0
+    for tag in re.finditer(rb"<table:(table|table-row|(?:covered-)?table-cell)(\s[^>]*)?>", xml):
+        about = tag[2] or b""
+        repeated = re.search(rb'-repeated="(\d+)"', about)
+        count = int(repeated[1]) if repeated else 1
+        if tag[1] == b"table":
+            row = n_rows = n_columns = 0
+        elif tag[1] == b"table-row":
+            row, column = row + count, 0
+        else:
+            column += count
+            if b"value-type" in about:
+                n_rows, n_columns = row, max(n_columns, column)
+                check_cells(name, n_rows, n_columns)
 
 
 def _column_number(letters: bytes) -> int:

@@ -1,24 +1,23 @@
 """Give columns the roles that their names state, and leave the rest to their patterns."""
 
 from mfdag_core.data.reading.cells.dates import Stamps
-from mfdag_core.data.reading.cells.numbers import Numbers
-from mfdag_core.data.reading.cells.words import folded, role_of
+from mfdag_core.data.reading.cells.words import folded, role_of, tokens
 from mfdag_core.data.reading.guess import time_columns
 from mfdag_core.data.reading.guess.by_pattern import take_unnamed_keys
 from mfdag_core.data.reading.guess.draft import Draft
 from mfdag_core.data.reading.roles import TIDY_NAMES, Roles
-from mfdag_core.data.reading.table import Column
+from mfdag_core.data.reading.table import FILE_COLUMN, Column
 
 
-def guess_roles(numbers: Numbers) -> Roles:
+def complete(draft: Draft) -> Roles:
     """Names are tried first, and then the patterns of the cells."""
-    draft = Draft(numbers)
     _take_tidy_names(draft)
     if draft.open:
         _take_named_keys(draft)
         _take_time(draft)
     if draft.open - {"values"}:
         take_unnamed_keys(draft)
+    _prefer_names(draft)
     if "values" in draft.open:
         draft.take("values", *draft.measures)
     return draft.settled()
@@ -33,9 +32,32 @@ def _take_tidy_names(draft: Draft) -> None:
         draft.open.clear()
 
 
+def _prefer_names(draft: Draft) -> None:
+    """Where a key is a number and a column of text says the same, that column names things."""
+    shapes = draft.shapes
+    for key in draft.open & {"sample", "node", "function"}:
+        for place, column in enumerate(draft.roles[key]):
+            if not (shapes.is_number(column) and shapes.is_whole(column)):
+                continue
+            texts = [c for c in draft.free if shapes.kind(c) == "text" and _may_name(c, column)]
+            name = next((c for c in texts if shapes.are_twins(c, column)), None)
+            if name is not None and "" not in name.labels:
+                draft.roles[key][place] = name
+                draft.free.remove(name)
+
+
+def _may_name(text: Column, number: Column) -> bool:
+    """With few labels, a column such as "sex" matches the numbers by chance."""
+    words = set(tokens(text.name))
+    kin = words & {*tokens(number.name), "name", "label", "title", "description", "nom", "nombre"}
+    if text.name == FILE_COLUMN or folded(number.name) in TIDY_NAMES:
+        return bool(kin) and text.name != FILE_COLUMN
+    return bool(kin or role_of(text.name)) or (len(text.labels) > 2 and len(text.labels[0]) < 40)
+
+
 def _take_named_keys(draft: Draft) -> None:
     for key in ("node", "function", "sample"):
-        named = [c for c in draft.free if key in draft.open and role_of(c.name) == key]
+        named = [c for c in draft.candidates if key in draft.open and role_of(c.name) == key]
         for column in sorted(named, key=lambda c: folded(c.name) != key):
             if _suits(draft, key, column):
                 draft.take(key, column)
@@ -77,7 +99,7 @@ def _take_time(draft: Draft) -> None:
         draft.dated = bool(time) and isinstance(draft.times(), Stamps)
     elif not (draft.roles["sample"] and shapes.coverage(draft.keys) == 1):
         stamp = time_columns.timestamp_columns(draft.free, shapes)
-        axis = time_columns.named_axis([c for c in draft.free if c not in stamp], shapes)
+        axis = time_columns.named_axis([c for c in draft.candidates if c not in stamp], shapes)
         if stamp and axis:
             stamp = _beside_axis(draft, stamp, axis)
         draft.dated = bool(stamp)

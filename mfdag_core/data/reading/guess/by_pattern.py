@@ -4,13 +4,11 @@ A table of curves has one row for each combination of its keys. So columns are a
 tell the rows apart, and what remains are values.
 """
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from mfdag_core.data.reading.cells.dates import DAY, Stamps
-from mfdag_core.data.reading.cells.words import calendar_part, role_of, tokens
+from mfdag_core.data.reading.cells.words import calendar_part, is_numbered, role_of, tokens
 from mfdag_core.data.reading.guess.draft import Draft
 from mfdag_core.data.reading.guess.shapes import Shapes
 from mfdag_core.data.reading.guess.time_columns import time_headings
@@ -43,7 +41,9 @@ def take_unnamed_keys(draft: Draft) -> None:
 
 def _text_keys(draft: Draft) -> list[Column]:
     shapes, time = draft.shapes, draft.roles["time"]
-    texts = [c for c in draft.free if shapes.kind(c) in ("text", "date") or c.name == FILE_COLUMN]
+    texts = [
+        c for c in draft.candidates if shapes.kind(c) in ("text", "date") or c.name == FILE_COLUMN
+    ]
     texts = [column for column in texts if shapes.repeats(column) or not time]
     texts.sort(key=lambda column: (column.name == FILE_COLUMN, not shapes.repeats(column)))
     found: list[Column] = []
@@ -66,14 +66,14 @@ def _text_keys(draft: Draft) -> list[Column]:
 
 def _number_keys(draft: Draft, texts: list[Column]) -> list[Column]:
     shapes, keys = draft.shapes, [*draft.keys, *texts]
-    numeric = [column for column in draft.free if shapes.is_number(column)]
+    numeric = [column for column in draft.candidates if shapes.is_number(column)]
     if _is_scattered(draft) and _needs_sample(draft, texts):
         ids = [c for c in numeric if shapes.is_whole(c) and shapes.balance(c) >= 0.3]
         return [column for column in ids if shapes.changes(column) < 2 * len(column.labels)][:1]
     if shapes.coverage(keys) >= _ENOUGH:
         return []
     found: list[Column] = []
-    spare = len(numeric) - (not draft.roles["values"])
+    spare = sum(map(shapes.is_number, draft.free)) - (not draft.roles["values"])
     for column in sorted(numeric, key=lambda c: -round(shapes.balance(c), 1)):
         if draft.roles["time"] or draft.layout == "curves":
             fits = shapes.is_whole(column) and shapes.repeats(column)
@@ -94,9 +94,7 @@ def _is_scattered(draft: Draft) -> bool:
 
 def _is_serial(draft: Draft, column: Column) -> bool:
     """Whether each of the column's labels has its own stretch of time."""
-    stamps = draft.times()
-    moments = stamps.days * DAY + stamps.seconds if isinstance(stamps, Stamps) else stamps
-    spans = pd.Series(moments).groupby(column.codes).agg(["min", "max"]).sort_values("min")
+    spans = pd.Series(draft.moments()).groupby(column.codes).agg(["min", "max"]).sort_values("min")
     return bool((spans["min"].to_numpy()[1:] >= spans["max"].to_numpy()[:-1]).all())
 
 
@@ -175,8 +173,3 @@ def _take_node(draft: Draft, found: list[Column]) -> None:
         found.remove(node)
     elif functions and "function" in draft.open and len(functions[0].labels) > 1:
         draft.take("node", functions.pop(0))
-
-
-def is_numbered(labels: list[str]) -> bool:
-    """Whether the labels count, as 1, 2, 3 or S01, S02 do."""
-    return len({re.sub(r"\d+", "0", label) for label in labels[:200]}) == 1

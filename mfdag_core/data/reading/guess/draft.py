@@ -1,13 +1,16 @@
 """The roles while they are being guessed: what is settled, and which columns are still free."""
 
+from collections.abc import Collection
+
 from mfdag_core.arrays import Floats
-from mfdag_core.data.reading.cells.dates import Stamps
+from mfdag_core.data.reading.cells.dates import DAY, Stamps
 from mfdag_core.data.reading.cells.numbers import Numbers
 from mfdag_core.data.reading.cells.times import read_times
 from mfdag_core.data.reading.cells.words import calendar_part, folded, role_of
 from mfdag_core.data.reading.guess.shapes import Shapes
+from mfdag_core.data.reading.mapping import ROLE_KEYS, FileMapping
 from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.roles import ROLE_KEYS, Roles
+from mfdag_core.data.reading.roles import Roles
 from mfdag_core.data.reading.table import Column
 from mfdag_core.errors import InputError
 
@@ -15,11 +18,10 @@ _UNUSED_ROLE = {"log": "sample", "curves": "time", "columns": "node"}
 
 
 class Draft:
-    """Starts from what the mapping says."""
+    """Starts from what the mapping says. `barred` columns are known to be no keys."""
 
-    def __init__(self, numbers: Numbers) -> None:
-        self.table, self.mapping = numbers.table, numbers.report.mapping
-        self.shapes = Shapes(numbers)
+    def __init__(self, shapes: Shapes, mapping: FileMapping, barred: Collection[Column]) -> None:
+        self.table, self.mapping, self.shapes, self.barred = shapes.table, mapping, shapes, barred
         self.layout = self.mapping.layout or ("log" if self.mapping.window else None)
         self.dated = False
         """Whether the times are timestamps."""
@@ -27,15 +29,17 @@ class Draft:
         """The roles that are to be guessed."""
         self.open.discard(_UNUSED_ROLE.get(self.layout or "", ""))
         self.roles: dict[str, list[Column]] = {key: [] for key in ROLE_KEYS}
-        ignored = set(map(folded, self.mapping.ignore))
-        self.free = [column for column in self.table.columns if folded(column.name) not in ignored]
+        exact = {column.name for column in self.table.columns} & set(mapping.ignore)
+        alike = {folded(name) for name in mapping.ignore if name not in exact}
+        self.free = [
+            c for c in self.table.columns if c.name not in exact and folded(c.name) not in alike
+        ]
+        wanted = set(self.free)
         for key in ROLE_KEYS:
             columns = [self.table[name] for name in getattr(self.mapping, key) or ()]
             if twice := [c for c in columns if c in self.keys or columns.count(c) > 1]:
                 raise InputError(f"The mapping gives column {twice[0].name!r} two roles. Keep one.")
-            self.take(
-                key, *(c for c in columns if key != "values" or folded(c.name) not in ignored)
-            )
+            self.take(key, *(c for c in columns if key != "values" or c in wanted))
 
     def take(self, key: str, *columns: Column) -> None:
         self.roles[key] += columns
@@ -44,6 +48,11 @@ class Draft:
 
     def lacks(self, key: str) -> bool:
         return key in self.open and not self.roles[key]
+
+    @property
+    def candidates(self) -> list[Column]:
+        """The free columns that may be keys."""
+        return [column for column in self.free if column not in self.barred]
 
     @property
     def keys(self) -> list[Column]:
@@ -56,7 +65,7 @@ class Draft:
             return self.roles["values"]
         found = [column for column in self.free if self.shapes.is_number(column)]
         if len(found) > 1 or self.layout == "curves":
-            found = [c for c in found if not (self.shapes.is_counter(c) or self._restates_time(c))]
+            found = [column for column in found if not self._is_bookkeeping(column)]
         if self.layout == "tidy" or (self.roles["node"] and self.layout != "curves"):
             named = [c for c in found if role_of(c.name) == "value" and folded(c.name) != "y"]
             return [c for c in self.free if folded(c.name) == "value"] or named[:1] or found
@@ -66,11 +75,25 @@ class Draft:
         """A trial reading, which leaves no notices."""
         return read_times(self.roles["time"], Numbers(self.table, Report(self.mapping)))
 
+    def moments(self) -> Floats:
+        """The times as numbers, in seconds if they are timestamps."""
+        times = self.times()
+        return times.days * DAY + times.seconds if isinstance(times, Stamps) else times
+
     def settled(self) -> Roles:
         layout = self.layout or ("tidy" if self.roles["node"] else "columns")
         if self.layout is None and self.roles["time"] and not self.roles["sample"]:
             layout = "log"
         return Roles(layout, **{key: tuple(columns) for key, columns in self.roles.items()})
+
+    def _is_bookkeeping(self, column: Column) -> bool:
+        """A row's number, the number of a key that has a name too, or part of the timestamp."""
+        shapes = self.shapes
+        if shapes.is_counter(column) or (self.roles["time"] and shapes.is_recount(column)):
+            return True
+        if shapes.is_id(column) and any(shapes.are_twins(column, key) for key in self.keys):
+            return shapes.repeats(column)
+        return self._restates_time(column)
 
     def _restates_time(self, column: Column) -> bool:
         """A column such as "month" beside a timestamp."""

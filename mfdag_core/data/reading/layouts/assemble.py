@@ -8,19 +8,22 @@ import pandas as pd
 
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.flat import without_flat
 from mfdag_core.data.limits import check_size
 from mfdag_core.data.reading.cells.words import folded
 from mfdag_core.data.reading.layouts.gaps import without_gap_codes
 from mfdag_core.data.reading.layouts.grids import Grid, common_grid, own_grid
-from mfdag_core.data.reading.layouts.points import Points, Readings, find_name, grouped
+from mfdag_core.data.reading.layouts.points import Points, Readings, by_name, find_name, grouped
+from mfdag_core.data.reading.mapping import ROLE_KEYS
 from mfdag_core.data.reading.report import Report
+from mfdag_core.data.reading.table import ROW_COLUMN
 from mfdag_core.errors import InputError, counted, listed
 
 _KEPT = {"mean": "Their mean was taken", "first": "The first was kept", "last": "The last was kept"}
 
 
 def assemble(readings: Readings, layout: str, report: Report) -> Dataset:
-    variables = without_gap_codes(_wanted(readings.nodes, report), report)
+    variables = by_name(without_gap_codes(_wanted(readings.parts, report), report))
     if layout in ("columns", "log"):
         variables = _constants_as_single_values(variables, report)
     if layout in ("columns", "log", "curves"):  # Here an empty cell may be another node's time.
@@ -42,7 +45,10 @@ def assemble(readings: Readings, layout: str, report: Report) -> Dataset:
         Node(node.name, node.functions, grid.times, _values(node, grid, n_samples))
         for node, grid in pairs
     )
-    return Dataset(tuple(readings.samples), built, tuple(report.notices))
+    data = without_flat(Dataset(tuple(readings.samples), built, report.sentences))
+    for notice in data.notices[len(report.sentences) :]:
+        report.note(notice)
+    return data
 
 
 def _has_values(node: Points) -> bool:
@@ -55,7 +61,7 @@ def _curves(node: Points) -> Ints:
 
 def _wanted(variables: Sequence[Points], report: Report) -> list[Points]:
     """Apply those entries of "ignore" that name a variable and not a column."""
-    names = report.variables = [variable.name for variable in variables]
+    names = report.variables = [*dict.fromkeys(variable.name for variable in variables)]
     columns = set(map(folded, report.columns))
     ignored = [
         find_name(name, names, f'"ignore" in the mapping names {name!r}')
@@ -103,9 +109,9 @@ def _in_range(node: Points, readings: Readings, report: Report) -> Points:
         if not _has_values(node.take(~timeless)):
             return replace(node, time=np.zeros(len(timeless))).take(timeless)
         if (lost := timeless & ~np.isnan(node.value)).any():
-            raise InputError(
-                f"{readings.where(node.row[lost][0])} has a value of {node.name!r} but no time. "
-                "Give it a time, or delete the line."
+            report.note(
+                f"Left out {counted(int(lost.sum()), 'value')} of {node.name!r} without a time, "
+                f"the first in {readings.where(node.row[lost][0])}."
             )
         node = node.take(~timeless)
     if report.mapping.time_range is None or np.ptp(node.time) == 0:
@@ -115,7 +121,7 @@ def _in_range(node: Points, readings: Readings, report: Report) -> Points:
     if not kept.any():
         raise InputError(
             f"{node.name!r} has times from {node.time.min():g} to {node.time.max():g}, none of "
-            f'them from {low:g} to {high:g}. Change "time_range" in the mapping.'
+            f'them from {low:g} to {high:g}. Set "time_range" in the mapping to times that it has.'
         )
     if not kept.all():
         first, last = node.time[kept].min(), node.time[kept].max()
@@ -139,9 +145,7 @@ def _filled(nodes: list[Points], report: Report) -> list[Points]:
             node = replace(node, functions=functions, function=(np.cumsum(seen) - 1)[node.function])
         result.append(node)
     if not result:
-        raise InputError(
-            "The data holds no values. Check the file, and what the mapping leaves out."
-        )
+        raise InputError("The data holds no values. Check the file, and what was left out.")
     if empty:
         report.note(f"Left out for having no values: {listed(empty)}.")
     return result
@@ -168,11 +172,9 @@ def _without_doubles(
             described = _describe(node, cells == cells[clash][0], readings)
             example = example or described
             if not report.mapping.duplicates and count > max(3, first.sum() / 10):
-                report.choose("duplicates", None, "Many readings are doubled.", "to merge them")
                 raise InputError(
                     f"{described}, and {counted(count - 1, 'more time')} of that node also differ. "
-                    'If a column tells them apart, name it under "sample", "function" or "time" in '
-                    'the mapping. Otherwise set "duplicates" to "mean", "first" or "last".'
+                    + _doubles_advice(grid, report)
                 )
         merged = np.where(clash, groups.transform(rule), groups.transform("first"))
         nodes[number] = replace(node, value=merged).take(first)
@@ -184,6 +186,19 @@ def _without_doubles(
         sentence = f"Doubled times with different values: {n_clashes:,}. {example}. {_KEPT[rule]}."
         report.choose("duplicates", rule, sentence, f"to {others} to choose otherwise")
     return nodes, grids
+
+
+def _doubles_advice(grid: Grid, report: Report) -> str:
+    """Merging helps where readings were repeated, and would average curves away elsewhere."""
+    used = {name for key in ROLE_KEYS[:4] for name in report.chosen.get(key, ())}
+    spare = len(set(report.columns) - used) > 1 and report.chosen["layout"] != "matrices"
+    if len(grid.times) == 1 and report.columns and not report.chosen.get("time"):
+        ways = [f'"time" to "{ROW_COLUMN}" if the rows of a sample are in order of time']
+    else:
+        ways = ['"duplicates" to "mean", "first" or "last" if they are repeated readings']
+    if spare:
+        ways.insert(0, '"sample" or "function" to any column that tells them apart')
+    return f"Set {', or '.join(ways).replace(' to ', ' in the mapping to ', 1)}."
 
 
 def _repeats(cells: Ints) -> bool:
@@ -209,6 +224,12 @@ def _note_bins(pairs: list[tuple[Points, Grid]], report: Report) -> None:
     for node, grid in pairs:
         if grid.step:
             steps.setdefault(grid.step, []).append(node.name)
+    if planned := {node.name: grid.moved for node, grid in pairs if grid.moved}:
+        sentence = (
+            f"The readings of {listed(planned)} gather around planned times, and were put at "
+            f"those. None moved by more than {max(planned.values()):.3g} in t."
+        )
+        report.choose("step", None, sentence, "to use equal bins instead")
     cause = "" if report.mapping.step else ", as their curves share no grid of a usable size"
     for step, names in steps.items():
         report.choose(
@@ -224,7 +245,7 @@ def _values(node: Points, grid: Grid, n_samples: int) -> Floats:
     shape = (n_samples, len(node.functions), len(grid.times))
     values = np.full(np.prod(shape), np.nan)
     cells = _curves(node) * shape[2] + grid.places
-    if grid.step:
+    if grid.step or grid.moved:
         means = pd.Series(node.value).groupby(cells, sort=False).mean()
         values[means.index] = means.to_numpy()
     else:

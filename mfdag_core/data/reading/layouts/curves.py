@@ -6,7 +6,7 @@ import pandas as pd
 from mfdag_core.data.reading.cells.labels import read_labels
 from mfdag_core.data.reading.cells.numbers import Numbers
 from mfdag_core.data.reading.guess.time_columns import is_time_prefix, time_headings
-from mfdag_core.data.reading.layouts.points import Points, Readings, by_name, split_name
+from mfdag_core.data.reading.layouts.points import Points, Readings, split_name
 from mfdag_core.data.reading.layouts.rows import node_rows, numbered_samples
 from mfdag_core.data.reading.report import Report
 from mfdag_core.data.reading.roles import Columns, Roles
@@ -57,7 +57,7 @@ def read_curves(roles: Roles, numbers: Numbers) -> Readings:
         name, own = split_name(column.name)
         parts.append(Points(name, (own,), samples.codes[rows], zeros, timeless, values[rows], rows))
         report.note(f"Column {column.name!r} became a node with one value a sample.")
-    return Readings(samples.names, by_name(parts), table.where)
+    return Readings(samples.names, parts, table.where)
 
 
 def split_columns(columns: Columns, report: Report) -> tuple[dict[str, Series], list[Column]]:

@@ -1,14 +1,17 @@
 """Numbers such as -999 that stand for a gap."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mfdag_core.arrays import Floats
-from mfdag_core.data.reading.layouts.points import Points
-from mfdag_core.data.reading.report import Report
+from mfdag_core.data.reading.cells.words import folded
+from mfdag_core.data.reading.layouts.points import Points, find_name
+from mfdag_core.data.reading.mapping import Codes
+from mfdag_core.data.reading.report import Answer, Report
 from mfdag_core.errors import counted, listed
 
 _USUAL = re.compile(r"-99+(\.9+)?|999+(\.9+)?|-?(7777+|8888+|3276[78]|65535)|-?[\d.]+e\+[23]\d")
@@ -16,45 +19,82 @@ _ROUND = re.compile(r"-[1-9]00+")
 _POSSIBLE = re.compile(r"-1|-9|99(\.9+)?|255")
 
 
-def without_gap_codes(variables: Sequence[Points], report: Report) -> list[Points]:
-    """Turn the mapping's codes into gaps or, if it names none, those that plainly are codes."""
-    found = [_suspects(variable.value) for variable in variables]
-    report.gap_codes = sorted({code for suspects in found for code in suspects})
-    given = report.mapping.gap_codes
+def without_gap_codes(parts: Sequence[Points], report: Report) -> list[Points]:
+    """Turn into gaps the codes that the mapping names, and elsewhere those that plainly are."""
+    found = [_suspects(part.value) for part in parts]
     sure = {code for suspects in found for code, plain in suspects.items() if plain}
-    result = list(variables)
-    report.gap_codes_used = sorted(sure if given is None else given)
-    for code in report.gap_codes_used:
-        holders = [n for n, variable in enumerate(result) if (variable.value == code).any()]
-        if given is None:  # Where the number lies among the other values, it is one of them.
-            holders = [n for n in holders if code in found[n] or np.nanstd(result[n].value) == 0]
-        count = sum(int((result[n].value == code).sum()) for n in holders)
-        for n in holders:
-            values = result[n].value
-            result[n] = replace(result[n], value=np.where(values == code, np.nan, values))
-        if count:
-            report.choose(
-                "gap_codes",
-                None,
-                f"{code:g} was read as a gap ({counted(count, 'value')} of "
-                f"{listed((result[n].name for n in holders), 4)})"
-                + (", as it lies far from all other values." if given is None else "."),
-                "to [] to keep it as a number",
-            )
-    if given is None:
-        if sure and not any(np.isin(variable.value, list(sure)).any() for variable in result):
-            report.chosen["gap_codes"] = sorted(sure)
-        for code in sorted(set(report.gap_codes) - sure):
-            names = listed((v.name for v, s in zip(variables, found, strict=True) if code in s), 4)
-            sentence = f"{code:g} in {names} may be a code for a gap, but was kept as a number."
-            report.choose("gap_codes", None, sentence, f"to [{code:g}] to read it as a gap")
+    result = []
+    counts: dict[tuple[float, bool], Counter[str]] = {}
+    for part, suspects, given in zip(parts, found, _given(parts, report), strict=True):
+        codes = given
+        if codes is None:  # Where a number lies among a column's other values, it is one of them.
+            codes = tuple(code for code in sure if code in suspects or _holds_only(part, code))
+        seen = report.gap_codes.setdefault(part.source, {})
+        seen.update(dict.fromkeys(suspects, False) | seen)
+        for code in codes:
+            if (gaps := part.value == code).any():
+                seen[code] = True
+                counts.setdefault((code, given is None), Counter())[part.source] += int(gaps.sum())
+                part = replace(part, value=np.where(gaps, np.nan, part.value))
+        if given is None:
+            _ask_about(part.source, [code for code in suspects if code not in sure], report)
+        result.append(part)
+    for (code, guessed), count in sorted(counts.items()):
+        report.choose(
+            "gap_codes",
+            None,
+            f"{code:g} was read as a gap ({counted(count.total(), 'value')} of {listed(count, 4)})"
+            + (", as it lies far from all other values there." if guessed else "."),
+            "to [] to keep it as a number",
+        )
+    used = {name: _used(name, report) for name in report.gap_codes}
+    if any(guessed for _, guessed in counts):
+        codes_used = sorted({code for code, _ in counts})
+        everywhere = not any(np.isin(part.value, codes_used).any() for part in result)
+        report.chosen["gap_codes"] = codes_used if everywhere else used
     return result
+
+
+def _given(parts: Sequence[Points], report: Report) -> list[Codes | None]:
+    """The mapping's codes for each part, by the name of its column or else of its node."""
+    given = report.mapping.gap_codes
+    if not isinstance(given, dict):
+        return [given] * len(parts)
+    names = [*dict.fromkeys(name for part in parts for name in (part.source, part.name))]
+    # A saved mapping names every column, and the next file may lack some.
+    wanted = [name for name in given if folded(name) in map(folded, names)] or [*given][:1]
+    context = '"gap_codes" in the mapping names {!r}'
+    codes = {find_name(name, names, context.format(name)): given[name] for name in wanted}
+    return [codes.get(part.source, codes.get(part.name)) for part in parts]
+
+
+def _used(name: str, report: Report) -> list[float]:
+    return sorted(code for code, used in report.gap_codes[name].items() if used)
+
+
+def _ask_about(name: str, doubtful: list[float], report: Report) -> None:
+    given = report.mapping.gap_codes
+    others = {key: [*codes] for key, codes in given.items()} if isinstance(given, dict) else {}
+    for code in doubtful:
+        kept = _used(name, report)
+        report.ask(
+            f"Does {code:g} in {name!r} stand for a gap?",
+            Answer("a number, kept as it is", {"gap_codes": {**others, name: kept}}),
+            Answer(
+                "a gap",
+                {"gap_codes": {**others, name: [*kept, int(code) if code.is_integer() else code]}},
+            ),
+        )
+
+
+def _holds_only(part: Points, code: float) -> bool:
+    return bool(np.fmin.reduce(part.value) == code == np.fmax.reduce(part.value))
 
 
 def _suspects(values: Floats) -> dict[float, bool]:
     """The extreme values that look like codes, and whether each plainly is one."""
     suspects = {}
-    for extreme in (np.fmin, np.fmin, np.fmax):
+    for extreme in (np.fmin, np.fmin, np.fmax, np.fmax):
         code = float(extreme.reduce(values, initial=np.nan))
         text = f"{code:.10g}"
         usual, rounded = _USUAL.fullmatch(text), _ROUND.fullmatch(text)
@@ -66,11 +106,12 @@ def _suspects(values: Floats) -> dict[float, bool]:
         if len(distinct) < 2:
             continue
         distance, spread = np.abs(distinct - code).min(), np.ptp(distinct)
+        far = distance > 2 * spread
         wrong_sign = code < 0 <= distinct[0] and distance > 5 * np.median(np.diff(distinct))
-        if usual and (distance > 2 * spread or wrong_sign):
+        if usual and (far or wrong_sign):
             suspects[code] = True
-        elif rounded and (distance > 2 * spread or wrong_sign):
-            suspects[code] = count >= 3
+        elif far or (rounded and wrong_sign):
+            suspects[code] = count >= 3 and code != -1
         elif (
             count >= 3 and len(distinct) > 5 and (distance > spread / 2 or code < 0 <= distinct[0])
         ):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.limits import MAX_GRID
+from mfdag_core.data.reading.layouts.schedule import planned_times
 
 _CLOCK_STEPS = np.outer([1 / 3600, 1 / 60], [1, 2, 3, 5, 10, 15, 20, 30]).ravel().tolist()
 _CLOCK_STEPS += [1, 2, 3, 4, 6, 12, 24]
@@ -18,7 +19,9 @@ class Grid:
     places: Ints
     """Of each reading, in `times`."""
     step: float | None = None
-    """The width of a bin, if the readings were binned."""
+    """The width of a bin, if the readings were put in equal bins."""
+    moved: float = 0.0
+    """The farthest that a reading was moved, if they were put at planned times."""
 
 
 def own_grid(times: Floats) -> Grid:
@@ -41,7 +44,27 @@ def common_grid(own: Grid, curves: Ints, step: float | None, log: bool) -> Grid:
         full = shared >= n_curves / 3 or (len(own.times) <= 100 and shared >= 5)
         if full and not (log and len(own.times) > MAX_GRID):
             return own
-        step = _natural_step(own, curves, log)
+        bins = _equal_bins(own, _natural_step(own, curves, log), log)
+        return bins if log else _planned_if_better(bins, own.times[own.places], curves)
+    return _equal_bins(own, step, log)
+
+
+def _planned_if_better(bins: Grid, times: Floats, curves: Ints) -> Grid:
+    """Equal bins average the dense phase of an uneven plan away, and leave its slow phase empty."""
+    if (plan := planned_times(times, curves)) is None:
+        return bins
+    steps = np.diff(plan[0])
+    if not len(steps) or np.abs(np.log(steps / np.median(steps))).max() < np.log(2.5):
+        return bins
+    planned = Grid(*plan, moved=float(np.abs(plan[0][plan[1]] - times).max()))
+    with_bins, with_plan = (
+        len(pd.unique(curves * len(g.times) + g.places)) for g in (bins, planned)
+    )
+    better = with_bins < 0.98 * with_plan or len(planned.times) < 0.8 * len(bins.times)
+    return planned if better else bins
+
+
+def _equal_bins(own: Grid, step: float, log: bool) -> Grid:
     if log:
         bins, shift = np.floor(np.round(own.times / step, 9)), 0.0
     else:

@@ -1,7 +1,8 @@
 """The layout with one matrix a function: a file, a sheet or an array of samples by times."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,15 +11,25 @@ from mfdag_core.data.reading.cells.dates import Stamps
 from mfdag_core.data.reading.cells.labels import read_labels
 from mfdag_core.data.reading.cells.numbers import Numbers
 from mfdag_core.data.reading.cells.times import heading_times, read_times
-from mfdag_core.data.reading.cells.words import calendar_part, folded, role_of
-from mfdag_core.data.reading.guess.by_pattern import is_numbered
+from mfdag_core.data.reading.cells.words import (
+    calendar_part,
+    folded,
+    is_numbered,
+    narrowed,
+    role_of,
+)
 from mfdag_core.data.reading.guess.shapes import Shapes
-from mfdag_core.data.reading.guess.time_columns import is_time_prefix, time_headings
+from mfdag_core.data.reading.guess.time_columns import (
+    is_time_prefix,
+    time_headings,
+    timestamp_columns,
+)
+from mfdag_core.data.reading.guess.trial import roughness, smoother
 from mfdag_core.data.reading.layouts.curves import split_columns
 from mfdag_core.data.reading.layouts.points import Points, Readings, by_name, split_name
 from mfdag_core.data.reading.layouts.windows import elapsed
-from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.table import Column, Table
+from mfdag_core.data.reading.report import Answer, Report
+from mfdag_core.data.reading.table import FILE_COLUMN, Column, Table
 from mfdag_core.errors import InputError, listed
 
 
@@ -39,6 +50,40 @@ def are_matrices(tables: Sequence[Table], report: Report) -> bool:
     """Whether every table is a matrix, or holds one value a sample beside those that are."""
     shapes = [_matrix_shape(table, tables, report) for table in tables]
     return all(shapes) and "matrix" in shapes
+
+
+def are_subjects(tables: Sequence[Table], report: Report) -> bool:
+    """Whether tables that pass for matrices are one sample each, with a column a variable."""
+    numbers = Numbers(tables[0], Report(report.mapping))
+    shapes, columns = Shapes(numbers), tables[0].columns
+    key = _key_column(columns, numbers)
+    headings = time_headings(columns)
+    if key is not None and (
+        role_of(key.name) not in (None, "counter") or not shapes.is_counter(key)
+    ):
+        return False
+    if any(is_time_prefix(prefix) for prefix, _ in headings.values()):
+        return False
+    if len({len(table.columns) for table in tables}) > 1:
+        return False
+    if len({len(table) for table in tables}) > 1:
+        return key is None or is_numbered([table.label for table in tables])
+    labels = [table.label for table in tables]
+    values = np.column_stack([shapes.values(c) for c in columns if c is not key])[:2000, :200]
+    down, across = (roughness(v, np.zeros(len(v), dtype=np.intp)) for v in (values, values.T))
+    named = is_numbered(labels) and role_of(re.sub(r"\d+", "", labels[0])) == "sample"
+    subjects = named or (is_numbered(labels) and smoother(down, across))
+    if not named and (
+        smoother(down, across) or (is_numbered(labels) and not smoother(across, down))
+    ):
+        answers = (
+            Answer("a variable, with a row for each sample", {"layout": "matrices"}),
+            Answer(
+                "a sample, with a row for each time", {"layout": "columns", "sample": [FILE_COLUMN]}
+            ),
+        )
+        report.ask(f"What does {tables[0].name} hold?", answers[subjects], answers[not subjects])
+    return subjects
 
 
 def table_matrix(table: Table, report: Report) -> Matrix:
@@ -92,6 +137,7 @@ def matrix_name(label: str) -> tuple[str, str]:
 
 def read_matrices(matrices: Sequence[Matrix], report: Report) -> Readings:
     """Samples are matched by name, or by position in a matrix that names none."""
+    matrices = _one_width(matrices, report)
     named = [matrix.samples for matrix in matrices if matrix.samples is not None]
     samples = list(dict.fromkeys(name for names in named for name in names))
     samples = samples or [str(number + 1) for number in range(len(matrices[0].values))]
@@ -129,6 +175,29 @@ def read_matrices(matrices: Sequence[Matrix], report: Report) -> Readings:
     return Readings(samples, by_name(parts), where)
 
 
+def _one_width(matrices: Sequence[Matrix], report: Report) -> Sequence[Matrix]:
+    """Match a sample's full-width name with its ordinary one, unless a matrix has both."""
+    named = [set(matrix.samples or ()) for matrix in matrices]
+    names = set().union(*named)
+    plain = {
+        name: other
+        for name in sorted(names)
+        if (other := narrowed(name)) != name and other in names
+        if not any({name, other} <= own for own in named)
+    }
+    if not plain:
+        return matrices
+    report.note(
+        "{!r} and {!r} were taken as one name, as were any like them.".format(
+            *next(iter(plain.items()))
+        )
+    )
+    return [
+        replace(m, samples=m.samples and [plain.get(name, name) for name in m.samples])
+        for m in matrices
+    ]
+
+
 def _matrix_shape(table: Table, tables: Sequence[Table], report: Report) -> str | None:
     numbers = Numbers(table, Report(report.mapping))
     key = _key_column(table.columns, numbers)
@@ -152,6 +221,8 @@ def _matrix_shape(table: Table, tables: Sequence[Table], report: Report) -> str 
     if len(rest) == 1:
         return "single" if numbers.holds_numbers(rest[0]) else None
     if all(column.unnamed for column in rest):
+        if key is None and timestamp_columns(rest, Shapes(numbers)):
+            return None
         return "matrix" if not any(numbers.share(column) < 0.5 for column in rest) else None
     extra = [column for column in rest if column not in headings]
     idle = all(len(column.labels) == 1 and role_of(column.name) is None for column in extra)

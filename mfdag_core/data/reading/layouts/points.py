@@ -26,6 +26,12 @@ class Points:
     """NaN for a reading that has no time."""
     value: Floats
     row: Ints
+    column: str = ""
+    """Where the values stood, if a node's functions come from several columns."""
+
+    @property
+    def source(self) -> str:
+        return self.column or self.name
 
     def take(self, kept: Mask) -> "Points":
         if kept.all():
@@ -36,7 +42,8 @@ class Points:
 @dataclass(frozen=True, eq=False)
 class Readings:
     samples: Sequence[str]
-    nodes: Sequence[Points]
+    parts: Sequence[Points]
+    """Several may belong to one node."""
     where: Callable[[int], str]
     """The file and line of a row, for messages."""
 

@@ -12,9 +12,9 @@ from mfdag_core.data.reading.cells.labels import Labels, read_labels
 from mfdag_core.data.reading.cells.numbers import Numbers
 from mfdag_core.data.reading.cells.times import read_times
 from mfdag_core.data.reading.layouts import windows
-from mfdag_core.data.reading.layouts.points import Points, Readings, by_name, split_name
+from mfdag_core.data.reading.layouts.points import Points, Readings, split_name
 from mfdag_core.data.reading.roles import Roles
-from mfdag_core.data.reading.table import combined_codes, merge_labels
+from mfdag_core.data.reading.table import ROW_COLUMN, combined_codes, merge_labels
 from mfdag_core.errors import InputError
 
 
@@ -33,8 +33,9 @@ def read_rows(roles: Roles, numbers: Numbers) -> Readings:
             labels = [(f or name) if single else f"{own} {f}".strip() for f in labels]
             function, labels = merge_labels(codes, labels)
             value = numbers.read(column)[rows]
-            parts.append(Points(name, tuple(labels), sample, function, time, value, rows))
-    return Readings(samples.names, by_name(parts), table.where)
+            source = "" if single else f"{name}__{own}"
+            parts.append(Points(name, tuple(labels), sample, function, time, value, rows, source))
+    return Readings(samples.names, parts, table.where)
 
 
 def node_rows(roles: Roles, numbers: Numbers) -> Iterator[tuple[str | None, Ints]]:
@@ -58,7 +59,7 @@ def numbered_samples(roles: Roles, numbers: Numbers) -> Labels:
     if np.ptp(np.bincount(curves)):
         raise InputError(
             f"No column of {numbers.table.name} names the samples, and its nodes have different "
-            'numbers of rows. Add such a column, or name it under "sample" in the mapping.'
+            "numbers of rows. Add such a column."
         )
     codes = pd.Series(curves).groupby(curves).cumcount().to_numpy()
     numbers.report.note(
@@ -80,7 +81,11 @@ def _given_samples(roles: Roles, numbers: Numbers) -> tuple[Labels, Floats]:
         samples = numbered_samples(roles, numbers)
     if not roles.time:
         sentence = "No column holds times, so every node has one value a sample."
-        report.choose("time", None, sentence, "to the column that does")
+        if roles.sample:
+            report.note(sentence)
+        else:
+            otherwise = f'to "{ROW_COLUMN}" and "window" to a number of rows, if they are in order'
+            report.choose("time", None, sentence, f"{otherwise} of time")
         return samples, np.full(len(table), np.nan)
     times = read_times(roles.time, numbers)
     if isinstance(times, Stamps):
@@ -92,16 +97,31 @@ def _cut_log(roles: Roles, numbers: Numbers) -> tuple[Labels, Floats]:
     table = numbers.table
     if not roles.time or roles.sample:
         raise InputError(
-            "A log needs a time and is cut into samples by it. In the mapping, name its column "
-            'under "time" and leave out "sample", or choose another "layout".'
+            'A log needs a time and is cut into samples by it. Set "time" in the mapping to its '
+            'column and leave out "sample", or choose another "layout".'
         )
     times = read_times(roles.time, numbers)
-    lost = np.isnan(times.days + times.seconds if isinstance(times, Stamps) else times)
-    if lost.any():
+    if np.isnan(times.days + times.seconds if isinstance(times, Stamps) else times).any():
         raise InputError(
-            f"{table.where(int(np.argmax(lost)))} has no time in column {roles.time[-1].name!r}. "
-            "Give it a time, or delete the line."
+            f"Column {roles.time[-1].name!r} of {table.name} holds no times. "
+            'Set "time" in the mapping to the column that does.'
         )
+    if not isinstance(times, Stamps) and numbers.report.mapping.window is None:
+        raise _no_samples(roles, numbers)
     series = combined_codes([*roles.node, *roles.function], len(table))
     cut = windows.cut(times, series, numbers.report)
     return Labels(cut.codes, cut.labels), cut.times
+
+
+def _no_samples(roles: Roles, numbers: Numbers) -> InputError:
+    """Name the ways out that this table has."""
+    table, time = numbers.table, roles.time[0]
+    ways = ['"window" in the mapping to the length of one sample as a number, such as 60']
+    if len(time.labels) < len(table):
+        ways.append('"sample" to the column that tells rows of one time apart')
+    elif len(roles.values) == len(table.columns) - 1 > 2:
+        ways.append('"layout" to "matrices" if each column is one sample')
+    return InputError(
+        "The times are plain numbers and no column says which sample a row belongs to. "
+        f"Set {', or '.join(ways)}."
+    )

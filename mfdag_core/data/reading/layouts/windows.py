@@ -125,9 +125,8 @@ def _cut_numbers(times: Floats, window: str | float | None, report: Report) -> W
     if window is None or isinstance(window, str):
         report.chosen.pop("window", None)
         raise InputError(
-            "The times are plain numbers and no column says which sample a row belongs to. Set "
-            '"sample" in the mapping to such a column, or "window" to the length of one sample '
-            "as a number, such as 60."
+            f"The times are plain numbers, so a window of {window!r} has no meaning. "
+            'Set "window" in the mapping to the length of one sample as a number, such as 60.'
         )
     number = np.floor(np.round((times - times.min()) / window, 9))
     codes, distinct = pd.factorize(number, sort=True)
