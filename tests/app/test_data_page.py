@@ -106,7 +106,6 @@ def upload(app, label, name, content):
 def test_a_known_graph_is_added_and_removed():
     ws = loaded_workspace(small_data()[0])
     app = upload(open_page("data", ws), "A known graph", "edges.csv", b"source,target\nX1,X2\n")
-    app.button(key="known_graph_use").click().run()
     assert ws.project.truth.pairs == (("X1", "X2"),)
     app.button(key="remove_truth").click().run()
     assert ws.project.truth is None

@@ -30,7 +30,7 @@ def download(page, label):
     return started.value.path()
 
 
-def test_a_template_and_a_known_graph_take_an_upload_and_a_click_each(page):
+def test_a_template_takes_one_click_and_a_known_graph_none(page):
     driver.visit(page, "data")
     driver.click(page, "Templates")
     content = download(page, "One row a value").read_bytes()
@@ -42,8 +42,6 @@ def test_a_template_and_a_known_graph_take_an_upload_and_a_click_each(page):
     button.click()
     page.get_by_role("tab", name="Known graph").click()
     upload(page, "known.csv", b"from,to\nRain,flow\n", "known_graph_upload")
-    shows(page, "1 edge, such as rain → flow")
-    driver.click(page, "Use this graph")
     shows(page, "1 known edge")
 
 
@@ -63,8 +61,13 @@ def test_a_doubtful_log_is_corrected_and_its_mapping_repeats_that(page, tmp_path
     page.get_by_role("option", name="broken").click()
     shows(page, "-999 was read as a gap")
     shows(page, "![x](y)")
-    choose(page, "Dates are written", "Month first")
-    page.get_by_text("could be day first").wait_for(state="detached")
+    shows(page, "Which date is '01/03/2024 00:00' in 'Zeit'?")
+    shows(page, "Samples 2024-01-03 to 2024-03-03")
+    for side in (0, 1):
+        driver.keyed(page, f"upload_side_{side}").locator(".scatterlayer").first.wait_for()
+    assert "mapping" not in page.locator("body").inner_text()
+    driver.click(page, "Take this")
+    page.get_by_text("in two ways").wait_for(state="detached")
     page.get_by_text("Correct the layout").click()
     page.get_by_role("tab", name="Group into nodes").click()
     for name in ("north", "south"):
@@ -75,7 +78,7 @@ def test_a_doubtful_log_is_corrected_and_its_mapping_repeats_that(page, tmp_path
     shows(page, "3 samples, 2 nodes, 3 functions")
 
     driver.go_to(page, "model")
-    driver.go_to(page, "data")
+    driver.visit(page, "data")  # Choices that are not confirmed yet outlive a reload.
     shows(page, "3 samples, 2 nodes, 3 functions")
     if not page.get_by_role("tab", name="Mapping file").is_visible():
         page.get_by_text("Correct the layout").click()

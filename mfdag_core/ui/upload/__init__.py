@@ -2,5 +2,6 @@
 
 from mfdag_core.ui.upload.graph import known_graph_panel
 from mfdag_core.ui.upload.panel import upload_panel
+from mfdag_core.ui.upload.wording import after_upload, in_app, reading_notices
 
-__all__ = ["known_graph_panel", "upload_panel"]
+__all__ = ["after_upload", "in_app", "known_graph_panel", "reading_notices", "upload_panel"]

@@ -9,14 +9,16 @@ import streamlit as st
 from mfdag_core.data.reading.cells.dates import ORDERS
 from mfdag_core.data.reading.formats.encoding import CODE_PAGES
 from mfdag_core.data.reading.mapping import LAYOUTS
+from mfdag_core.data.reading.table import ROW_COLUMN
 from mfdag_core.ui.upload.session import Upload
+from mfdag_core.ui.upload.wording import LABELS
 
 _ROLES = {
-    "sample": ("Sample", "What is repeated: a day, a subject, a run."),
-    "node": ("Node", "The column that says which variable a row is about."),
-    "function": ("Function", "Tells the curves of one node apart: a station, a channel."),
-    "time": ("Time", "One column, or several such as a date and an hour."),
-    "values": ("Values", "The columns that hold the measurements."),
+    "sample": "What is repeated: a day, a subject, a run.",
+    "node": "The column that says which variable a row is about.",
+    "function": "Tells the curves of one node apart: a station, a channel.",
+    "time": f"One column, several such as a date and an hour, or {ROW_COLUMN} for the rows' order.",
+    "values": "The columns that hold the measurements.",
 }
 
 
@@ -38,12 +40,12 @@ def wiring(
 
 
 def _pick(
-    label: str, help: str, options: Mapping[Any, str], upload: Upload, key: str, free: bool = False
+    help: str, options: Mapping[Any, str], upload: Upload, key: str, free: bool = False
 ) -> None:
     value = upload.value(key)
     names = {**options, **({} if value is None or value in options else {value: str(value)})}
     st.selectbox(
-        label,
+        LABELS[key],
         list(names),
         None if value is None else list(names).index(value),
         format_func=lambda option: names.get(option, str(option)),
@@ -54,12 +56,12 @@ def _pick(
     )
 
 
-def _several(label: str, help: str, options: list[str], upload: Upload, key: str) -> None:
+def _several(help: str, options: list[str], upload: Upload, key: str) -> None:
     chosen = list(upload.value(key) or ())
     options = list(dict.fromkeys([*options, *chosen]))
     placeholder = "Automatic" if key == "sheets" else "None"
     st.multiselect(
-        label,
+        LABELS[key],
         options,
         chosen,
         help=help,
@@ -70,36 +72,48 @@ def _several(label: str, help: str, options: list[str], upload: Upload, key: str
 
 
 def _role(upload: Upload, key: str) -> None:
-    _several(*_ROLES[key], upload.reading.report.columns, upload, key)
+    report = upload.reading.report
+    by_rows = [ROW_COLUMN] if key == "time" and report.head is not None else []
+    _several(_ROLES[key], [*report.columns, *by_rows], upload, key)
 
 
 def _sheets(upload: Upload, key: str) -> None:
-    _several("Sheets", "The sheets to read.", upload.reading.report.sheets, upload, key)
+    _several("The sheets, tables or arrays to read.", upload.reading.report.sheets, upload, key)
 
 
 def _ignore(upload: Upload, key: str) -> None:
     variables = upload.reading.report.variables
-    _several("Leave out", "Variables that should not become nodes.", variables, upload, key)
+    _several("Variables that should not become nodes.", variables, upload, key)
 
 
 def _gap_codes(upload: Upload, key: str) -> None:
-    report = upload.reading.report
-    chosen = [f"{code:.12g}" for code in report.gap_codes_used]
+    found, value = upload.reading.report.gap_codes, upload.value(key)
+    pairs = {f"{code:.12g} in {name}": (name, code) for name in found for code in found[name]}
+    chosen = [text for text, (name, code) in pairs.items() if found[name][code]]
+    if isinstance(value, list | tuple):
+        chosen = [f"{code:.12g}" for code in value]
+
+    def convert(texts: list[str]) -> list[float] | dict[str, list[float]]:
+        everywhere = _numbers_among([text for text in texts if text not in pairs])
+        own = [pairs[text] for text in texts if text in pairs]
+        by_column = {name: [*everywhere, *(c for n, c in own if n == name)] for name in found}
+        return by_column if own else everywhere
+
     st.multiselect(
-        "Numbers that mean a gap",
-        list(dict.fromkeys([*chosen, *(f"{code:.12g}" for code in report.gap_codes)])),
+        LABELS[key],
+        list(dict.fromkeys([*chosen, *pairs])),
         chosen,
         placeholder="None",
-        help="Codes such as -999. Type one to add it.",
+        help="Codes such as -999, in one column or in all. Type a number to add it for all.",
         accept_new_options=True,
-        **wiring(upload, key, _numbers_among),
+        **wiring(upload, key, convert),
     )
 
 
-def _amount(label: str, help: str, least: float, upload: Upload, key: str) -> None:
+def _amount(help: str, least: float, upload: Upload, key: str) -> None:
     whole = isinstance(least, int)
     st.number_input(
-        label,
+        LABELS[key],
         min_value=least,
         value=upload.value(key),
         format="%d" if whole else "%g",
@@ -145,16 +159,12 @@ _CONTROLS: dict[str, Callable[[Upload, str], None]] = {
     **dict.fromkeys(_ROLES, _role),
     "layout": partial(
         _pick,
-        "Layout",
         "How the file is arranged. The templates show each.",
         {layout: text.capitalize() for layout, text in LAYOUTS.items()},
     ),
-    "transpose": partial(
-        _pick, "Rows are", "Which way each matrix lies.", {False: "Samples", True: "Times"}
-    ),
+    "transpose": partial(_pick, "Which way each matrix lies.", {False: "Samples", True: "Times"}),
     "window": partial(
         _pick,
-        "One sample is",
         "Or type a length: 90min, 3d, or a number if times are plain numbers.",
         {
             "1h": "An hour",
@@ -165,54 +175,45 @@ _CONTROLS: dict[str, Callable[[Upload, str], None]] = {
     ),
     "date_order": partial(
         _pick,
-        "Dates are written",
         "Decides what 01/02/2024 means.",
         {order: text.capitalize() for order, text in ORDERS.items()},
     ),
-    "decimal": partial(
-        _pick, "Decimal mark", "Decides what 1.234 means.", {".": "Point: 1.5", ",": "Comma: 1,5"}
-    ),
+    "decimal": partial(_pick, "Decides what 1.234 means.", {".": "Point: 1.5", ",": "Comma: 1,5"}),
     "duplicates": partial(
         _pick,
-        "Of doubled readings, keep",
         "For a time that occurs twice in one curve.",
         {"mean": "The mean", "first": "The first", "last": "The last"},
     ),
     "encoding": partial(
         _pick,
-        "Encoding",
         "Change it if names look garbled.",
         _same("utf-8", *CODE_PAGES),
         free=True,
     ),
     "separator": partial(
         _pick,
-        "Separator",
         "What stands between the cells of a text file.",
         {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Spaces"},
     ),
     "match_case": partial(
         _pick,
-        "Names that differ in case",
         "Such as Speed and speed.",
         {False: "Are the same", True: "Are different"},
     ),
     "time_origin": partial(
         _pick,
-        "Count time from",
         "Where t is 0, for samples with timestamps.",
         {"first": "The sample's start", "midnight": "Midnight", "shared": "The start of the data"},
     ),
     "timezone": partial(
         _pick,
-        "Time zone",
         "Converts times that state their offset. Type a name such as Europe/Paris.",
         _same("UTC"),
         free=True,
     ),
-    "header": partial(_amount, "Line of column names", "0 if the file has none.", 0),
-    "step": partial(_amount, "Bin width", "Average the readings over steps of t this wide.", 0.0),
-    "gap_words": partial(_several, "Words that mean a gap", "Type one to add it.", []),
+    "header": partial(_amount, "0 if the file has none.", 0),
+    "step": partial(_amount, "Average the readings over steps of t this wide.", 0.0),
+    "gap_words": partial(_several, "Type one to add it.", []),
     "gap_codes": _gap_codes,
     "sheets": _sheets,
     "ignore": _ignore,

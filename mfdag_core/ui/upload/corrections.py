@@ -46,6 +46,10 @@ def _grid(upload: Upload, keys: list[str]) -> None:
 
 def _roles(upload: Upload) -> None:
     head = upload.reading.report.head
+    if head is None and upload.reading.report.columns:
+        st.caption("Which axis of the arrays is which.")
+        _grid(upload, ["sample", "time", "node"])
+        return
     if head is None:
         st.caption("There are no columns to assign.")
         return

@@ -1,20 +1,21 @@
 """Upload files, see how they were read, correct that, and take the data."""
 
+from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import streamlit as st
 
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.reading.mapping import LAYOUTS
-from mfdag_core.data.reading.sources import MAX_FILE_BYTES, File
+from mfdag_core.data.reading.sources import FORMATS, MAX_FILE_BYTES, File
 from mfdag_core.data.reading.templates import template
-from mfdag_core.errors import counted
 from mfdag_core.figures.data import MOST_NODES, curves_preview
 from mfdag_core.ui.text import message
 from mfdag_core.ui.upload.controls import control
 from mfdag_core.ui.upload.corrections import OPTIONS, correction_tabs
+from mfdag_core.ui.upload.questions import question_panel, summary
 from mfdag_core.ui.upload.session import Upload, current_upload
+from mfdag_core.ui.upload.wording import advised_keys, after_upload, in_app
 from mfdag_core.ui.widgets import chart
 
 
@@ -23,7 +24,7 @@ def upload_panel() -> tuple[Dataset, str] | None:
     upload = current_upload()
     left, right = st.columns([5, 1], vertical_alignment="center")
     left.container(key="upload_files").file_uploader(
-        "Your data: CSV, TSV, xlsx, Parquet, npz, gzip or zip",
+        f"Your data: {FORMATS}",
         accept_multiple_files=True,
         key=(key := f"upload_batch_{upload.batch}"),
         on_change=partial(_receive, key),
@@ -37,19 +38,24 @@ def upload_panel() -> tuple[Dataset, str] | None:
     label = upload.files[0].name + (f" and {more} more" if more else "")
     with st.container(horizontal=True, vertical_alignment="center"):
         used = st.button("Use this data", "upload_use", type="primary", disabled=data is None)
-        st.text(f"{label}: {_summary(data) if data else 'needs a correction'}")
+        st.text(f"{label}: {summary(data) if data else 'needs a correction'}")
+        if not st.session_state.get(key):  # The uploader no longer lists the files.
+            st.button("Remove", "upload_remove", type="tertiary", on_click=upload.close)
     with st.container():
         if upload.reading.error:
-            message("error", upload.reading.error)
+            message("error", in_app(upload.reading.error))
+        asking = question_panel(upload)
         shown = _choices(upload)
-    with st.expander("Correct the layout, or group columns into nodes", key="upload_corrections"):
+    wanted = set(advised_keys(upload.reading.error or "")) - set(shown)
+    title = "Correct the layout, or group columns into nodes"
+    with st.expander(title, bool(wanted), key="upload_corrections"):
         correction_tabs(upload, shown)
-    if data is not None:
+    if data is not None and not asking:
         _preview(data)
     if not used or data is None:
         return None
     upload.batch += 1
-    return data, label
+    return replace(data, notices=tuple(map(after_upload, data.notices))), label
 
 
 def _receive(key: str) -> None:
@@ -69,24 +75,14 @@ def _templates() -> None:
         )
 
 
-def _summary(data: Dataset) -> str:
-    gaps = sum(np.isnan(node.values).sum() for node in data.nodes)
-    share = gaps / sum(node.values.size for node in data.nodes)
-    n_functions = sum(len(node.functions) for node in data.nodes)
-    return (
-        f"{counted(data.n_samples, 'sample')}, {counted(len(data.nodes), 'node')}, "
-        f"{counted(n_functions, 'function')}, {f'{share:.1%}' if gaps else 'no'} gaps"
-    )
-
-
 def _choices(upload: Upload) -> list[str]:
     """Say what was assumed, with a control beside each matter of doubt. Returns their keys."""
-    notices = list(upload.reading.report.notices.values())
+    notices = [(key, in_app(text)) for key, text in upload.reading.report.notices.values()]
     asked = [key for key in OPTIONS if key in upload.asked and key != "header"]
     if upload.value("layout") != "log" and upload.reading.data is not None:
         asked = [key for key in asked if key != "window"]
-    if upload.reading.error and "header" in upload.asked:
-        asked.append("header")
+    if upload.reading.error:
+        asked += ["header"] * ("header" in upload.asked)
     if not notices and not asked:
         return asked
     with st.container(border=True, gap="xsmall"):

@@ -6,12 +6,13 @@ from typing import Any
 import streamlit as st
 
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.reading.mapping import FileMapping, check_mapping
+from mfdag_core.data.reading.mapping import ROLE_KEYS, FileMapping, check_mapping
 from mfdag_core.data.reading.reader import read
-from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.roles import ROLE_KEYS
+from mfdag_core.data.reading.report import Answer, Report
 from mfdag_core.data.reading.sources import File
 from mfdag_core.errors import InputError
+from mfdag_core.ui.state import workspace
+from mfdag_core.ui.upload.wording import advised_keys
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,31 @@ class Upload:
     """Part of the uploader's key: once data is used, the next file does not join its files."""
     mapping_error: str | None = None
     _reading: Reading | None = None
+    _other: Reading | None = None
 
     @property
     def reading(self) -> Reading:
         if self._reading is None:
             with st.spinner("Reading the data"):
-                self._reading = self._read()
+                self._reading = self._read(self.given)
+            self.asked |= {key for key, _ in self._reading.report.notices.values() if key}
+            self.asked |= set(advised_keys(self._reading.error or ""))
         return self._reading
+
+    @property
+    def other_reading(self) -> Reading:
+        """With the other answer to the first open question."""
+        if self._other is None:
+            with st.spinner("Reading the data the other way"):
+                self._other = self._read(self._with(self.reading.report.questions[0].other))
+        return self._other
+
+    def answer(self, answer: Answer) -> None:
+        self.asked |= set(answer.entries)
+        self.use_mapping(self._with(answer))
+
+    def _with(self, answer: Answer) -> dict[str, Any]:
+        return {**self.given, **answer.entries}
 
     def value(self, key: str) -> Any:
         """What the mapping says, or else what was guessed."""
@@ -51,9 +70,13 @@ class Upload:
         self.files, self.asked, self.mapping_error = files, set(), None
         self.use_mapping(mapping or {})
 
+    def close(self) -> None:
+        self.open([])
+        self.batch += 1
+
     def use_mapping(self, mapping: dict[str, Any]) -> None:
         self.given = {key: value for key, value in mapping.items() if value is not None}
-        self._reading = None
+        self._reading = self._other = None
         self.revision += 1
 
     def choose(self, key: str, value: Any) -> None:
@@ -70,18 +93,17 @@ class Upload:
                 given.update(layout=None, window=None)
         self.use_mapping({**given, key: value})
 
-    def _read(self) -> Reading:
+    def _read(self, mapping: dict[str, Any]) -> Reading:
         report = Report(FileMapping())
         try:
-            report = Report(check_mapping(self.given))
-            reading = Reading(report, read(self.files, report))
+            report = Report(check_mapping(mapping))
+            return Reading(report, read(self.files, report))
         except InputError as error:
-            reading = Reading(report, None, str(error))
-        self.asked |= {key for key, _ in report.notices.values() if key}
-        self.asked |= {key for key in vars(report.mapping) if f'"{key}"' in (reading.error or "")}
-        return reading
+            return Reading(report, None, str(error))
 
 
 def current_upload() -> Upload:
-    upload: Upload = st.session_state.setdefault("upload", Upload())
+    """It is kept with the visitor's work, and so outlives a reload."""
+    kept = workspace().extras.setdefault("upload", Upload())
+    upload: Upload = st.session_state.setdefault("upload", kept)
     return upload
