@@ -1,5 +1,6 @@
 """One self-contained HTML page about a result. It has no script and fetches nothing."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import PackageNotFoundError, version
 from importlib.resources import files
@@ -92,7 +93,9 @@ def _diagnostics(result: Result) -> str:
     checks += faults[:_MOST_FAULTS] + ["More functions have such faults."] * (
         len(faults) > _MOST_FAULTS
     )
-    notices = [escaped(notice) for notice in (*result.data.notices, *result.notices)]
+    # How to read the file otherwise is of no use to whoever reads the report.
+    read = [re.split(r' Set "\w+"', notice)[0] for notice in result.data.notices]
+    notices = [escaped(notice) for notice in (*read, *result.notices)]
     text = _list(checks) if checks else tag("p", "None of the checks found cause for doubt.")
     return text + (tag("p", "Notes from reading and fitting:") + _list(notices) if notices else "")
 

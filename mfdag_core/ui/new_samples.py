@@ -15,6 +15,7 @@ from mfdag_core.data.regroup import regrouped
 from mfdag_core.errors import InputError, counted
 from mfdag_core.fitting.result import Result
 from mfdag_core.ui.state import Workspace
+from mfdag_core.ui.upload import after_upload
 from mfdag_core.ui.upload.session import current_upload
 from mfdag_core.ui.widgets import input_errors
 
@@ -33,7 +34,7 @@ def new_samples_button(ws: Workspace, result: Result) -> Dataset | None:
             if absent := [node.name for node in new.nodes if np.isnan(node.values).all()]:
                 st.text(f"Not given, so treated as gaps: {', '.join(absent)}.")
             for notice in new.notices:
-                st.text(notice)
+                st.text(after_upload(notice))
             st.button(
                 "Back to the fitted samples",
                 "drop_new_samples",

@@ -186,7 +186,8 @@ class Workspace:
 
     @property
     def empty(self) -> bool:
-        return self.project is None and not self.jobs
+        uploaded = getattr(self.extras.get("upload"), "files", None)
+        return self.project is None and not self.jobs and not uploaded
 
     @property
     def busy(self) -> bool:

@@ -130,7 +130,9 @@ def test_dot_in_graphviz(project):
 
 def test_svg_arrows_end_at_their_targets(project):
     root = ElementTree.fromstring(export(replace(project, truth=None), "graph.svg"))
-    groups = {group.find(f"{SVG}title").text: group for group in root.iter(f"{SVG}g")}
+    groups = {
+        group.find(f"{SVG}title").text: group for group in root.findall(f"{SVG}g[{SVG}title]")
+    }
     assert len(groups) == len(NAMES) + len(project.result.pairs)
 
     def touches(path, name):
@@ -141,7 +143,7 @@ def test_svg_arrows_end_at_their_targets(project):
 
     for (source, target), certain in certainties(project).items():
         (group,) = (g for title, g in groups.items() if title.startswith(f"{source} → {target}\n"))
-        shaft, head = group.findall(f"{SVG}path")
+        shaft, head = group.iter(f"{SVG}path")
         assert touches(shaft, source)
         assert touches(head, target)
         assert (shaft.get("stroke-dasharray") is None) == certain

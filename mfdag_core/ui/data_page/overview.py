@@ -13,8 +13,8 @@ from mfdag_core.ui.data_check import data_check
 from mfdag_core.ui.roots import roots_question
 from mfdag_core.ui.routes import link
 from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.text import literal, message
-from mfdag_core.ui.upload import known_graph_panel
+from mfdag_core.ui.text import literal
+from mfdag_core.ui.upload import known_graph_panel, reading_notices
 from mfdag_core.ui.widgets import change_notes, chart, fit_button
 
 
@@ -34,8 +34,7 @@ def overview(ws: Workspace, project: Project) -> None:
         st.caption("Shown as grouped on the Model page.")
     data_check(ws, project)
     roots_question(ws, project)
-    if data.notices:
-        message("info", "\n".join(data.notices))
+    reading_notices(data.notices)
     if project.blanks:
         st.button(
             "Put the stuck readings back",
