@@ -1,4 +1,4 @@
-"""Names for the array and edge types used throughout."""
+"""Names for the array and edge types used throughout, and one way to index blocks."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,3 +10,12 @@ Name = str | int
 """A node as users may give it. It stands for its text, never for a position."""
 Pair = tuple[str, str]
 """An edge by name: (source, target)."""
+
+
+def padded(starts: Ints, sizes: Ints) -> tuple[Ints, Floats | None]:
+    """Indices of blocks as rows of one array, and 1 for real entries if any had to be padded."""
+    offsets = np.arange(sizes.max())
+    if sizes.min() == len(offsets):
+        return starts[:, None] + offsets, None
+    real = offsets < sizes[:, None]
+    return starts[:, None] + offsets * real, real.astype(float)

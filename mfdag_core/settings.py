@@ -7,7 +7,7 @@ from numbers import Integral
 from mfdag_core.errors import InputError, check_amount, check_choice, check_count
 from mfdag_core.structure.constraints import Constraints
 
-METHODS = ("search", "paper")
+METHODS = ("auto", "search", "lagged", "paper")
 STARTS = ("warm", "cold")
 NOISE_MODELS = ("auto", "equal", "free")
 

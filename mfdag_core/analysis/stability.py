@@ -11,7 +11,7 @@ import pandas as pd
 from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.dataset import Dataset, take_samples
 from mfdag_core.errors import InputError, check_amount, check_count
-from mfdag_core.fitting.methods import METHODS
+from mfdag_core.fitting.methods import graphs_at
 from mfdag_core.fitting.problem import Problem
 from mfdag_core.fitting.result import Result
 from mfdag_core.parallel import run_tasks
@@ -142,6 +142,6 @@ def _refit(
     rows = resampled_rows(data.n_samples, block, np.random.default_rng(seed))
     problem, monitor = Problem(take_samples(data, rows), settings), Monitor(on_step)
     try:
-        return np.array(METHODS[settings.method].graphs_at(problem, lams, monitor))
+        return np.array(graphs_at(problem, lams, monitor))
     except InputError as error:
         return error

@@ -34,8 +34,8 @@ class Redundancy:
 
         own = name(self.node, self.function)
         if len(self.terms) == 1:
-            factor = f"{self.factors[0]:.4g}"
-            times = "" if factor == "1" else f", times {factor}"
+            size = f"{self.factors[0]:.4g}"
+            times = "" if size == "1" else f", times {size}"
             return f"{own} is a copy of {name(*self.terms[0])}{times}."
         parts = []
         for term, factor in zip(self.terms, self.factors, strict=True):
@@ -76,14 +76,15 @@ def _relations(columns: Floats) -> Iterator[tuple[int, list[int], Floats]]:
         free = np.isfinite(scale) & (scale > 1e-13 * np.abs(np.nan_to_num(columns)).max(axis=0))
         unit = np.where(free, centred / scale, 0)
     gram = unit.T @ unit
+    shared = np.sqrt(np.maximum(seen.T.astype(float) @ seen, 1))
     ridge = 1e-9 * len(unit) * np.eye(len(gram))
     # Zeros in the gaps blur this regression, so it only nominates terms for an exact check.
     precision = np.linalg.inv(gram + ridge)
     for own in np.flatnonzero(free)[::-1].tolist():
-        alike = np.abs(gram[own]) / np.sqrt(np.maximum(seen[seen[:, own]].sum(axis=0), 1))
+        alike = np.abs(gram[own]) / shared[own]
         for closeness, most in ((alike, 1), (np.abs(precision[own]), _MOST_TERMS)):
-            ranked = [j for j in np.argsort(-closeness.round(6), kind="stable") if free[j]]
-            others = [int(j) for j in ranked if j != own][:most]
+            ranked = np.argsort(-closeness.round(6), kind="stable")
+            others = ranked[free[ranked] & (ranked != own)][:most].tolist()
             if free[own] and (exact := _exact(unit, seen, own, others)):
                 members, weights = exact
                 position = _total(weights)

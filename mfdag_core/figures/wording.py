@@ -3,8 +3,7 @@
 from dataclasses import dataclass, replace
 
 from mfdag_core.fitting.result import Result
-from mfdag_core.structure.directions import Direction, trusted_signs
-from mfdag_core.structure.signals import CLEAR
+from mfdag_core.orientation.verdict import CLEAR, Direction
 
 _GROUNDS = {
     "constraint": "your constraints",
@@ -14,12 +13,15 @@ _GROUNDS = {
     "heavy tails": "heavy tails",
 }
 _SCALE = "In comparable units, a cause varies less than its effect."
-_TIMING = "Surprises in a cause come a step before those in its effect."
+_TIMING = "Surprises in a cause come before those in its effect."
 _TAILS = "A cause's rare, large values show again in its effect."
 _UNEQUAL = "The nodes' noise differs in size, so a noisy cause can pass for an effect."
 _UNDECLARED = "You have not said that all nodes share their units, and the model misfits."
 _MISFIT = "The model leaves clear dependence unexplained, and this sign then often misleads."
-_TIMING_ALONE = "Timing did not set this fit's order, so it can cast doubt but not decide."
+_UNTESTED = "Same units do not show that the nodes' noise is equal, and the model misfits."
+_SIDE_EFFECT = (
+    "The link is faint, or other parents explain the lead, so a common driver may fake it."
+)
 
 
 def link_summary(weight: float, present: float | None) -> str:
@@ -70,23 +72,19 @@ def signs_of(result: Result, direction: Direction) -> list[Sign]:
     """The four signs, clearest first."""
     outcome = result.outcome
     declared = result.settings.same_units
-    vouched = declared and result.problem.start().truncated
-    trusted = trusted_signs(
-        outcome.model_fits, outcome.equal_noise_fits, vouched, outcome.by_timing
-    )
+    misfit = _SIDE_EFFECT if result.method == "lagged" else _MISFIT
     signs = [
         Sign(
             "scale",
             direction.scale,
             _SCALE,
-            _UNEQUAL if declared or outcome.model_fits else _UNDECLARED,
+            _UNEQUAL if outcome.model_fits else _UNTESTED if declared else _UNDECLARED,
         ),
         Sign("likelihood", direction.likelihood, "The model fits better one way round.", _MISFIT),
-        Sign("timing", direction.timing, _TIMING, _TIMING_ALONE),
-        Sign("heavy tails", direction.heavy_tails, _TAILS, _MISFIT),
+        Sign("timing", direction.timing, _TIMING, _SIDE_EFFECT),
+        Sign("heavy tails", direction.heavy_tails, _TAILS, misfit),
     ]
-    signs = [replace(sign, doubt="") if trusted[sign.name] else sign for sign in signs]
-    # The paper's method judges the fit anew at each lambda, and the verdict has the last word.
+    signs = [replace(sign, doubt="") if sign.name in direction.trusted else sign for sign in signs]
     decisive = direction.evidence if direction.certain else None
     signs = [replace(s, doubt="", decisive=True) if s.name == decisive else s for s in signs]
     return sorted(signs, key=lambda sign: (not sign.decisive, -abs(sign.z)))

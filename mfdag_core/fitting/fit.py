@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.errors import InputError
-from mfdag_core.fitting.methods import METHODS
+from mfdag_core.fitting.methods import find_path
 from mfdag_core.fitting.problem import Problem
 from mfdag_core.fitting.recording import Recording
 from mfdag_core.fitting.result import Result
@@ -33,8 +33,10 @@ def fit(
     """Learn which nodes drive which.
 
     k             basis functions: one number, {node: number}, or None to choose from the data.
-    lam           the penalty on edges; larger is sparser. None takes the BIC choice.
-    method        "search", or "paper" for the paper's regularised EM with NOTEARS.
+    lam           the penalty on edges; larger is sparser. None takes the BIC choice, or with
+                  "auto" and "lagged" the sparser one.
+    method        "auto" chooses between "search", on the curves' shapes, and "lagged", on their
+                  step-to-step surprises. "paper" is the paper's regularised EM with NOTEARS.
     noise         "equal" (the paper's condition), "free" (any units) or "auto" (by BIC).
     same_units    all nodes measure one quantity, so that scale can order them.
     constraints   tiers, and forbidden or required edges.
@@ -76,7 +78,7 @@ def fit_with(
     if recording is not None:
         problem.recording, recording.settings = recording, settings
     with one_blas_thread():
-        outcome = METHODS[settings.method].find_path(problem, monitor)
+        outcome = find_path(problem, monitor)
         result = Result(data, settings, outcome, problem)
         result.solution(monitor)
     return result

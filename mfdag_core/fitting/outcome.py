@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mfdag_core.structure.directions import Directions
+from mfdag_core.orientation.verdict import Directions
 from mfdag_core.structure.path import PathStop
 from mfdag_core.structure.search.candidates import Candidates
 
@@ -19,9 +19,9 @@ class LambdaPath:
     model_fits: bool
     """False if the BIC graph leaves clear dependence between the nodes' residuals."""
     equal_noise_fits: bool
-    by_timing: bool
-    """Whether timing set the causal order."""
     notices: tuple[str, ...]
+    reason: str = ""
+    """Why `auto` chose this method."""
     candidates: Candidates | None = None
     """The search's path between the stops."""
     directions: Directions | None = None

@@ -11,9 +11,11 @@ from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.problem import EmFit, Problem
 from mfdag_core.model.em import run_em
 from mfdag_core.model.parameters import Model, edge_mask, parent_sets
+from mfdag_core.orientation.judge import Judge
+from mfdag_core.orientation.scale import per_point
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.directions import Judge
 from mfdag_core.structure.graph import break_cycles, named_pairs
+from mfdag_core.structure.lagged.suitability import Suitability
 from mfdag_core.structure.notears.solver import (
     constrained_step,
     descend,
@@ -79,22 +81,30 @@ def solve_paper(problem: Problem, lam: float, monitor: Monitor) -> EmFit:
     return EmFit(last.model, run.history, run.converged and last.converged)
 
 
-def find_path(problem: Problem, monitor: Monitor) -> LambdaPath:
+def find_path(problem: Problem, steps: Suitability, monitor: Monitor) -> LambdaPath:
     lam = problem.settings.lam
-    return run_paper(problem, GRID if lam is None else [lam], monitor)
+    return run_paper(problem, steps, GRID if lam is None else [lam], monitor)
 
 
-def graphs_at(problem: Problem, lams: Sequence[float], monitor: Monitor) -> list[Mask]:
+def graphs_at(
+    problem: Problem, steps: Suitability, lams: Sequence[float], monitor: Monitor
+) -> list[Mask]:
     return [solve_paper(problem, lam, monitor).model.edges for lam in lams]
 
 
 def run_paper(
-    problem: Problem, lams: Sequence[float], monitor: Monitor, known: Sequence[PathStop] = ()
+    problem: Problem,
+    steps: Suitability,
+    lams: Sequence[float],
+    monitor: Monitor,
+    known: Sequence[PathStop] = (),
 ) -> LambdaPath:
     """Fit each of `lams` that `known` lacks, the largest first, so that the graph grows."""
     start = problem.start(monitor)
     scorer = Scorer(start.moments, problem.rules, monitor, variance=1.0)
-    judge = Judge(problem.data, start, scorer, problem.settings.same_units)
+    same_units = problem.settings.same_units
+    judged = per_point(start) if same_units else start
+    judge = Judge(judged, Scorer(judged.moments, problem.rules, monitor, 1.0), steps, same_units)
     stops = {stop.lam: stop for stop in known}
     missing = sorted({*lams} - {*stops}, reverse=True)
     for done, lam in enumerate(missing):
@@ -121,6 +131,5 @@ def run_paper(
         stops=ordered,
         model_fits=judge.model_fits(best),
         equal_noise_fits=judge.equal_noise_fits(best),
-        by_timing=False,
         notices=start.notices,
     )

@@ -1,7 +1,8 @@
 """One data set with one choice of settings, and the EM runs made for them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import partial
 
 from mfdag_core.arrays import Mask
@@ -15,9 +16,11 @@ from mfdag_core.model.start import WarmStart, start_from
 from mfdag_core.model.updates import families_of, ridge_penalty, update_families
 from mfdag_core.progress import EmState, Monitor
 from mfdag_core.settings import Settings
-from mfdag_core.structure.constraints import rules_for
+from mfdag_core.structure.constraints import Constraints, Rules, rules_for
 from mfdag_core.structure.graph import named_pairs
-from mfdag_core.structure.search.order import Graph
+from mfdag_core.structure.lagged.find import LaggedSearch
+from mfdag_core.structure.lagged.suitability import Suitability
+from mfdag_core.structure.order import Graph
 
 _RIDGE = 0.1
 """Cut-off shapes pass for point noise. Unchecked, EM explains every direction that varies less
@@ -53,6 +56,30 @@ class Problem:
             monitor.report(stage="Finding each node's basis")
             start = self._start = start_from(self.data, self.settings.k, monitor)
         return start
+
+    def steps(self, monitor: Monitor) -> Suitability:
+        """The data as a running process. It is heavy, so the caller keeps it and this does not."""
+        lagged = LaggedSearch(self.data, self.rules, monitor)
+        steps = Suitability(lagged, self.start(monitor))
+        if self.settings.k is not None and steps.stepwise.any():
+            # A K that was set too low leaves linked shapes over, which would pass for steps.
+            return Suitability(lagged, start_from(self.data, None, monitor))
+        return steps
+
+    def under(self, rules: Rules) -> "Problem":
+        other = copy(self)
+        other.rules, other.solutions = rules, {}
+        return other
+
+    def among(self, nodes: Sequence[int]) -> "Problem":
+        data, k = (
+            replace(self.data, nodes=tuple(self.data.nodes[j] for j in nodes)),
+            self.settings.k,
+        )
+        if isinstance(k, Mapping):
+            k = {name: size for name, size in k.items() if name in data.names}
+        settings = replace(self.settings, k=k, log=(), constraints=Constraints())
+        return Problem(data, settings).under(self.rules.among(nodes))
 
     def forget_start(self) -> None:
         """Free its memory. It is computed again when it is next needed."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,6 +13,7 @@ from mfdag_core.arrays import Mask, Pair
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.fitting.cut_edges import cut_notices
 from mfdag_core.fitting.methods import METHODS
+from mfdag_core.fitting.notices import empty_notices
 from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.paper_method import GRID, run_paper
 from mfdag_core.fitting.problem import EmFit, Problem
@@ -25,7 +26,8 @@ from mfdag_core.model.posterior import Posterior, posterior
 from mfdag_core.progress import Monitor, OnStep
 from mfdag_core.settings import Settings
 from mfdag_core.structure.graph import adjacency
-from mfdag_core.structure.path import Edge, bic_choice, sparser_choice
+from mfdag_core.structure.lagged.response import Response, responses_into
+from mfdag_core.structure.path import Edge, stop_at
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -35,39 +37,52 @@ if TYPE_CHECKING:
 SOLUTION_BYTES = 64 * MB
 """The most that one fit keeps of the parameters at the values of lambda that were visited."""
 _EDGE_TYPES = {"source": str, "target": str, "weight": float, "certain": bool, "evidence": str}
+_RESPONSE_TYPES = dict.fromkeys(
+    ("source", "target", "source_function", "target_function"), str
+) | dict.fromkeys(("size", "low", "high", "delay", "total"), float)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """What `fit` returns.
 
-    Public: `edges`, `path`, `history`, `at`, `lam`, `suggestions`, `k`, `noise`, `converged`,
-    `notices`, `frames`, `to_networkx` and `data`. The rest serves the package and may change.
+    Public: `edges`, `path`, `history`, `at`, `lam`, `suggestions`, `method`, `reason`, `k`,
+    `noise`, `converged`, `notices`, `responses`, `frames`, `to_networkx` and `data`. The rest
+    serves the package and may change.
     """
 
     data: Dataset
     settings: Settings
-    """As asked for: `lam` is None where BIC chose it."""
+    """As asked for: `lam` is None where a suggestion was taken."""
     outcome: LambdaPath
     problem: Problem
 
     @cached_property
     def lam(self) -> float:
-        return self.suggestions["bic"] if self.settings.lam is None else self.settings.lam
+        if self.settings.lam is not None:
+            return self.settings.lam
+        return self.suggestions["sparser" if self.settings.method in ("auto", "lagged") else "bic"]
 
     @property
     def suggestions(self) -> dict[str, float]:
         """Two values of lambda: "bic", and "sparser" for measured data."""
-        stops = self.outcome.stops
-        return {
-            "bic": bic_choice(stops).lam,
-            "sparser": sparser_choice(stops, self.outcome.model_fits).lam,
-        }
+        return METHODS[self.method].suggestions(self.outcome.stops, self.outcome.model_fits)
 
     @property
     def method(self) -> str:
         """The method that found the graph: search, lagged or paper."""
         return self.outcome.method
+
+    @property
+    def reason(self) -> str:
+        """One sentence on which method found the graph, and why."""
+        if self.outcome.reason:
+            return self.outcome.reason
+        name = "paper's method" if self.method == "paper" else f"{self.method} method"
+        why = (
+            "as asked" if self.method == self.settings.method else "as the lagged one could not be"
+        )
+        return f"The {name} was used, {why}."
 
     @property
     def whole_path(self) -> bool:
@@ -87,7 +102,8 @@ class Result:
         """Where the fit departed from what was asked, or the paper's method cut real edges."""
         with one_blas_thread():
             cut = () if self.whole_path else cut_notices(self.problem, self.adjacency, self.lam)
-        return self.outcome.notices + cut
+        empty = () if self.links else empty_notices(self.problem, self.outcome, self.lam)
+        return self.outcome.notices + cut + empty
 
     @property
     def frames(self) -> tuple[Frame, ...]:
@@ -109,6 +125,28 @@ class Result:
         return frame
 
     @property
+    def responses(self) -> pd.DataFrame:
+        """For the lagged method, one row for each edge and pair of functions, in the data's units.
+
+        One more unit of the source, for one step, changes the target most after `delay`: by `size`,
+        with the 95% interval `low` to `high`. `total` adds up the changes over all lags.
+        """
+        rows = []
+        for one in self.responses_into(range(len(self.data.nodes))):
+            size, margin = one.effect[one.peak], one.margin[one.peak]
+            names = one.source, one.target, one.source_function, one.target_function
+            rows.append(
+                (*names, size, size - margin, size + margin, one.lags[one.peak], one.effect.sum())
+            )
+        return pd.DataFrame(rows, columns=list(_RESPONSE_TYPES)).astype(_RESPONSE_TYPES)
+
+    def responses_into(self, targets: Iterable[int]) -> list[Response]:
+        if self.method != "lagged":
+            return []
+        with one_blas_thread():
+            return list(responses_into(self.problem.data, self.adjacency, list(targets)))
+
+    @property
     def history(self) -> pd.DataFrame:
         """EM at this lambda: iteration, objective, distance (the paper's D)."""
         return pd.DataFrame(self.solution().history)
@@ -118,9 +156,9 @@ class Result:
         return self.solution().converged
 
     def at(self, lam: float | None) -> Result:
-        """The result at another lambda, or with None at the BIC choice.
+        """The result at another lambda, or with None at the one that `fit` would take.
 
-        The search needs no refit. The paper's method fits a lambda that it has not met.
+        Only the paper's method needs a new fit, for a lambda that it has not met.
         """
         moved = replace(self, settings=replace(self.settings, lam=lam))
         if self.whole_path:
@@ -153,7 +191,7 @@ class Result:
         outcome = self.outcome
         if outcome.candidates is not None and outcome.directions is not None:
             return edges_at(outcome.candidates, outcome.directions, self.lam)
-        return next(stop.edges for stop in outcome.stops if stop.lam == self.lam)
+        return stop_at(outcome.stops, self.lam).edges
 
     @property
     def pairs(self) -> tuple[Pair, ...]:
@@ -207,8 +245,10 @@ class Result:
         """For the paper's method: the same result with these values of lambda on its path."""
         if {*lams} <= {stop.lam for stop in self.outcome.stops}:
             return self
+        problem, monitor = self.problem, Monitor(on_step)
         with one_blas_thread():
-            outcome = run_paper(self.problem, lams, Monitor(on_step), self.outcome.stops)
+            outcome = run_paper(problem, problem.steps(monitor), lams, monitor, self.outcome.stops)
+        outcome = replace(outcome, notices=self.outcome.notices)
         self._keep_latest_solutions()
         return replace(self, outcome=outcome)
 

@@ -1,4 +1,4 @@
-"""The default method: a discrete search on the scores, then an exact path along lambda."""
+"""A discrete search on the scores, then an exact path along lambda."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,8 +8,12 @@ from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.problem import Problem, em_on_graph
 from mfdag_core.model.parameters import edge_mask
 from mfdag_core.model.regression import Moments
+from mfdag_core.model.start import WarmStart
+from mfdag_core.orientation.judge import Judge
+from mfdag_core.orientation.scale import per_point
+from mfdag_core.orientation.verdict import Directions
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.directions import Directions, Judge
+from mfdag_core.structure.lagged.suitability import Suitability
 from mfdag_core.structure.path import Edge, PathStop, bic_choice
 from mfdag_core.structure.search.candidates import Candidates, candidates_from, lambda_grid, thinned
 from mfdag_core.structure.search.find import search
@@ -19,13 +23,20 @@ _ROUNDS = 3
 _ROUND_ITERATIONS = 5
 
 
-def find_candidates(problem: Problem, monitor: Monitor) -> tuple[OrderedGraph, Candidates]:
+def find_candidates(
+    problem: Problem, steps: Suitability, monitor: Monitor
+) -> tuple[OrderedGraph, Candidates]:
     """Where gaps hide scores, this is structural EM: each graph sharpens the next one's moments.
 
     Truncated curves are searched only once, as EM would bend their moments toward the model.
     """
     settings, start = problem.settings, problem.start(monitor)
-    found = search(problem.data, start, problem.rules, settings.noise, settings.same_units, monitor)
+
+    def best(start: WarmStart) -> OrderedGraph:
+        start = per_point(start) if settings.same_units else start
+        return search(start, steps, problem.rules, settings.noise, settings.same_units, monitor)
+
+    found = best(start)
     for _ in range(_ROUNDS if start.hidden and not start.truncated else 0):
         monitor.report(stage="Estimating what the gaps hide")
         run = em_on_graph(start, found.graph, found.scorer.free, _ROUND_ITERATIONS, monitor)
@@ -33,18 +44,19 @@ def find_candidates(problem: Problem, monitor: Monitor) -> tuple[OrderedGraph, C
         moments = Moments(run.posterior.moments, old.layout, old.n_samples, old.noise)
         start = replace(start, expansions=run.model.expansions, moments=moments)
         previous = found.graph
-        found = search(
-            problem.data, start, problem.rules, settings.noise, settings.same_units, monitor
-        )
+        found = best(start)
         if found.graph == previous:
             break
     monitor.report(stage="Following the lambda path")
     return found, candidates_from(found)
 
 
-def run_search(problem: Problem, monitor: Monitor) -> LambdaPath:
-    found, candidates = find_candidates(problem, monitor)
-    scorer, start = found.scorer, problem.start()
+def run_search(problem: Problem, steps: Suitability, monitor: Monitor) -> LambdaPath:
+    found, candidates = find_candidates(problem, steps, monitor)
+    settings, scorer = problem.settings, found.scorer
+    start = per_point(problem.start()) if settings.same_units else problem.start()
+    # EM's equal noise is in the scores as they are, so it does not follow from theirs per point.
+    equal = not scorer.free and (start is problem.start() or settings.noise == "equal")
     stops: dict[float, PathStop] = {}
     previous = None
     for lam in lambda_grid(candidates):
@@ -57,12 +69,12 @@ def run_search(problem: Problem, monitor: Monitor) -> LambdaPath:
     graph = candidates.graph(best)
 
     monitor.report(stage="Weighing each edge's direction")
-    judge = Judge(problem.data, start, scorer, problem.settings.same_units)
+    judge = Judge(start, scorer, steps, settings.same_units)
     every_edge = edge_mask([path.parents for path in candidates.garrotes])
-    directions = judge.directions(graph, every_edge, found.by_timing)
+    directions = judge.directions(graph, every_edge)
     return LambdaPath(
         method="search",
-        noise="free" if scorer.free else "equal",
+        noise="equal" if equal else "free",
         k=tuple(k for _, k in start.moments.layout.shapes),
         stops=tuple(
             PathStop(
@@ -72,15 +84,16 @@ def run_search(problem: Problem, monitor: Monitor) -> LambdaPath:
         ),
         model_fits=judge.model_fits(graph),
         equal_noise_fits=judge.equal_noise_fits(graph),
-        by_timing=found.by_timing,
         notices=start.notices,
         candidates=candidates,
         directions=directions,
     )
 
 
-def graphs_at(problem: Problem, lams: Sequence[float], monitor: Monitor) -> list[Mask]:
-    _, candidates = find_candidates(problem, monitor)
+def graphs_at(
+    problem: Problem, steps: Suitability, lams: Sequence[float], monitor: Monitor
+) -> list[Mask]:
+    _, candidates = find_candidates(problem, steps, monitor)
     return [edge_mask(candidates.graph(lam)) for lam in lams]
 
 

@@ -51,6 +51,12 @@ class Rules:
     earlier: Mask
     """The source's tier comes before the target's."""
 
+    def among(self, nodes: Sequence[int]) -> Rules:
+        """For these nodes alone, with no edge against a required path through the others."""
+        index = np.ix_(nodes, nodes)
+        allowed = self.allowed & ~reachable(self.required).T
+        return Rules(allowed[index], self.required[index], self.earlier[index])
+
 
 def rules_for(constraints: Constraints, names: Sequence[str]) -> Rules:
     check_known("Constraints", _mentioned(constraints), names)

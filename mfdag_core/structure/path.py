@@ -1,7 +1,7 @@
-"""The graphs along lambda, for either method, and the two suggested values."""
+"""The graphs along lambda, for any method, and the two suggested values."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from mfdag_core.arrays import Floats
 from mfdag_core.model.linalg import invert
 from mfdag_core.model.parameters import Family, Parents
 from mfdag_core.model.regression import Moments
-from mfdag_core.structure.directions import Direction
+from mfdag_core.orientation.verdict import Direction
+from mfdag_core.structure.graph import break_cycles
 from mfdag_core.structure.search.garrote import quadratic_form
 
 SPARSER_SHARE = 0.85
@@ -57,6 +58,32 @@ def sparser_choice(stops: Sequence[PathStop], model_fits: bool) -> PathStop:
     limit = emptiest.deviance - SPARSER_SHARE * (emptiest.deviance - full.deviance)
     enough = [stop for stop in stops if stop.lam > full.lam and stop.deviance <= limit]
     return min([full, *enough], key=lambda stop: len(stop.edges))
+
+
+def search_suggestions(stops: Sequence[PathStop], model_fits: bool) -> dict[str, float]:
+    return {"bic": bic_choice(stops).lam, "sparser": sparser_choice(stops, model_fits).lam}
+
+
+def stop_at(stops: Sequence[PathStop], lam: float) -> PathStop:
+    """The last stop that is not past `lam`."""
+    return next((stop for stop in reversed(stops) if stop.lam <= lam), stops[0])
+
+
+def joined(stops: Sequence[PathStop], exits: Mapping[Edge, float], n_nodes: int) -> list[PathStop]:
+    """The stops with more edges, each up to its own lambda. In a cycle, the new edges stay."""
+    added, lasting = np.zeros((2, n_nodes, n_nodes))
+    for edge, lam in exits.items():
+        added[edge.source, edge.target] = lam
+    for edge in (edge for stop in stops for edge in stop.edges):
+        lasting[edge.source, edge.target] += 1
+    kept = break_cycles(lasting, break_cycles(added))
+
+    def edges_of(stop: PathStop) -> tuple[Edge, ...]:
+        edges = [*stop.edges, *(edge for edge, lam in exits.items() if lam > stop.lam)]
+        edges.sort(key=lambda edge: (edge.source, edge.target))
+        return tuple(edge for edge in edges if kept[edge.source, edge.target])
+
+    return [replace(stop, edges=edges_of(stop)) for stop in stops]
 
 
 def strengths(moments: Moments, families: Sequence[Family]) -> Floats:

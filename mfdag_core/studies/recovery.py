@@ -11,7 +11,7 @@ from mfdag_core.data.simulate import simulate
 from mfdag_core.data.truth import Truth
 from mfdag_core.fitting.fit import fit
 from mfdag_core.progress import Monitor, OnStep
-from mfdag_core.settings import METHODS, Settings
+from mfdag_core.settings import Settings
 from mfdag_core.structure.graph import adjacency, break_cycles, named_pairs, topological_order
 from mfdag_core.studies.baselines.fdgm import fdgm_g, fdgm_s
 from mfdag_core.studies.baselines.mfgm import mfgm
@@ -22,7 +22,7 @@ Row = dict[str, object]
 
 BASELINES = ("MFGM", "NoTears", "FDGM_S", "FDGM_G")
 GIVEN_ORDER = ("FDGM_S", "FDGM_G")
-ALL_METHODS = (*METHODS, *BASELINES)
+ALL_METHODS = ("search", "paper", *BASELINES)
 LAMBDA = 0.03
 """For `paper`, MFGM and NoTears, whose penalties are on one scale."""
 FACTORS = {

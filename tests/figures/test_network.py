@@ -8,7 +8,7 @@ from mfdag_core import Dataset, fit, simulate
 from mfdag_core.data.truth import Truth
 from mfdag_core.figures.network import Highlight, describe, graph_html, network_data
 from mfdag_core.figures.wording import direction_summary, signs_of
-from mfdag_core.structure.directions import Direction
+from mfdag_core.orientation.verdict import Direction
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +87,7 @@ def test_the_page_is_offline_and_names_cannot_break_out_of_it(result):
 
 
 def test_signs_say_which_are_not_trusted(result):
-    misfit = replace(result, outcome=replace(result.outcome, model_fits=False, by_timing=False))
+    misfit = replace(result, outcome=replace(result.outcome, model_fits=False))
     direction = Direction(False, "conflict", likelihood=5, timing=-4, heavy_tails=1)
     signs = {sign.name: sign for sign in signs_of(misfit, direction)}
     assert signs["likelihood"].reading == "supports this direction"
@@ -96,6 +96,6 @@ def test_signs_say_which_are_not_trusted(result):
     assert all(sign.doubt for sign in signs.values())
     declared = replace(misfit, settings=replace(misfit.settings, same_units=True))
     assert all(sign.doubt for sign in signs_of(declared, direction))
-    truncated = fit(result.data, k=1, same_units=True)
-    assert [sign.name for sign in signs_of(truncated, direction) if not sign.doubt] == ["scale"]
+    trusting = replace(direction, trusted=("timing",))
+    assert [sign.name for sign in signs_of(misfit, trusting) if not sign.doubt] == ["timing"]
     assert direction_summary(direction).startswith("Direction uncertain")

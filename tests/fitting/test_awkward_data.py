@@ -11,6 +11,7 @@ from mfdag_core.analysis.validation import cross_validate
 
 pytestmark = pytest.mark.filterwarnings("error")
 OPTIONS = [{}, {"noise": "equal"}, {"noise": "free"}, {"method": "paper", "lam": 0.1}]
+OPTIONS += [{"method": "lagged"}]
 
 
 def base(**options):
@@ -91,7 +92,7 @@ def test_k_above_the_rank_is_lowered_with_a_notice():
         (base, {"k": 0}, "at least 1"),
         (base, {"lam": -1}, "at least 0"),
         (base, {"lam": float("nan")}, "finite"),
-        (base, {"method": "pc"}, "'search', 'paper'"),
+        (base, {"method": "pc"}, "'search', 'lagged', 'paper'"),
         (base, {"method": "paper", "noise": "free"}, "assumes equal noise"),
     ],
 )

@@ -5,8 +5,7 @@ from engine_helpers import river
 import mfdag_core as mf
 from benchmarks.accuracy import single_functions
 from mfdag_core.analysis.compare import compare
-from mfdag_core.progress import Monitor
-from mfdag_core.structure.signals import timing
+from mfdag_core.data.simulate import fourier_basis
 
 
 def certain_tally(cases):
@@ -67,19 +66,48 @@ def test_equal_noise_forced_on_mixed_units_certifies_no_wrong_arrow():
 
 def test_timing_orients_a_river_in_mixed_units():
     data, pairs = river()
-    leads = timing(data, Monitor())
-    np.testing.assert_allclose(leads, -leads.T, atol=1e-8)
-    assert all(leads[data.names.index(a), data.names.index(b)] > 2 for a, b in pairs)
     result = mf.fit(data)
-    assert result.outcome.by_timing
     assert set(pairs) <= set(result.pairs)
-    assert set(result.edges.query("certain").evidence) == {"timing"}
+    certain = result.edges.query("certain")
+    assert set(zip(certain.source, certain.target, strict=True)) == set(pairs)
+    assert set(certain.evidence) == {"timing"}
 
 
-def test_a_clock_error_does_not_override_heavy_tails():
-    """Played backwards, the river's timing is wrong and its tails are unchanged."""
-    data, _ = river()
-    backwards = mf.Dataset.from_arrays({node.name: node.values[..., ::-1] for node in data.nodes})
-    result = mf.fit(backwards)
-    assert not result.outcome.by_timing
-    assert not result.edges.certain.any()
+@pytest.mark.parametrize("method", ["search", "auto"])
+def test_a_clock_error_turns_only_that_nodes_edges(method):
+    data, truth = mf.simulate("process", 300, 8, n_functions=1, n_times=26)
+    early = truth.pairs[0][1]
+    curves = {
+        n.name: n.values[..., 2:] if n.name == early else n.values[..., :-2] for n in data.nodes
+    }
+    edges = mf.fit(mf.Dataset.from_arrays(curves), method=method).edges.query("certain")
+    others = [pair for pair in zip(edges.source, edges.target, strict=True) if early not in pair]
+    assert len(others) >= 5
+    assert not compare(others, truth.pairs).reversed
+
+
+@pytest.mark.parametrize("method", ["search", "paper"])
+@pytest.mark.parametrize("every", [1, 2, 4])
+def test_scale_does_not_depend_on_the_sampling_rate(method, every):
+    rng, basis = np.random.default_rng(0), fourier_basis(48, 3).T
+    a, noise = rng.normal(size=(2, 400, 3)) @ basis
+    a, b = np.array([a, 0.8 * a + noise]) + 0.01 * rng.normal(size=(2, 400, 48))
+    times = {"a": np.arange(48), "b": np.arange(48)[::every]}
+    data = mf.Dataset.from_arrays({"a": a, "b": b[:, ::every]}, times=times)
+    edges = mf.fit(data, method=method, same_units=True).edges
+    assert not edges.query("certain and source == 'b'").size
+    if method == "search":
+        assert edges[["source", "certain"]].values.tolist() == [["a", True]]
+
+
+def test_same_units_make_no_arrow_certain_where_the_model_misfits():
+    data, pairs = river()
+    upside_down = {n.name: n.values / n.values.std() * 0.5**j for j, n in enumerate(data.nodes)}
+    edges = mf.fit(mf.Dataset.from_arrays(upside_down), same_units=True).edges
+    assert compare(zip(edges.source, edges.target, strict=True), pairs).reversed
+    assert "scale" not in set(edges.query("certain").evidence)
+
+
+def test_short_curves_from_a_process_do_not_pass_for_the_model():
+    assert not mf.fit(mf.simulate("process", 200, 5, n_times=5)[0]).outcome.model_fits
+    assert mf.fit(mf.simulate("natural", 200, 5, n_times=5)[0]).outcome.model_fits

@@ -1,7 +1,7 @@
 """Save a project as one file and open it again. docs/project-format.md specifies the format.
 
 The field names in this package are the format's own, and stay as they are when the engine's
-records change. Files of version 1 must open for ever.
+records change. Files of every version must open for ever.
 """
 
 import io

@@ -1,4 +1,4 @@
-"""From the JSON of format version 1 to a project, checking every field on the way."""
+"""From the JSON of any format version to a project, checking every field on the way."""
 
 from mfdag_core.analysis.stability import Stability
 from mfdag_core.data.blanks import Stretch, blanked

@@ -1,4 +1,4 @@
-"""From the "result" of format version 1 to a Result that needs no new search."""
+"""From the "result" of a project file to a Result that needs no new search."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -9,15 +9,16 @@ from mfdag_core.arrays import Floats
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.limits import check_coefficients
 from mfdag_core.export.project_file.fields import Field
+from mfdag_core.fitting.methods import METHODS
 from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.problem import EmFit, Problem
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.em import Iteration
 from mfdag_core.model.parameters import Expansion, Family, Layout, Model, Parents, edge_mask
 from mfdag_core.model.start import WarmStart, start_from
+from mfdag_core.orientation.verdict import Direction, Directions
 from mfdag_core.progress import Monitor
 from mfdag_core.settings import Settings
-from mfdag_core.structure.directions import Direction, Directions
 from mfdag_core.structure.graph import topological_order
 from mfdag_core.structure.path import Edge, PathStop
 from mfdag_core.structure.search.candidates import Candidates
@@ -53,7 +54,7 @@ def read_result(field: Field, data: Dataset, settings: Settings) -> Result:
         )
     )
     check_coefficients(layout.total)
-    outcome = _outcome(field, layout, settings.method)
+    outcome = _outcome(field, layout, settings)
     result = Result(data, settings, outcome, _Reopened(data, settings, layout))
 
     lams = {stop.lam for stop in outcome.stops}
@@ -67,15 +68,16 @@ def read_result(field: Field, data: Dataset, settings: Settings) -> Result:
     return result
 
 
-def _outcome(field: Field, layout: Layout, method: str) -> LambdaPath:
+def _outcome(field: Field, layout: Layout, settings: Settings) -> LambdaPath:
     n_nodes = len(layout.shapes)
-    arrows = [_arrow(arrow, n_nodes) for arrow in field["arrows"].items()]
+    method = field.get("method", settings.method).choice(tuple(METHODS))
+    trusted = _trusted_in_version_1(field)
+    arrows = [_arrow(arrow, n_nodes, trusted) for arrow in field["arrows"].items()]
     stops = tuple(_stop(stop, arrows, n_nodes) for stop in field["stops"].items())
     in_order = all(low.lam < high.lam for low, high in pairwise(stops))
     field["stops"].require(stops and in_order, "is empty or out of order")
-    candidates, directions = (
-        _candidates(field["candidates"], arrows, n_nodes) if method == "search" else (None, None)
-    )
+    between = field["candidates"].optional(lambda part: _candidates(part, arrows, n_nodes))
+    candidates, directions = between or (None, None)
     return LambdaPath(
         method=method,
         noise=field["noise"].choice(("equal", "free")),
@@ -83,14 +85,26 @@ def _outcome(field: Field, layout: Layout, method: str) -> LambdaPath:
         stops=stops,
         model_fits=field["model_fits"].flag(),
         equal_noise_fits=field["equal_noise_fits"].flag(),
-        by_timing=field["ordered_by_timing"].flag(),
+        reason=field.get("reason", "").text(),
         notices=field["notices"].texts(),
         candidates=candidates,
         directions=directions,
     )
 
 
-def _arrow(field: Field, n_nodes: int) -> Arrow:
+def _trusted_in_version_1(field: Field) -> list[str]:
+    """There, trust in a sign was one matter for the whole graph."""
+    fits = field["model_fits"].flag()
+    signs = {
+        "scale": fits and field["equal_noise_fits"].flag(),
+        "timing": field.get("ordered_by_timing", False).flag(),
+        "likelihood": fits,
+        "heavy tails": fits,
+    }
+    return [name for name, trusted in signs.items() if trusted]
+
+
+def _arrow(field: Field, n_nodes: int, trusted: list[str]) -> Arrow:
     signs = field["signs"]
     direction = Direction(
         certain=field["certain"].flag(),
@@ -99,6 +113,7 @@ def _arrow(field: Field, n_nodes: int) -> Arrow:
         likelihood=signs["likelihood"].number(),
         timing=signs["timing"].number(),
         heavy_tails=signs["heavy_tails"].number(),
+        trusted=field.get("trusted", trusted).texts(),
     )
     return field["source"].whole(below=n_nodes), field["target"].whole(below=n_nodes), direction
 

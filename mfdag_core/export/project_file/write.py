@@ -1,4 +1,4 @@
-"""A project as the JSON of format version 1. Arrays go to `store`, which returns their names."""
+"""A project as the JSON of format version 2. Arrays go to `store`, which returns their names."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,9 +13,9 @@ from mfdag_core.export.project_file.fields import json_number
 from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.problem import EmFit
 from mfdag_core.fitting.result import Result
+from mfdag_core.orientation.verdict import Direction
 from mfdag_core.project import Project
 from mfdag_core.settings import Settings
-from mfdag_core.structure.directions import Direction
 
 Json = dict[str, Any]
 Store = Callable[[np.ndarray], str]
@@ -108,11 +108,12 @@ def _result(result: Result, current: Dataset, store: Store) -> Json:
     return {
         "data": None if same else _data(data, store),
         "settings": _settings(result.settings),
+        "method": outcome.method,
+        "reason": outcome.reason,
         "noise": outcome.noise,
         "k": [int(k) for k in outcome.k],
         "model_fits": bool(outcome.model_fits),
         "equal_noise_fits": bool(outcome.equal_noise_fits),
-        "ordered_by_timing": bool(outcome.by_timing),
         "notices": outcome.notices,
         **_path(outcome, store),
         "solutions": [_solution(one.lam, one.solution(), store) for one in solved],
@@ -158,6 +159,7 @@ def _arrow(source: int, target: int, direction: Direction) -> Json:
         "target": int(target),
         "certain": bool(direction.certain),
         "evidence": direction.evidence,
+        "trusted": direction.trusted,
         "signs": {
             "scale": json_number(direction.scale),
             "likelihood": json_number(direction.likelihood),

@@ -10,7 +10,8 @@ from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.dataset import Node
 from mfdag_core.model.observed import Curves
 
-FEWEST_TIMES = 4
+_FEWEST_STEPS = 0.2
+"""The share of neighbouring points that must both be there: gaps of 55% at random."""
 _LONGEST_LAG = 256
 _BLOCK = 32
 """Rows of a longer curve count as several blocks, so that ten long records give a steady z."""
@@ -32,7 +33,10 @@ class Series:
         return bands_for(self.values.shape[2])[-1].stop - 1
 
     def columns(self, samples: slice = slice(None)) -> Floats:
-        """((1 + bands) L, rows): each function's present, then its past, band by band."""
+        """((bands + 2) L, rows): each function's present, its past band by band, and its bend.
+
+        The bend is the last step's distance from the mean curve, for effects that are not straight.
+        """
         values, first = self.values[:, samples], self.reach
         n_times = values.shape[2]
         sums = np.concatenate([np.zeros((*values.shape[:2], 1)), values.cumsum(axis=2)], axis=2)
@@ -41,12 +45,13 @@ class Series:
             return sums[:, :, first - lag + 1 : n_times - lag + 1]
 
         past = [(before(lags.start) - before(lags.stop)) / len(lags) for lags in bands_for(n_times)]
-        return np.stack([values[:, :, first:], *past]).reshape(len(values) * (1 + len(past)), -1)
+        parts = [values[:, :, first:], *past, np.abs(past[0])]
+        return np.stack(parts).reshape(len(parts) * len(values), -1)
 
     @cached_property
     def sound(self) -> Mask:
         """(rows,): the present and the last step were measured, so no line brings in the future."""
-        seen = self.seen.all(axis=0)
+        seen = np.logical_and.reduce(self.seen)
         return (seen[:, self.reach :] & seen[:, self.reach - 1 : -1]).ravel()
 
 
@@ -70,7 +75,8 @@ def series_of(node: Node, times: Floats) -> Series:
     """The node at `times`, which its own grid must cover."""
     curves = Curves(node.values)
     scale = np.sqrt(curves.variance)
-    values = _bridged(curves.around(curves.mean) / scale[:, None], curves.seen, node.times)
+    centred = curves.around(curves.mean) / np.where(scale > 0, scale, 1)[:, None]
+    values = _bridged(centred, curves.seen, node.times)
     seen = curves.seen
     if not np.array_equal(times, node.times):
         place = np.interp(times, node.times, np.arange(len(node.times))).round(6)
@@ -87,28 +93,34 @@ def shared_grid(nodes: Sequence[Node]) -> tuple[Floats, list[int]]:
     would hold its own future, and it would seem to lead.
     """
     best: tuple[float, Floats, list[int]] = (0.0, np.zeros(0), [])
-    for grid in {node.times.tobytes(): node.times for node in nodes}.values():
-        if len(grid) < FEWEST_TIMES:
-            continue
-        members = [j for j, node in enumerate(nodes) if _serves(grid, node)]
-        if members:
-            first = max(nodes[j].times[0] for j in members)
-            last = min(nodes[j].times[-1] for j in members)
-            times = grid[(grid >= first) & (grid <= last)]
-            worth = len(members) * (len(members) - 1) * np.log(max(len(times), 1))
-            if len(times) >= FEWEST_TIMES and worth > best[0]:
-                best = worth, times, members
+    moving = [j for j, node in enumerate(nodes) if _has_steps(node)]
+    grids = {nodes[j].times.tobytes(): nodes[j].times for j in moving}
+    for grid in sorted(grids.values(), key=tuple):
+        members = [j for j in moving if _serves(grid, nodes[j])]
+        first = max(nodes[j].times[0] for j in members)
+        last = min(nodes[j].times[-1] for j in members)
+        times = grid[(grid >= first) & (grid <= last)]
+        worth = len(members) * (len(members) - 1) * np.log(max(len(times), 1))
+        if worth > best[0]:
+            best = worth, times, members
     return best[1], best[2]
 
 
 def _serves(grid: Floats, node: Node) -> bool:
-    """Whether the node is about as fine as the grid over most of it, and has steps to learn from."""
-    if len(node.times) < FEWEST_TIMES:
-        return False
+    """Whether the node is about as fine as the grid, over most of it."""
     inside = (grid >= node.times[0]) & (grid <= node.times[-1])
     fine = np.median(np.diff(node.times)) < 1.25 * np.median(np.diff(grid))
-    seen = ~np.isnan(node.values).any(axis=1)
-    return bool(inside.mean() >= 0.75 and fine and (seen[:, 1:] & seen[:, :-1]).mean() > 0.1)
+    return bool(inside.mean() >= 0.75 and fine)
+
+
+def _has_steps(node: Node) -> bool:
+    """Whether neighbouring points were measured often enough, and ever differ between samples."""
+    if len(node.times) == 1:
+        return False
+    steps = np.diff(node.values, axis=2)
+    if (~np.isnan(steps).any(axis=1)).mean() < _FEWEST_STEPS:
+        return False
+    return bool((np.fmax.reduce(steps) > np.fmin.reduce(steps)).any())
 
 
 def _bridged(values: Floats, seen: Mask, times: Floats) -> Floats:

@@ -8,10 +8,11 @@ import numpy as np
 from mfdag_core.arrays import Floats
 from mfdag_core.model.parameters import Parents
 from mfdag_core.model.updates import with_equal_noise
+from mfdag_core.structure.order import Graph, with_parent
 from mfdag_core.structure.path import strengths
 from mfdag_core.structure.search.garrote import Garrote, garrote
-from mfdag_core.structure.search.order import Graph, OrderedGraph
-from mfdag_core.structure.search.scores import Scorer, with_parent
+from mfdag_core.structure.search.order import OrderedGraph
+from mfdag_core.structure.search.scores import Scorer
 
 _MOST_STOPS = 200
 _FAINT = 0.1

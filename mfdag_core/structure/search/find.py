@@ -5,25 +5,24 @@ from collections.abc import Callable
 import numpy as np
 
 from mfdag_core.arrays import Mask
-from mfdag_core.data.dataset import Dataset
 from mfdag_core.model.linalg import cholesky
 from mfdag_core.model.parameters import edge_mask
 from mfdag_core.model.start import WarmStart
+from mfdag_core.orientation.tails import Tails
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.constraints import Rules, precedence
 from mfdag_core.structure.graph import named_pairs
+from mfdag_core.structure.lagged.suitability import Suitability
+from mfdag_core.structure.order import Graph, improve
 from mfdag_core.structure.search.misfit import model_fits
 from mfdag_core.structure.search.order import (
-    Graph,
     OrderedGraph,
     graph_for_order,
     held_to_order,
-    improve,
     least_variance_order,
 )
-from mfdag_core.structure.search.orient import escape_local_optima, reorder_by_timing, turn_by_tails
+from mfdag_core.structure.search.orient import escape_local_optima, follow_steps, turn_by_tails
 from mfdag_core.structure.search.scores import Scorer
-from mfdag_core.structure.signals import Tails, timing
 
 _TWO_STARTS, _TWO_STARTS_TRUNCATED = 15, 30
 """Up to so many nodes. A larger graph gets stuck in some patch from any start, which escaping
@@ -33,9 +32,14 @@ _HOPELESS_SPREAD = 30.0
 
 
 def search(
-    data: Dataset, start: WarmStart, rules: Rules, noise: str, same_units: bool, monitor: Monitor
+    start: WarmStart,
+    steps: Suitability,
+    rules: Rules,
+    noise: str,
+    same_units: bool,
+    monitor: Monitor,
 ) -> OrderedGraph:
-    moments = start.moments
+    data, moments = steps.lagged.data, start.moments
     free = Scorer(moments, rules, monitor)
     before = precedence(rules)
 
@@ -59,9 +63,8 @@ def search(
         found = escape_local_optima(found, show)
     if equal and equal.bic < found.bic:
         return equal
-    if not model_fits(start, free, found.graph):
-        monitor.report(stage="Weighing timing and heavy tails")
-        return reorder_by_timing(found, timing(data, monitor), Tails(start, monitor), show)
+    if steps.is_process() or not model_fits(start, free, found.graph):
+        return follow_steps(found, steps, show)
     return turn_by_tails(found, Tails(start, monitor))
 
 

@@ -3,22 +3,15 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import bdtrc
 
-from mfdag_core.arrays import Floats
 from mfdag_core.model.parameters import edge_mask
+from mfdag_core.orientation.tails import Tails
+from mfdag_core.orientation.verdict import CLEAR
 from mfdag_core.structure.constraints import precedence
 from mfdag_core.structure.graph import break_cycles, topological_order
-from mfdag_core.structure.search.order import (
-    Graph,
-    OrderedGraph,
-    gain,
-    held_to_order,
-    improve,
-    rival,
-)
-from mfdag_core.structure.search.scores import with_parent
-from mfdag_core.structure.signals import CLEAR, Tails
+from mfdag_core.structure.lagged.suitability import Suitability
+from mfdag_core.structure.order import Graph, gain, improve, rival, with_parent
+from mfdag_core.structure.search.order import OrderedGraph, held_to_order
 
 _EFFORT = 6
 """Dense graphs are all triangles, so escaping may multiply the fits made only by this much."""
@@ -71,22 +64,18 @@ def _edges_in_order(graph: Graph, order: list[int]) -> list[tuple[int, int]]:
     return [(i, j) for j in order for i in sorted(graph[j], key=order.index)]
 
 
-def reorder_by_timing(
-    found: OrderedGraph, leads: Floats, tails: Tails, show: Callable[[Graph], None]
+def follow_steps(
+    found: OrderedGraph, steps: Suitability, show: Callable[[Graph], None]
 ) -> OrderedGraph:
-    """Where the model misfits, timing may be a better guide to direction than its likelihood.
-
-    A sensor's clock can fake a lead, so timing is used only if heavy tails, an independent sign,
-    side with it on more edges than chance would.
-    """
-    scorer = found.scorer
-    pairs = [(i, j) for i, j in np.argwhere(edge_mask(found.graph)) if abs(leads[i, j]) > CLEAR]
-    votes = np.array([np.sign(leads[i, j]) * tails.pair_ratio(i, j) for i, j in pairs])
-    agree, disagree = int((votes > 2).sum()), int((votes < -2).sum())
-    if not agree or bdtrc(agree - 1, agree + disagree, 0.5) > 0.05:
+    """Where the model misfits, a pair that is linked step by step runs as its pair test says."""
+    if not steps.stepwise.any():
         return found
-    fixed = precedence(scorer.rules)
-    before = break_cycles(np.where(leads > CLEAR, leads, 0), fixed)
+    lagged, scorer = steps.lagged, found.scorer
+    leads = lagged.spread(lagged.test.leads(edge_mask(lagged.sparser))) * steps.stepwise
+    if not (leads > CLEAR).any():
+        return found
+    before = break_cycles(leads * (leads > CLEAR), precedence(scorer.rules))
     graph, order = held_to_order(scorer, topological_order(before, found.order))
+    scorer.monitor.report(stage="Following the leads between nodes")
     show(graph)
-    return OrderedGraph(scorer, graph, order, by_timing=True)
+    return OrderedGraph(scorer, graph, order)

@@ -9,25 +9,18 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from mfdag_core.arrays import Floats, Ints
+from mfdag_core.arrays import Floats, Ints, padded
 from mfdag_core.model.linalg import invert, whitener
 from mfdag_core.model.parameters import Parents
 from mfdag_core.model.regression import Fitted, Moments, regress
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.constraints import Rules
+from mfdag_core.structure.order import with_parent, without_parent
 
-_CHANCE = 0.02
+CHANCE = 0.02
 """The accepted chance of any edge at all between independent nodes."""
 _HOPELESS, _SAFE = 0.3, 3.0
 """Estimated gains below and above these multiples of an edge's cost are not checked exactly."""
-
-
-def with_parent(parents: Sequence[int], *more: int) -> Parents:
-    return tuple(sorted({*parents, *more}))
-
-
-def without_parent(parents: Parents, parent: int) -> Parents:
-    return tuple(member for member in parents if member != parent)
 
 
 class Scorer:
@@ -46,7 +39,7 @@ class Scorer:
         """(P, P): the parameters of an edge."""
         n_pairs = max(len(k) * (len(k) - 1) / 2, 1)
         self.cost = np.maximum(
-            self.freedom * np.log(moments.n_samples), chdtri(self.freedom, _CHANCE / n_pairs)
+            self.freedom * np.log(moments.n_samples), chdtri(self.freedom, CHANCE / n_pairs)
         )
         """(P, P): BIC's penalty for an edge, and at least what the luckiest pair would gain."""
         self._surplus = np.outer(layout.sizes, layout.sizes) - self.freedom
@@ -167,7 +160,7 @@ class Scorer:
         self.monitor.tick()
         layout, matrix = self.moments.layout, self.moments.matrix
         rows, span = layout.rows(parents), layout.spans[child]
-        index, real = _padded(np.array([layout.spans[n].start for n in pool]), layout.sizes[pool])
+        index, real = padded(np.array([layout.spans[n].start for n in pool]), layout.sizes[pool])
         own, cross = matrix[span, span], matrix[:, span][index]
         gram = matrix[index[:, :, None], index[:, None, :]]
         if parents:
@@ -191,7 +184,7 @@ class Scorer:
         precision = invert(strip.take(rows, axis=1))[0]
         dense = precision @ strip[:, span]
         own = matrix[span, span] - strip[:, span].T @ dense
-        index, real = _padded(sizes.cumsum() - sizes, sizes)
+        index, real = padded(sizes.cumsum() - sizes, sizes)
         gram = precision[index[:, :, None], index[:, None, :]]
         worth = self._worth(child, members, own, dense[index], gram, real, len(rows) - sizes, 1)
         worth[self.rules.required[members, child]] = np.inf
@@ -240,12 +233,3 @@ class Scorer:
             change = (cross * np.linalg.solve(gram, cross)).sum(axis=(1, 2))
             gain = n_samples * change / self.variance
         return (gain - self._surplus[nodes, child]) / self.cost[nodes, child]
-
-
-def _padded(starts: Ints, sizes: Ints) -> tuple[Ints, Floats | None]:
-    """Indices of blocks as rows of one array, and 1 for real entries if any had to be padded."""
-    offsets = np.arange(sizes.max())
-    if sizes.min() == len(offsets):
-        return starts[:, None] + offsets, None
-    real = offsets < sizes[:, None]
-    return starts[:, None] + offsets * real, real.astype(float)

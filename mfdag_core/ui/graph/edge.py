@@ -7,7 +7,7 @@ from mfdag_core.figures.effect import surface_caption, surface_figure
 from mfdag_core.figures.network import truth_verdicts
 from mfdag_core.figures.wording import direction_summary, signs_of
 from mfdag_core.fitting.result import Result
-from mfdag_core.structure.directions import Direction
+from mfdag_core.orientation.verdict import Direction
 from mfdag_core.ui.graph.edits import edge_buttons
 from mfdag_core.ui.graph.memory import Scene, Selection
 from mfdag_core.ui.text import literal

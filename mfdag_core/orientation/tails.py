@@ -1,73 +1,16 @@
-"""Signs of direction that the Gaussian likelihood cannot see: timing and heavy tails.
-
-Both are z scores over samples, positive where the first node looks like the cause, and neither
-depends on units.
-"""
-
-from collections import defaultdict
+"""Heavy tails in the scores: a cause's rare, large values show again in its effect."""
 
 import numpy as np
 from scipy.special import gammaln
 
 from mfdag_core.arrays import Floats
-from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.model.linalg import solve, whitener
 from mfdag_core.model.parameters import Parents
 from mfdag_core.model.start import WarmStart
+from mfdag_core.orientation.verdict import CLEAR, z_score
 from mfdag_core.progress import Monitor
 
-CLEAR = 3.0
-"""A z score from which a signal counts."""
-_LAGS = 2
-_LEADING = 2
-_FEWEST_TIMES = 8
 _DEGREES = np.array([1.5, 2, 3, 4, 6, 10, 20, 50, 300])[:, None]
-
-
-def z_score(differences: Floats) -> Floats:
-    """The mean over samples (the first axis), in standard errors."""
-    spread = differences.std(axis=0) / np.sqrt(len(differences))
-    return differences.mean(axis=0) / np.where(spread > 1e-9, spread, np.inf)
-
-
-def timing(data: Dataset, monitor: Monitor) -> Floats:
-    """(P, P): whether surprises in one node's curves come a step before the other's.
-
-    A surprise is what a curve's own past does not predict. Lagged products are weighted by the
-    simultaneous correlation, which fixes their sign. Nodes on different grids get 0.
-    """
-    scores = np.zeros((len(data.nodes), len(data.nodes)))
-    grids = defaultdict(list)
-    for j, node in enumerate(data.nodes):
-        if len(node.times) >= _FEWEST_TIMES:
-            grids[node.times.tobytes()].append(j)
-    for members in grids.values():
-        parts = [_surprises(data.nodes[j]) for j in members]
-        everyone = np.concatenate(parts, axis=1).transpose(0, 2, 1)
-        starts = np.cumsum([0, *(part.shape[1] for part in parts[:-1])])
-        for j, own in zip(members, parts, strict=True):
-            monitor.tick()
-            together = (own @ everyone).mean(axis=0) / own.shape[2]
-            lead = own[:, :, :-1] @ everyone[:, 1:] - own[:, :, 1:] @ everyone[:, :-1]
-            scores[j, members] = z_score(np.add.reduceat((lead * together).sum(1), starts, axis=1))
-    np.fill_diagonal(scores, 0)
-    return scores
-
-
-def _surprises(node: Node) -> Floats:
-    """(N, L, T - lags): standardised autoregression errors, 0 where they cannot be had."""
-    seen = ~np.isnan(node.values)
-    centred = node.values - np.nansum(node.values, axis=0) / np.maximum(seen.sum(axis=0), 1)
-    windows = np.lib.stride_tricks.sliding_window_view(centred, _LAGS + 1, axis=2)
-    surprises = np.zeros(windows.shape[:3])
-    for index in range(len(node.functions)):
-        usable = ~np.isnan(windows[:, index]).any(axis=2)
-        rows = windows[:, index][usable]
-        if len(rows) > 10 * _LAGS:
-            errors = rows[:, -1] - rows[:, :-1] @ np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
-            if errors.std() > 1e-6 * rows.std():
-                surprises[:, index][usable] = errors / errors.std()
-    return surprises
 
 
 class Tails:
@@ -81,16 +24,6 @@ class Tails:
         """On all coefficients, given the other parents. For data that the model fits."""
         self._monitor.tick()
         return _tail_ratio(self._of(source), self._of(target), self._of(*given))
-
-    def pair_ratio(self, source: int, target: int) -> float:
-        """On the pair's leading components alone, which suffer least when the model is wrong."""
-        self._monitor.tick()
-        size = min(_LEADING, *self._layout.sizes[[source, target]])
-        cause, effect = (
-            values @ np.linalg.eigh(values.T @ values)[1][:, -size:]
-            for values in (self._of(source), self._of(target))
-        )
-        return _tail_ratio(cause, effect, self._of())
 
     def _of(self, *nodes: int) -> Floats:
         return self._scores[:, self._layout.rows(nodes)]

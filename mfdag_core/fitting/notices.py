@@ -1,0 +1,43 @@
+"""Why a graph is empty, or rests on too little."""
+
+from mfdag_core.errors import counted
+from mfdag_core.fitting.outcome import LambdaPath
+from mfdag_core.fitting.problem import Problem
+
+_FEW_SAMPLES = 20
+_FEW_STEPS = 200
+"""Below these, simulated graphs lose about half their edges."""
+
+
+def few_samples_notices(problem: Problem, method: str) -> tuple[str, ...]:
+    """The lagged method learns from every step, and the others from each sample once."""
+    data = problem.data
+    n_steps = data.n_samples * (max(len(node.times) for node in data.nodes) - 1)
+    if method == "lagged" and n_steps < _FEW_STEPS:
+        have, remedy = f"{n_steps} steps in all", f"Aim for {5 * _FEW_STEPS:,} or more"
+    elif method != "lagged" and data.n_samples < _FEW_SAMPLES:
+        have, remedy = f"{data.n_samples} samples", "Aim for 50 or more"
+    else:
+        return ()
+    return (
+        f"{have} are far too few: only very strong links can show, and may be chance. {remedy}.",
+    )
+
+
+def empty_notices(problem: Problem, path: LambdaPath, lam: float) -> tuple[str, ...]:
+    denser = [stop for stop in path.stops if stop.edges and stop.lam < lam]
+    if len(problem.data.nodes) == 1:
+        why = "there is only one node. Add others, or split its functions into nodes"
+    elif not problem.rules.allowed.any():
+        why = "the constraints allow no edge. Loosen them"
+    elif problem.settings.lam and (denser or path.method == "paper"):
+        why = f"lambda {lam:g} is too high for any edge. Lower it"
+    elif path.method == "paper":
+        why = "no edge passes the paper's threshold. Lower it, or choose the method auto"
+    else:
+        why = (
+            f"no link between the nodes stands out from chance in "
+            f"{counted(problem.data.n_samples, 'sample')}. They may be unrelated, or weak links "
+            "may need more data"
+        )
+    return (f"The graph is empty, because {why}.",)

@@ -1,0 +1,23 @@
+"""The signs that a running process gives, edge by edge, from the pair test on its surprises."""
+
+from mfdag_core.orientation.verdict import CLEAR, Sign
+from mfdag_core.structure.lagged.find import LaggedSearch
+
+_CONFIRMED = 2.0
+"""The z that the test must keep once both nodes are given the other parents of either."""
+
+
+def stepwise_signs(lagged: LaggedSearch, source: int, target: int) -> dict[str, Sign]:
+    """Between two members. The test counts as timing where its Gaussian twin agrees.
+
+    It is trusted only on a link of the sparser graph that survives the other parents: a fainter
+    link is often a side effect, in which a lead shows a common driver and no cause.
+    """
+    lead, graph = lagged.test.lead(source, target), lagged.sparser
+    trusted = source in graph[target] or target in graph[source]
+    given = tuple(sorted({*graph[source], *graph[target]} - {source, target}))
+    if trusted and given and abs(lead.z) > CLEAR:
+        trusted = lagged.test.lead(source, target, given).z * lead.z > _CONFIRMED * abs(lead.z)
+    if lead.gaussian * lead.z > _CONFIRMED * abs(lead.z):
+        return {"timing": Sign(lead.z, trusted)}
+    return {"timing": Sign(lead.gaussian), "heavy tails": Sign(lead.z, trusted)}
