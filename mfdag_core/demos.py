@@ -57,6 +57,12 @@ DEMOS: dict[str, Demo] = {
         credit="Drawn by mfdag's own simulator.",
         constraints=Constraints(),
     ),
+    "process": Demo(
+        title="A running process",
+        description="300 simulated days of eight sensors, in which effects take an hour or two.",
+        credit="Drawn by mfdag's own simulator.",
+        constraints=Constraints(),
+    ),
     "nyc": Demo(
         title="New York weather and flight delays",
         description="364 days of 2013, hour by hour, at three airports.",
@@ -84,6 +90,8 @@ def load_demo(key: str) -> tuple[Dataset, Truth | None]:
     check_choice("The demo", key, tuple(DEMOS))
     if key == "simulated":  # Drawn afresh, as the shipped files hold the edges but no mechanism.
         return simulate("generic", n_samples=200, n_nodes=7, n_times=25, n_edges=9, seed=0)
+    if key == "process":
+        return simulate("process", 300, 8, n_functions=1, n_times=24, n_edges=10, seed=0)
     path = app_root() / "demo_data" / f"{key}.csv.gz"
     if not path.is_file():
         raise InputError(f"The demo's file {path} is missing. Reinstall mfdag.")

@@ -29,6 +29,7 @@ from mfdag_core.figures.prediction import (
     prediction_figure,
     what_if_figure,
 )
+from mfdag_core.figures.response import response_figure, responses_of
 from mfdag_core.figures.root_cause import shares_figure
 from mfdag_core.fitting.result import Result
 from mfdag_core.project import Project, truth_for_result
@@ -41,6 +42,7 @@ __all__ = [
     "graph",
     "path",
     "prediction",
+    "response",
     "root_cause",
     "what_if",
 ]
@@ -79,6 +81,13 @@ def coefficients(result: Result | Project, *, truth: Truth | None = None) -> Fig
 def edge(result: Result | Project, source: Name, target: Name) -> Figure:
     """How the source's curves act on the target's: CL, CK and the effect over time."""
     return _styled(effect_figure(with_result(result, None, None)[1], str(source), str(target)))
+
+
+def response(result: Result | Project, source: Name, target: Name) -> Figure:
+    """For a lagged edge: what one more unit of the source does to the target, over time."""
+    result = with_result(result, None, None)[1]
+    names = (result.data.names[position(result, node)] for node in (source, target))
+    return _styled(response_figure(result, responses_of(result, *names)))
 
 
 def curves(result: Result | Project, node: Name, sample: object = None) -> Figure:

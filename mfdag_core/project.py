@@ -13,6 +13,8 @@ from mfdag_core.figures.options import DrawOptions, Positions
 from mfdag_core.fitting.result import Result
 from mfdag_core.settings import Settings
 
+APP_DEFAULTS = Settings(method="auto")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Project:
@@ -29,7 +31,7 @@ class Project:
     blanks: tuple[Stretch, ...] = ()
     """Readings of `source` that count as gaps."""
     groups: Groups | None = None
-    settings: Settings = field(default_factory=Settings)
+    settings: Settings = APP_DEFAULTS
     """For the next fit. The result holds those that it was made with."""
     truth: Truth | None = None
     result: Result | None = None

@@ -20,8 +20,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     files.add_file_arguments(parser)
     add = parser.add_argument
     add("--k", type=int, metavar="N", help="basis functions a node (default: chosen from the data)")
-    add("--lam", type=float, metavar="X", help="larger gives fewer edges (default: by BIC)")
-    add("--method", choices=METHODS, default=Settings.method, help="default: %(default)s")
+    add(
+        "--lam", type=float, metavar="X", help="larger gives fewer edges (default: a suggested one)"
+    )
+    add(
+        "--method",
+        choices=METHODS,
+        default=Settings.method,
+        help="auto is best for measured data (default: %(default)s)",
+    )
     add("--noise", choices=NOISE_MODELS, default=Settings.noise, help="default: %(default)s")
     add("--start", choices=STARTS, default=Settings.start, help="cold: --method paper from scratch")
     add("--same-units", action="store_true", help="all nodes measure the same quantity")
@@ -59,6 +66,8 @@ def run(args: Namespace) -> None:
         f"{len(edges)} edges at lambda {result.lam:g}, {int(edges.certain.sum())} of them with a "
         f"supported direction; {result.noise} noise."
     ]
+    if settings.method == "auto":
+        lines.append(result.reason)
     if (sparser := result.suggestions["sparser"]) > result.lam:
         lines.append(f"For a sparser graph, try --lam {sparser}")
     lines += [f"Note: {notice}" for notice in result.notices]

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 import numpy as np
 import pandas as pd
 
-from mfdag_core.data.simulate import KINDS
+from mfdag_core.data.simulate import SIMULATORS
 from mfdag_core.errors import check_count
 from mfdag_core.studies import summary
 from mfdag_core.studies.accuracy import BOUND_SLOPE
@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "rate: error against the number of samples",
     )
     add("--quick", action="store_true", help="the classroom preset, which ends within a minute")
-    add("--simulator", choices=KINDS, default=Plan.simulator, help="default: %(default)s")
+    add("--simulator", choices=SIMULATORS, default=Plan.simulator, help="default: %(default)s")
     add(
         "--seeds",
         type=int,
@@ -60,7 +60,7 @@ def _summary(study: str, runs: pd.DataFrame) -> str:
     lines = [
         f"Mean F1 ({' and '.join(GIVEN_ORDER)} are given the true order):",
         summary.mean_f1(runs).to_string(index=False, float_format="%.2f"),
-        "Baselines ahead of search, with the 95% interval of their lead:",
+        f"Baselines ahead of {summary.our_method(runs)}, with the 95% interval of their lead:",
         behind.to_string(index=False, float_format="%.2f") if len(behind) else "none",
     ]
     if runs.failed.any():

@@ -18,9 +18,11 @@ from mfdag_core.data.truth import Truth
 from mfdag_core.export.graph_svg import graph_svg
 from mfdag_core.export.heatmap_svg import heatmap_svg
 from mfdag_core.export.markup import escaped, tag
+from mfdag_core.export.response_svg import response_svg
 from mfdag_core.export.script import python_lines
 from mfdag_core.export.tables import edge_table
 from mfdag_core.figures.network import true_pairs
+from mfdag_core.figures.response import response_sentence
 from mfdag_core.figures.wording import direction_summary
 from mfdag_core.fitting.result import Result
 from mfdag_core.project import Project, truth_for_result
@@ -40,6 +42,7 @@ def report_html(project: Project, result: Result, project_file: str) -> str:
         "Graph": graph_svg(result, truth, project.draw_options) + _against_truth(result, truth),
         "Diagnostics": _diagnostics(result),
         "Edges": _edges(result, stability),
+        "Responses": _responses(result),
         "Nodes": _nodes(result),
         "Coefficients": _coefficients(result, truth),
         "Settings": _table(("Setting", "Value"), _settings(result)),
@@ -110,7 +113,7 @@ def _edges(result: Result, stability: Stability | None) -> str:
     way = {"Evidence": [direction_summary(directions[pair]) for pair in pairs]}
     note = (
         "Strength runs from 0 to 1: how closely the target follows the source, beyond its other "
-        "causes. It shrinks as lambda grows."
+        "causes."
     )
     if stability is not None and "present" in table:
         link["Present"] = [f"{share:.0%}" for share in table.present]
@@ -124,6 +127,27 @@ def _edges(result: Result, stability: Stability | None) -> str:
     columns = {"Source": table.source, "Target": table.target, **link, **way}
     groups = {"Edge": 2, "Is there a link?": len(link), "Which way?": len(way)}
     return _note(note) + _table(list(columns), zip(*columns.values(), strict=True), groups)
+
+
+def _responses(result: Result) -> str:
+    """For each edge, that of its strongest pair of functions."""
+    responses = result.responses_into(range(len(result.data.nodes)))
+    strongest = {(r.source, r.target): r for r in sorted(responses, key=lambda r: r.strength)}
+    edges = result.edges
+    shown = [
+        strongest[pair]
+        for pair in zip(edges.source, edges.target, strict=True)
+        if pair in strongest
+    ]
+    rows = [
+        tag("tr", tag("td", response_svg(one)) + tag("td", escaped(response_sentence(result, one))))
+        for one in shown
+    ]
+    note = (
+        "What one more unit of a source, for one step, does to its target over the time that "
+        "follows, in the data's own units and with the target's other causes held."
+    )
+    return _note(note) + tag("table", "\n".join(rows), class_="responses") if rows else ""
 
 
 def _nodes(result: Result) -> str:
@@ -157,7 +181,7 @@ def _settings(result: Result) -> list[tuple[str, str]]:
     suggested = [name for name, lam in result.suggestions.items() if lam == result.lam]
     why = {"bic": " (the BIC choice)", "sparser": " (the sparser suggestion)"}
     rows = [
-        ("Method", settings.method),
+        ("Method", result.reason),
         ("Lambda", f"{result.lam:g}{why.get(suggested[0], '') if suggested else ''}"),
         ("Noise", result.noise + " (chosen by auto)" * (settings.noise == "auto")),
         ("Same units", "yes" if settings.same_units else "no"),

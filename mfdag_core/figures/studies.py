@@ -8,12 +8,13 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from mfdag_core.figures.coefficients import coefficients_figure
-from mfdag_core.figures.style import BLUE, GREEN, GREY, MARGIN, ORANGE, PURPLE, RED
+from mfdag_core.figures.style import BLUE, GREEN, GREY, MARGIN, ORANGE, PURPLE, RED, SKY
 from mfdag_core.studies import summary
 from mfdag_core.studies.accuracy import BOUND_SLOPE, HeatmapPanel
-from mfdag_core.studies.recovery import ALL_METHODS, FACTORS, GIVEN_ORDER
+from mfdag_core.studies.recovery import FACTORS, GIVEN_ORDER
 
 _LOOKS = {
+    "lagged": (SKY, "star"),
     "search": (BLUE, "circle"),
     "paper": (ORANGE, "square"),
     "MFGM": (GREEN, "diamond"),
@@ -28,20 +29,20 @@ _DODGE = 0.06
 def method_name(method: str) -> str:
     if method in GIVEN_ORDER:
         return f"{method} (given the true order)"
-    return f"{method} (mfdag)" if method in ("search", "paper") else method
+    return f"{method} (mfdag)" if method in ("lagged", "search", "paper") else method
 
 
 def f1_figure(runs: pd.DataFrame) -> go.Figure:
     """One panel a factor. Dotted lines are the methods that were given the true order."""
     figure = make_subplots(1, len(FACTORS), shared_yaxes=True, horizontal_spacing=0.02)
-    lowest = 1.0
+    lowest, methods = 1.0, summary.methods_in(runs)
     for column, (factor, title) in enumerate(FACTORS.items(), start=1):
         points = summary.intervals(summary.sweep(runs, factor), ["method", factor], "f1")
         points[["low", "high"]] = points[["low", "high"]].clip(0, 1)
         levels, lowest = np.unique(points[factor]), min(lowest, points["mean"].min())
-        for position, method in enumerate(ALL_METHODS):
+        for position, method in enumerate(methods):
             own = points[points.method == method]
-            shift = _DODGE * (position - (len(ALL_METHODS) - 1) / 2)
+            shift = _DODGE * (position - (len(methods) - 1) / 2)
             trace = _series(method, levels.searchsorted(own[factor]) + shift, own, own[factor])
             figure.add_trace(trace.update(showlegend=column == 1), 1, column)
         ticks = {"tickvals": np.arange(len(levels)), "ticktext": [str(n) for n in levels]}
@@ -97,7 +98,7 @@ def _series(method: str, x: Any, points: pd.DataFrame, levels: pd.Series) -> go.
         mode="lines+markers",
         marker={"color": colour, "symbol": symbol, "size": 7},
         line={
-            "width": 3 if method == "search" else 1.5,
+            "width": 3 if method in ("lagged", "search") else 1.5,
             "dash": "dot" if method in GIVEN_ORDER else "solid",
         },
         error_y={

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from mfdag_core.data.simulate import KINDS
+from mfdag_core.data.simulate import SIMULATORS
 from mfdag_core.demos import app_root
 from mfdag_core.errors import InputError, check_choice, check_count, listed
 from mfdag_core.parallel import run_tasks
@@ -29,7 +29,7 @@ class Study:
 
 
 STUDIES = {
-    "f1": Study(KINDS, sizes, recovery_rows),
+    "f1": Study(SIMULATORS, sizes, recovery_rows),
     "table": Study(("paper",), lambda quick: CELLS, table_rows),
     "rate": Study(("paper", "generic"), sample_sizes, rate_rows),
 }

@@ -22,7 +22,7 @@ Row = dict[str, object]
 
 BASELINES = ("MFGM", "NoTears", "FDGM_S", "FDGM_G")
 GIVEN_ORDER = ("FDGM_S", "FDGM_G")
-ALL_METHODS = ("search", "paper", *BASELINES)
+ALL_METHODS = ("lagged", "search", "paper", *BASELINES)
 LAMBDA = 0.03
 """For `paper`, MFGM and NoTears, whose penalties are on one scale."""
 FACTORS = {
@@ -52,20 +52,25 @@ def sizes(quick: bool) -> list[Size]:
     return [centre, *(replace(centre, **{name: n}) for name, values in varied for n in values)]
 
 
+def methods_for(kind: str) -> tuple[str, ...]:
+    """Only a process has steps for the lagged method to learn from."""
+    return tuple(name for name in ALL_METHODS if name != "lagged" or kind == "process")
+
+
 def recovery_rows(kind: str, size: Size, seed: int, on_step: OnStep) -> list[Row]:
-    """Every method on one simulated data set, each told the true K.
+    """Every method on one simulated data set, each told K, which in a process is only a choice.
 
     A method whose linear algebra breaks down has found no edges, and its row says that it failed.
     """
     data, truth = simulate(kind, seed=seed, **asdict(size))
     # Nobody would hand mixed units to a method that assumes equal noise.
-    levelled = _unit_variance(data) if kind == "natural" else data
+    levelled = _unit_variance(data) if kind in ("natural", "process") else data
     monitor = Monitor(on_step)
     rule, order = BicRule(data, size.k, monitor), true_order(data, truth)
 
     def scores(name: str) -> dict[str, float]:
-        if name == "search":
-            return _scores(fit(data, size.k, on_step=on_step).adjacency, data, truth)
+        if name in ("search", "lagged"):
+            return _scores(fit(data, size.k, None, name, on_step=on_step).adjacency, data, truth)
         if name == "paper":
             result = fit(levelled, size.k, LAMBDA, "paper", on_step=on_step)
             return _scores(result.adjacency, data, truth)
@@ -79,7 +84,7 @@ def recovery_rows(kind: str, size: Size, seed: int, on_step: OnStep) -> list[Row
         return found
 
     rows: list[Row] = []
-    for name in ALL_METHODS:
+    for name in methods_for(kind):
         try:
             found, failed = scores(name), False
         except np.linalg.LinAlgError:

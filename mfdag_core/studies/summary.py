@@ -1,4 +1,4 @@
-"""A study's runs reduced to means, 95% intervals and the points where `search` is behind."""
+"""A study's runs reduced to means, 95% intervals and the points where mfdag is behind."""
 
 from collections.abc import Sequence
 
@@ -37,16 +37,31 @@ def with_best_thresholds(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(f1=runs.f1_best.fillna(runs.f1))
 
 
+def methods_in(runs: pd.DataFrame) -> list[str]:
+    return [method for method in ALL_METHODS if (runs.method == method).any()]
+
+
+def our_method(runs: pd.DataFrame) -> str:
+    """The one that is meant for this simulator."""
+    return methods_in(runs)[0]
+
+
 def mean_f1(runs: pd.DataFrame) -> pd.DataFrame:
     """One row a point and one column a method."""
     means = runs.pivot_table("f1", list(FACTORS), "method", sort=False)
-    return means[list(ALL_METHODS)].rename_axis(columns=None).reset_index()
+    return means[methods_in(runs)].rename_axis(columns=None).reset_index()
 
 
 def shortfalls(runs: pd.DataFrame) -> pd.DataFrame:
-    """Where a baseline's mean F1 is above that of `search`: its lead, with a paired interval."""
+    """Where a baseline's mean F1 is above ours: its lead, with a paired interval."""
     wide = runs.pivot_table("f1", [*FACTORS, "seed"], "method")
-    leads = wide[list(BASELINES)].sub(wide["search"], axis=0).stack().rename("lead").reset_index()
+    leads = (
+        wide[list(BASELINES)]
+        .sub(wide[our_method(runs)], axis=0)
+        .stack()
+        .rename("lead")
+        .reset_index()
+    )
     table = intervals(leads, [*FACTORS, "method"], "lead").rename(columns={"mean": "lead"})
     return table[table.lead >= _LEVEL].sort_values("lead", ascending=False, ignore_index=True)
 

@@ -46,12 +46,12 @@ def for_new_data(settings: Settings, old: Dataset, new: Dataset) -> tuple[Settin
     """Data with a node in common is taken for another version of the same study."""
     if set(old.names) & set(new.names):
         kept, notes = carried(settings, new)
-        if kept != Settings():
+        if kept != APP_DEFAULTS:
             notes.insert(0, "Your settings were carried over. The Model page shows them.")
         return kept, notes
-    if settings == Settings():
+    if settings == APP_DEFAULTS:
         return settings, []
-    return Settings(), ["The nodes are all new, so the settings are back at their defaults."]
+    return APP_DEFAULTS, ["The nodes are all new, so the settings are back at their defaults."]
 
 
 def _constraints_within(old: Constraints, names: Sequence[str]) -> tuple[Constraints, list[str]]:

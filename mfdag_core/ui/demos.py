@@ -1,11 +1,13 @@
 """Open a demo, and fit it in one click."""
 
+from dataclasses import replace
 from functools import cache
 
 import streamlit as st
 
 from mfdag_core.data.simulate import simulate
 from mfdag_core.demos import DEMOS, load_demo
+from mfdag_core.project import APP_DEFAULTS
 from mfdag_core.settings import Settings
 from mfdag_core.studies.recovery import LAMBDA
 from mfdag_core.ui.routes import go_to
@@ -18,7 +20,8 @@ def open_demo(ws: Workspace, key: str) -> None:
     """With its preset constraints. Any result stays until a new fit replaces it."""
     bar = st.progress(0.0, "Loading the demo")  # A spinner would wait half a second to show.
     data, truth = _load(key)
-    ws.use_data(data, DEMOS[key].title, truth, Settings(constraints=DEMOS[key].constraints))
+    settings = replace(APP_DEFAULTS, constraints=DEMOS[key].constraints)
+    ws.use_data(data, DEMOS[key].title, truth, settings)
     bar.progress(0.1, "Loaded")
 
 

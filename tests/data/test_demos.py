@@ -86,7 +86,7 @@ def test_the_traffic_preset_allows_just_the_papers_edges():
 
 
 def test_an_unknown_demo_is_refused_with_the_choices():
-    with pytest.raises(InputError, match="'simulated', 'nyc', 'traffic'"):
+    with pytest.raises(InputError, match="'simulated', 'process', 'nyc', 'traffic'"):
         load_demo("paris")
 
 

@@ -15,7 +15,7 @@ from mfdag_core.fitting.fit import fit
 from mfdag_core.studies import recovery, summary
 from mfdag_core.studies.accuracy import BOUND_SLOPE, distance_to_truth, rate_rows
 from mfdag_core.studies.plan import FULL_SEEDS, STUDIES, Plan, as_csv, run_study, shipped
-from mfdag_core.studies.recovery import ALL_METHODS, FACTORS, Size, recovery_rows, sizes
+from mfdag_core.studies.recovery import FACTORS, Size, methods_for, recovery_rows, sizes
 
 TINY = Size(40, 3, 2, 2)
 
@@ -99,7 +99,7 @@ def test_intervals_are_students():
 
 
 def test_shortfalls_list_only_baselines_that_lead():
-    f1 = dict.fromkeys(ALL_METHODS, 0.8) | {"paper": 1.0, "MFGM": 0.9, "NoTears": 0.1}
+    f1 = dict.fromkeys(methods_for("paper"), 0.8) | {"paper": 1.0, "MFGM": 0.9, "NoTears": 0.1}
     rows = [{**asdict(TINY), "seed": s, "method": m, "f1": f1[m]} for m in f1 for s in (0, 1)]
     behind = summary.shortfalls(pd.DataFrame(rows))
     assert list(behind.method) == ["MFGM"]
@@ -133,7 +133,7 @@ def test_distance_vanishes_whatever_rotation_the_fit_found():
 )
 def test_shipped_results_are_a_whole_full_study(study, simulator):
     runs = shipped(study, simulator)
-    rows_a_data_set = {"f1": len(ALL_METHODS), "table": 1, "rate": 2}[study]
+    rows_a_data_set = {"f1": len(methods_for(simulator)), "table": 1, "rate": 2}[study]
     assert len(runs) == rows_a_data_set * len(Plan(study, simulator).tasks)
     assert set(runs.seed) == set(range(FULL_SEEDS))
     assert set(runs.simulator) == {simulator}
@@ -143,5 +143,5 @@ def test_shipped_results_are_a_whole_full_study(study, simulator):
 def test_the_docs_give_the_shipped_means(simulator):
     text = (app_root() / "docs" / "experiments.md").read_text(encoding="utf-8")
     without_best = re.sub(r" \([\d.]+\)", "", text)
-    for means in summary.mean_f1(shipped("f1", simulator))[list(ALL_METHODS)].to_numpy():
+    for means in summary.mean_f1(shipped("f1", simulator))[list(methods_for(simulator))].to_numpy():
         assert " | ".join(f"{mean:.2f}" for mean in means) in without_best

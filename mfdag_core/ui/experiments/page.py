@@ -19,6 +19,7 @@ _SIMULATORS = {
     "paper": "The paper's simulator",
     "generic": "Generic: random edge shapes",
     "natural": "Natural: mixed units and noise",
+    "process": "A running process",
 }
 _YOURS, _SHIPPED = "Your run", "Shipped results"
 

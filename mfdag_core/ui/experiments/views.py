@@ -19,7 +19,8 @@ BIC, the score by which `search` picks λ.
 
 | Method | What it does | Also given |
 |---|---|---|
-| search | mfdag's default: searches over orders of the nodes | nothing |
+| lagged | learns from each curve's steps; run on the process only | nothing |
+| search | searches over orders of the nodes, on the curves' shapes | nothing |
 | paper | the paper's algorithm, with its threshold of 0.3 | λ = {LAMBDA} |
 | MFGM | reduces curves to scores first, then learns the graph as the paper does | λ = {LAMBDA} |
 | NoTears | treats every score as a node of its own, then merges them | λ = {LAMBDA} |
@@ -27,7 +28,8 @@ BIC, the score by which `search` picks λ.
 | FDGM_G | picks parents among the earlier nodes by a group lasso | **the true order** |
 
 With the true order, a method cannot reverse an edge. Real data does not come with one. On the
-natural simulator, every method but `search` gets each node scaled to unit variance.
+natural and process simulators, every method but `search` and `lagged` gets each node scaled to unit
+variance. A process has no true K: there it is only the number of shapes that the methods keep.
 """
 
 # A running study redraws its figure far more often than it gains a data set.
@@ -69,13 +71,13 @@ def _f1_details(runs: pd.DataFrame) -> None:
     )
     if runs.failed.any():
         st.warning(summary.failure_note(runs))
-    behind = summary.shortfalls(_as_chosen(runs))
+    behind, ours = summary.shortfalls(_as_chosen(runs)), summary.our_method(runs)
     if behind.empty:
-        st.markdown("On average, `search` is at least level with every baseline at every point.")
+        st.markdown(f"On average, `{ours}` is at least level with every baseline at every point.")
     else:
         n_points = len(behind.drop_duplicates(list(FACTORS)))
         of = len(runs.drop_duplicates(list(FACTORS)))
-        with st.expander(f"A baseline is ahead of `search` at {n_points} of {of} points"):
+        with st.expander(f"A baseline is ahead of `{ours}` at {n_points} of {of} points"):
             titles = {"method": "Baseline", "lead": "Lead in F1", "low": "95%: from", "high": "to"}
             table = behind.assign(method=behind.method.map(method_name)).round(2)
             st.dataframe(table.rename(columns=FACTORS | titles), hide_index=True)

@@ -1,10 +1,14 @@
 """The panel for one edge: its effect, the evidence for its direction, and changes to it."""
 
+from functools import partial
+
 import streamlit as st
 
 from mfdag_core.analysis.edge_effect import edge_effect
+from mfdag_core.arrays import Pair
 from mfdag_core.figures.effect import surface_caption, surface_figure
 from mfdag_core.figures.network import truth_verdicts
+from mfdag_core.figures.response import response_figure, response_sentence, responses_of
 from mfdag_core.figures.wording import direction_summary, signs_of
 from mfdag_core.fitting.result import Result
 from mfdag_core.orientation.verdict import Direction
@@ -34,13 +38,18 @@ def edge_panel(scene: Scene, selection: Selection) -> None:
         st.markdown(" ".join([*facts, *_more_facts(scene, selection)]))
         edge_buttons(scene, pair, present=edge is not None)
         if edge is not None:
-            effect, evidence = st.tabs(["Effect", "Evidence"], key="edge_tab", on_change="rerun")
-            if evidence.open:
-                with evidence:
-                    _evidence(result, edge.direction)
-            else:
-                with effect, input_errors():
-                    _effect(scene, selection)
+            views = {
+                "Response": partial(_response, result, pair),
+                "Effect": partial(_effect, scene, selection),
+                "Evidence": partial(_evidence, result, edge.direction),
+            }
+            if result.method != "lagged":
+                del views["Response"]
+            tabs = st.tabs(list(views), key="edge_tab", on_change="rerun")
+            for tab, view in zip(tabs, views.values(), strict=True):
+                if tab.open:
+                    with tab, input_errors():
+                        view()
 
 
 def _more_facts(scene: Scene, selection: Selection) -> list[str]:
@@ -52,6 +61,14 @@ def _more_facts(scene: Scene, selection: Selection) -> list[str]:
             f"In {shares[i, j] + shares[j, i]:.0%} of resamples, {shares[i, j]:.0%} this way round."
         )
     return facts
+
+
+def _response(result: Result, pair: Pair) -> None:
+    if not (responses := responses_of(result, *pair)):
+        st.caption("These curves have too few steps in common for a response. See Effect.")
+        return
+    st.markdown(literal(response_sentence(result, responses[0])))
+    chart(response_figure(result, responses).update_layout(height=230), "edge_response")
 
 
 def _effect(scene: Scene, selection: Selection) -> None:

@@ -12,7 +12,9 @@ from mfdag_core.ui.model_page.binding import bound, show_refusal
 from mfdag_core.ui.state import Workspace
 
 _METHODS = {
-    "search": ("Search", "Fast, takes any units, and gives every lambda at once."),
+    "auto": ("Automatic", "Lagged or Search, whichever suits the data. The fit says why."),
+    "lagged": ("Lagged", "For a running process: who moves first, from step to step."),
+    "search": ("Search", "For curves whose whole shapes drive each other, in any units."),
     "paper": ("As in the paper", "Regularised EM with NOTEARS. Slower; needs comparable units."),
 }
 _NOISE = {
@@ -20,10 +22,8 @@ _NOISE = {
     "equal": ("Equal", "Chance moves every node by the same amount."),
     "free": ("Free", "Each node has its own amount, as with mixed units."),
 }
-_LAMBDA_HELP = {
-    "search": "Larger keeps fewer edges. It has no units, and you can slide it after the fit.",
-    "paper": "The group-lasso penalty, in your data's units. If empty, a grid is fitted.",
-}
+_LAMBDA = "Larger keeps fewer edges. It has no units, and you can slide it after the fit."
+_PAPER_LAMBDA = "The group-lasso penalty, in your data's units. If empty, a grid is fitted."
 
 
 def method_panel(ws: Workspace, project: Project) -> None:
@@ -53,13 +53,13 @@ def method_panel(ws: Workspace, project: Project) -> None:
             step=0.01,
             format="%g",
             placeholder="Automatic",
-            help="The price of an edge. Left empty, BIC weighs fit against the number of edges.",
+            help="The price of an edge. Left empty, the fit opens at the one that it recommends.",
             **bound("lam", settings.lam, lambda v: ws.configure(lam=v)),
         )
-        st.caption(_LAMBDA_HELP[settings.method])
+        st.caption(_PAPER_LAMBDA if paper else _LAMBDA)
         st.checkbox(
             "All nodes are in the same units",
-            help="Such as river flow at several gauges. Size then helps to tell cause from effect.",
+            help="Such as river flow at several gauges. The search then orders nodes by size.",
             **bound("same_units", settings.same_units, lambda v: ws.configure(same_units=v)),
         )
         st.checkbox(
