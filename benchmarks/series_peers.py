@@ -4,10 +4,9 @@ Both get the samples joined into one record again, with the mean curve taken out
 and each function scaled. Each gives a strength for every arrow between nodes.
 """
 
-import multiprocessing
+import signal
 import time
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -41,23 +40,31 @@ PEERS = {"PCMCI+": pcmci_plus, "VARLiNGAM": var_lingam}
 
 
 def run_peer(name: str, data: Dataset, limit: float) -> tuple[Floats, float] | None:
-    """(P, P) strengths and the CPU seconds taken, or None after `limit` seconds."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
+    """(P, P) strengths and the CPU seconds taken, or None after `limit` of those."""
+    record = _joined(data)
+    signal.signal(signal.SIGPROF, _time_is_up)
+    with warnings.catch_warnings(action="ignore"):
+        PEERS[name](record[:200, :2])  # Loads the library, off the clock.
+        started = time.process_time()
+        signal.setitimer(signal.ITIMER_PROF, limit)
         try:
-            strengths, seconds = pool.apply_async(_timed, (PEERS[name], _joined(data))).get(limit)
-        except multiprocessing.TimeoutError:
+            strengths = PEERS[name](record)
+        except _TimeIsUpError:
             return None
+        finally:
+            signal.setitimer(signal.ITIMER_PROF, 0)
     starts = np.cumsum([0, *(len(node.functions) for node in data.nodes[:-1])])
     by_node = np.maximum.reduceat(np.maximum.reduceat(strengths, starts, 0), starts, 1)
     np.fill_diagonal(by_node, 0)
-    return by_node, seconds
+    return by_node, time.process_time() - started
 
 
-def _timed(peer: Callable[[Floats], Floats], record: Floats) -> tuple[Floats, float]:
-    warnings.simplefilter("ignore")
-    peer(record[:200, :2])  # Loads the library, off the clock.
-    started = time.process_time()
-    return peer(record), time.process_time() - started
+class _TimeIsUpError(BaseException):
+    """Not an Exception, which a peer might catch."""
+
+
+def _time_is_up(*_: object) -> None:
+    raise _TimeIsUpError
 
 
 def _joined(data: Dataset) -> Floats:

@@ -32,8 +32,8 @@ def response_sentence(result: Result, one: Response) -> str:
         f"{steps}{f' (time + {delay:.3g})' * (delay != one.peak)}" if delay else "in the same step"
     )
     return (
-        f"One more unit of {source} gives {_rounded(abs(size))} {'more' if size > 0 else 'less'} of "
-        f"{target}, {when}. 95% interval: {_rounded(abs(size) - margin)} to "
+        f"One more unit of {source} gives {_rounded(abs(size))} {'more' if size > 0 else 'less'} "
+        f"of {target}, {when}. 95% interval: {_rounded(abs(size) - margin)} to "
         f"{_rounded(abs(size) + margin)}."
     )
 

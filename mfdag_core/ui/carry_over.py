@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.errors import listed
+from mfdag_core.project import APP_DEFAULTS
 from mfdag_core.settings import Settings
 from mfdag_core.structure.constraints import Constraints
 

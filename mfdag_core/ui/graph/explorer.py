@@ -57,8 +57,8 @@ def edge_count(count: int) -> str:
 def _explanation(result: Result) -> str:
     if result.method == "lagged":
         return (
-            "**BIC** keeps every link that the data supports, however faint. **Sparser** drops those "
-            "that are small beside the best link of both their nodes: start there."
+            "**BIC** keeps every link that the data supports, however faint. **Sparser** drops "
+            "those that are small beside the best link of both their nodes: start there."
         )
     if len(set(result.suggestions.values())) > 1:
         return (
