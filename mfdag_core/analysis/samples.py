@@ -8,6 +8,7 @@ import numpy as np
 
 from mfdag_core.arrays import Floats, Ints, Name
 from mfdag_core.data.dataset import Dataset, Node, take_samples
+from mfdag_core.data.flat import flat_like
 from mfdag_core.data.transform import from_log, log_offsets, to_log
 from mfdag_core.errors import InputError, check_known, listed
 from mfdag_core.fitting.result import Result
@@ -103,6 +104,7 @@ def matched(reference: Dataset, data: Dataset) -> Dataset:
         )
     if data is reference:
         return data
+    data = flat_like(reference, data)
     unknown = [name for name in data.names if name not in reference.names]
     if unknown:
         raise InputError(
