@@ -41,6 +41,6 @@ def home_page(ws: Workspace) -> None:
 _STEPS = {
     "data": "Upload a table of measurements, or open a saved project.",
     "model": "Keep the defaults, or say what you already know.",
-    "fit": "Watch the search. It usually takes seconds.",
+    "fit": "Watch the graph take shape. It usually takes seconds.",
     "graph": "Slide from many arrows to few, and see what each rests on.",
 }

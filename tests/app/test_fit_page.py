@@ -3,6 +3,7 @@ import threading
 
 import pytest
 
+from mfdag_core.data.simulate import simulate
 from mfdag_core.fitting.recording import Recording
 from mfdag_core.progress import Monitor
 from tests.app.helpers import (
@@ -51,6 +52,17 @@ def test_a_fit_ends_with_its_history_and_choices():
     assert shown["Noise"].lower() == ws.result.noise
     assert len(script(app)["frames"]) == len(ws.result.frames) + 1
     assert app.button(key="to_graph")
+
+
+def test_the_chosen_method_is_named_with_its_reason_and_its_stages_replay():
+    ws = loaded_workspace(*simulate("process", 60, 4, n_functions=1, n_times=24), method="auto")
+    app = finish_jobs(open_page("fit", ws).button(key="fit").click().run())
+    assert "Automatic method" in text_of(app)
+    assert ws.result.reason in text_of(app)
+    assert {metric.label: metric.value for metric in app.metric}["Method"] == "Lagged"
+    before_em = [frame for frame in script(app)["frames"] if "c" not in frame]
+    assert not before_em[0]["edges"]
+    assert sorted(before_em[-1]["edges"]) == sorted(script(app)["frames"][-1]["edges"])
 
 
 def test_a_warm_fit_says_so_and_offers_the_cold_start():

@@ -17,6 +17,12 @@ from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import message
 from mfdag_core.ui.widgets import job_progress, need_project, out_of_date_note
 
+_METHODS = {
+    "auto": "Automatic method",
+    "search": "Search",
+    "lagged": "Lagged method",
+    "paper": "The paper's method",
+}
 # As tall as the progress bar, so that the player does not jump when the fit ends.
 _STEADY = "<style>.st-key-fit_status { min-height: 47px; justify-content: center; }</style>"
 
@@ -65,7 +71,7 @@ def _status(ws: Workspace, project: Project) -> None:
 def _described(settings: Settings) -> str:
     constraints, k = settings.constraints, settings.k
     parts = [
-        "**Search**" if settings.method == "search" else "**The paper's method**",
+        f"**{_METHODS[settings.method]}**",
         "equal noise" if settings.method == "paper" else f"{settings.noise} noise",
         "K per node" if isinstance(k, Mapping) else f"K = {k or 'auto'}",
         "lambda = " + ("auto" if settings.lam is None else f"{settings.lam:g}"),
@@ -93,19 +99,13 @@ def _outcome(ws: Workspace, result: Result) -> None:
             "the limit on the Model page, under Rarely needed.",
             icon=":material/warning:",
         )
-    done = f":green[:material/check:] EM converged after {counted(len(history), 'iteration')}"
+    cold = result.settings.start == "cold"
+    said = [f":green[:material/check:] EM converged after {counted(len(history), 'iteration')}."]
+    said = [*said * result.converged, _how_it_started(result)]
+    why = f"{result.reason}  \n" * (result.method != result.settings.method)
     with st.container(horizontal=True, vertical_alignment="center"):
-        if result.settings.start == "cold":
-            if result.converged:
-                st.markdown(f"{done}, from random bases and C = 0.")
-        else:
-            fall = history.objective.iloc[0] - history.objective.iloc[-1] if len(history) else 0.0
-            warm = (
-                "It started near its optimum, so it had little left to do."
-                if fall < least_progress(result.model.layout)
-                else "It started warm, from principal components, so this is only its last stretch."
-            )
-            st.markdown(f"{done}. {warm}" if result.converged else warm, width="stretch")
+        st.markdown(why + " ".join(said), width="stretch")
+        if not cold:
             st.button(
                 "Watch a cold start",
                 key="start_cold",
@@ -117,6 +117,15 @@ def _outcome(ws: Workspace, result: Result) -> None:
             )
     for notice in result.notices:
         message("info", notice)
+
+
+def _how_it_started(result: Result) -> str:
+    if result.settings.start == "cold":
+        return "It started from random bases and C = 0."
+    objective = result.history.objective
+    if objective.max() - objective.min() < least_progress(result.model.layout):
+        return "It started near its optimum, so it had little left to do."
+    return "It started warm, from principal components."
 
 
 def _start_cold(ws: Workspace) -> None:
@@ -131,6 +140,7 @@ def _start_cold(ws: Workspace) -> None:
 def _choices(result: Result) -> None:
     low, high = min(result.k.values()), max(result.k.values())
     row = st.container(horizontal=True)
+    row.metric("Method", result.method.capitalize(), help=result.reason)
     row.metric("Edges", len(result.links), help="Arrows in the graph at this lambda.")
     row.metric(
         "Lambda", f"{result.lam:.3g}", help="Larger keeps fewer edges. Slide it on the Graph page."
