@@ -14,6 +14,8 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+from tqdm import tqdm
+
 import mfdag_core as mf
 from mfdag_core.memory import MB, bytes_held
 from mfdag_core.serving.options import GB, OPTIONS, available_memory
@@ -51,7 +53,7 @@ def sweep(every: int) -> Figures:
     if ws.result is None:
         raise SystemExit(ws.jobs["fit"].error)
     stops, first, held = ws.result.outcome.stops[::every], peak(), bytes_held(ws)
-    for stop in stops:
+    for stop in tqdm(stops, unit="stop"):
         ws.move_lambda(stop.lam)
         size = len(ws.result.posterior.moments @ ws.result.model.coefficients[0])
         REGISTRY.keep("0", ws)
