@@ -105,6 +105,24 @@ def test_time_runs_where_curves_are_smooth_or_it_is_asked(read):
     assert (sideways.n_samples, len(asked(sideways))) == (200, 1)
 
 
+def test_a_case_and_a_visit_are_values_of_each_sample(read):
+    flags = np.array([0.0, 1, 1, 0, 1, 0, 0])
+    data = read(mat({"hip": HIP, "case": flags, "visit": flags + 1, "id": np.arange(11, 18)}))
+    assert outline(data) == (7, {"hip": (1, 20)} | nodes("case visit", 1, 1))
+    assert data.samples[0] == "11"
+
+
+def test_a_frame_as_pandas_stores_it_in_hdf5(tmp_path):
+    values, names = walks(2, 72).T, np.array([b"a", b"b"])
+    parts = {"axis0": names, "axis1": HOURS.as_unit("ns").asi8}
+    parts |= {"block0_items": names[::-1], "block0_values": values[:, ::-1]}
+    path = hdf5(tmp_path, {f"df/{name}": part for name, part in parts.items()})
+    with pytest.importorskip("h5py").File(path, "a") as file:
+        file["df"].attrs.update(pandas_type=np.bytes_("frame"), nblocks=1)
+        file["df/axis1"].attrs["kind"] = np.bytes_("datetime64")
+    assert_same(read_data(path), read_data(pd.DataFrame(values, HOURS, ["a", "b"])))
+
+
 def test_parts_that_do_not_belong_are_named_and_can_be_chosen(read):
     files = mat({"hip": HIP, "knee": KNEE, "other": walks(5, 9), "more": walks(5, 9)})
     assert read(files).names == ("hip", "knee")
@@ -150,6 +168,9 @@ def test_xarray_and_netcdf(xr, tmp_path, engine):
     data = through(log)
     assert (data.samples[0], data["flow"].functions) == ("2024-01-01", ("Ulm", "Bern", "Graz"))
     np.testing.assert_array_equal(data["flow"].values[:, 1].ravel(), flow[1])
+    places = {"lat": np.float32([50.1, 50.2]), "lon": [8.5, 9, 9.5], "time": HOURS}
+    field = xr.Dataset({"heat": (("lat", "lon", "time"), walks(2, 3, 72))}, places)
+    assert through(field)["heat"].functions[:2] == ("50.1 / 8.5", "50.1 / 9")
     assert through(log[["flow"]]).names == ("Ulm", "Bern", "Graz")
     assert outline(through(log.isel(station=0))) == (3, nodes("rain flow", 1, 24))
 

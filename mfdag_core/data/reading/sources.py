@@ -93,7 +93,10 @@ def damage_refused(name: str, *errors: type[BaseException]) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
-    except expected as error:
+    except BaseException as error:
+        # A library that is written in Rust raises this, which derives from no Exception.
+        if not isinstance(error, expected) and type(error).__name__ != "PanicException":
+            raise
         raise InputError(
             f"{name} is damaged, incomplete or locked with a password ({error}). "
             "Save or download it again."

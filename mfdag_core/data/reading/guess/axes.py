@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfdag_core.data.reading.cells.times import heading_times
 from mfdag_core.data.reading.cells.words import (
     CALENDAR,
     calendar_part,
@@ -117,7 +118,13 @@ def like_main(array: Array, main: Array, axes: Axes) -> Axes | None:
     if len(shape) == main.values.ndim and axes.time in rest:
         return Axes(sample, axes.time)
     n_times = main.values.shape[axes.time]
+    if all(axis in array.labels and not _are_times(array.labels[axis]) for axis in rest):
+        return Axes(sample, next((axis for axis in rest if shape[axis] == n_times), -1))
     return Axes(sample, max(rest, key=lambda axis: (shape[axis] == n_times, shape[axis])))
+
+
+def _are_times(labels: np.ndarray) -> bool:
+    return labels.dtype.kind not in "OSU" or heading_times([*map(str, labels)]) is not None
 
 
 def _is_scale(labels: np.ndarray) -> bool:

@@ -133,8 +133,14 @@ def _xarray(array: Any) -> Array:
     return Array(
         np.asarray(array),
         {axis: str(dim) for axis, dim in axes if not re.fullmatch(r"(phony_)?dim_\d+|", str(dim))},
-        {axis: np.asarray(array[dim]) for axis, dim in axes if dim in array.coords},
+        {axis: _coordinates(array[dim]) for axis, dim in axes if dim in array.coords},
     )
+
+
+def _coordinates(along: Any) -> np.ndarray:
+    """In single precision, 50.1 would become 50.09999847."""
+    labels = np.asarray(along)
+    return labels.astype(str).astype(float) if labels.dtype.str[1:] == "f4" else labels
 
 
 def _grid(grid: Any) -> Array:

@@ -34,7 +34,18 @@ def load(file: File, report: Report) -> Any:
     }
     classes: Any = {**conversion.DEFAULT_CLASS_MAP, **_CLASSES, "fd": coefficients}
     parsed = parser.parse_data(file.content, altrep_constructor_dict=forms)
-    return conversion.convert(parsed, classes, default_encoding=parsed.extra.encoding or "utf-8")
+    convert = partial(conversion.convert, constructor_dict=classes)
+    convert = partial(convert, default_encoding=parsed.extra.encoding or "utf-8")
+    if not file.content.startswith(b"RD"):
+        return convert(parsed)
+    found, entry = {}, parsed.object
+    while entry.tag is not None:  # One by one: a workspace also holds functions and models.
+        name, (value, entry) = convert(entry.tag), entry.value
+        try:
+            found[name] = convert(value)
+        except (AssertionError, NotImplementedError):
+            found[name] = None
+    return found
 
 
 def _floats(value: Any) -> np.ndarray:
@@ -46,10 +57,10 @@ def _dates(value: Any, attributes: Attributes) -> pd.DatetimeIndex:
 
 
 def _moments(value: Any, attributes: Attributes) -> pd.DatetimeIndex:
-    """On the clock of the zone that R would show them in."""
+    """On the clock of their zone, or of UTC if the file names none."""
     moments = pd.to_datetime(np.round(_floats(value) * 1000), unit="ms")
     zone = str(np.ravel(attributes.get("tzone", ""))[0])
-    return moments.tz_localize("UTC").tz_convert(zone) if zone not in ("", "UTC") else moments
+    return moments if zone == "UTC" else moments.tz_localize("UTC").tz_convert(zone or "UTC")
 
 
 def _factor(value: Any, attributes: Attributes) -> pd.Categorical:
@@ -81,9 +92,11 @@ def _frame(value: Any, attributes: Attributes) -> Any:
     """A data frame whose columns are matrices, as the refund package keeps curves, is a list."""
     from rdata.conversion import dataframe_constructor
 
-    if any(getattr(column, "ndim", 1) > 1 for column in value.values()):
+    if isinstance(value, Mapping) and any(getattr(c, "ndim", 1) > 1 for c in value.values()):
         return {name: _by_rows(column) for name, column in value.items()}
-    return dataframe_constructor(value, attributes)
+    frame = dataframe_constructor(value, attributes)
+    counted = frame.index.astype(str).str.isdigit().all()  # R numbers the rows in text.
+    return frame.reset_index(drop=True) if counted else frame
 
 
 def _by_rows(column: Any) -> Any:

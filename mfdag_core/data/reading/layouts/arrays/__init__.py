@@ -22,6 +22,8 @@ def arranged(arrays: Arrays, stated: bool, report: Report) -> pd.DataFrame | lis
     hints = {role: len(labels) for (_, role), labels in lists.items()}
     found = _axes(name, curves, hints, stated, report)
     left_out([key for key in curves if key not in found], name, report)
+    if found[name].sample in curves[name].labels:
+        lists["", "sample"] = curves[name].labels[found[name].sample]
     alone = sum(axes.time >= 0 for axes in found.values()) == 1 and not stated
     return [
         matrix
@@ -43,7 +45,7 @@ def _axes(
     sample, time = report.columns[axes.sample], report.columns[axes.time]
     report.chosen.update(sample=[sample], time=[time])
     sentence = f"In {name!r}, samples were taken to run along {sample!r} and times along {time!r}."
-    report.choose("sample", None, sentence, 'and "time" to other axes to correct this')
+    report.choose("sample", None, sentence, 'to another axis, or "time", to correct this')
     found = {
         key: axes if key == name else guess.like_main(a, main, axes) for key, a in curves.items()
     }

@@ -26,11 +26,11 @@ def lists_and_curves(arrays: Arrays, stated: bool, report: Report) -> tuple[List
         if is_time(name) and values.ndim == 2 and not stated and (values == values[0]).all():
             values = values[0]  # Each sample's record has the same times.
         listing = values.ndim == 1 and not stated and len(values) in sizes
-        if values.ndim == 1 and key:
+        if values.ndim == 1 and key and (stated or _can_label(values, key[1])):
             lists[key] = values
         elif values.dtype.kind in "fiub" and values.ndim <= 4:
             curves[name] = array
-        elif listing and pd.Index(values).is_unique:
+        elif listing and _can_label(values, ""):
             lists["", "time" if values.dtype.kind in "mM" else name] = values
         else:
             report.note(f"Left out array {name!r}, which is not an array of curves.")
@@ -74,6 +74,13 @@ def left_out(names: list[str], main: str, report: Report) -> None:
     if names:
         sentence = f"Left out {listed(names)}, whose shape does not go with that of {main!r}."
         report.choose("sheets", None, sentence, "to the parts to read")
+
+
+def _can_label(values: np.ndarray, role: str) -> bool:
+    """A "case" or a "visit" may be a value of each sample."""
+    labels = pd.Index(native(values))
+    ordered = labels.is_monotonic_increasing or labels.is_monotonic_decreasing
+    return labels.is_unique and (role != "time" or ordered or values.dtype.kind in "OSU")
 
 
 def _described(name: str, arrays: Arrays, stated: bool) -> tuple[str, str] | None:

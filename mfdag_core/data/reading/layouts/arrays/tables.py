@@ -1,6 +1,7 @@
 """The arrays that are best read as a table, whose layout is then guessed like any other's."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,7 @@ def as_table(name: str, curves: Arrays, lists: Lists, report: Report) -> pd.Data
     if dated and time in (None, dated[0]):
         dims[dated[0]] = main.dims.get(dated[0], "time")
         if not lone or role_of(dims[1 - dated[0]]) == "sample":
+            _name_places([dim for dim in dims if dim != dims[dated[0]]], report)
             return _long(name, curves, dims, labels, report)
         values, across = native(np.moveaxis(main.values, dated[0], 0)), labels[1 - dated[0]]
         names = (
@@ -64,6 +66,14 @@ def as_table(name: str, curves: Arrays, lists: Lists, report: Report) -> pd.Data
         time = 1 if 0 in main.dims else _rising_axis(curves[times[0]].values)
     frame = _long(name, curves, dims, labels, report).dropna(subset=times[:1])
     return frame.rename(columns={times[0]: "time"}).droplevel(time).rename_axis("sample")
+
+
+def _name_places(dims: list[str], report: Report) -> None:
+    """Axes such as latitude and longitude tell a log's curves apart, though they hold numbers."""
+    mapping = report.mapping
+    places = [d for d in dims if role_of(d) in (None, "function") and d not in mapping.columns]
+    if mapping.function is None and len(places) > 1:
+        report.mapping = replace(mapping, function=tuple(places))
 
 
 def _rising_axis(times: np.ndarray) -> int:
