@@ -28,6 +28,8 @@ from mfdag_core.model.linalg import whitener
 Shape = tuple[int, int]
 Parents = tuple[int, ...]
 """Node positions, in increasing order."""
+Strip = tuple[Ints, Floats]
+"""Rows of an (M, M) matrix: their nonzero columns, those on the diagonal first, and the values."""
 
 
 @dataclass(frozen=True)
@@ -155,16 +157,22 @@ class Model:
         return block_diag(*(family.noise for family in self.families))
 
     @property
-    def precision_root(self) -> csr_array:
-        """Omega^-1/2 (I-C)', whose R' R is the coefficients' precision. As sparse as the graph."""
-        layout, strips, columns = self.layout, [], []
+    def precision_strips(self) -> list[Strip]:
+        """Each node's rows of R = Omega^-1/2 (I-C)', whose R' R is the coefficients' precision."""
+        layout, strips = self.layout, []
         for child, family in enumerate(self.families):
             white = whitener(family.noise)
             blocks = [-white @ _kron(*pair).T for pair in family.factors(layout).values()]
-            strips.append(np.hstack([white, *blocks]).ravel())
-            columns += [layout.rows([child, *family.parents])] * len(white)
-        starts = np.cumsum([0, *map(len, columns)])
-        return csr_array((np.concatenate(strips), np.concatenate(columns), starts))
+            strips.append((layout.rows([child, *family.parents]), np.hstack([white, *blocks])))
+        return strips
+
+    @property
+    def precision_root(self) -> csr_array:
+        """R as one matrix."""
+        strips = self.precision_strips
+        columns = [columns for columns, strip in strips for _ in strip]
+        values = np.concatenate([strip.ravel() for _, strip in strips])
+        return csr_array((values, np.concatenate(columns), np.cumsum([0, *map(len, columns)])))
 
     @property
     def edges(self) -> Mask:

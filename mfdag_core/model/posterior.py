@@ -16,13 +16,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
 
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.model.curve_blocks import CurveBlocks
 from mfdag_core.model.linalg import invert
 from mfdag_core.model.observed import Observed, gram_matrices, project, squares
-from mfdag_core.model.parameters import Expansion, Model, layout_of
+from mfdag_core.model.parameters import Expansion, Model, Strip, layout_of
 from mfdag_core.model.shared_factor import SharedFactor
 from mfdag_core.progress import Monitor
 
@@ -54,22 +53,20 @@ class Posterior:
 
 
 def posterior(model: Model, observed: Observed, monitor: Monitor | None = None) -> Posterior:
-    root = model.precision_root
-    log_det = -2 * float(np.log(root.diagonal()).sum())
-    return posterior_under(model.expansions, root, log_det, observed, monitor or Monitor())
+    return posterior_under(model.expansions, model.precision_strips, observed, monitor or Monitor())
 
 
 def posterior_under(
     expansions: Sequence[Expansion],
-    root: Floats | csr_array,
-    log_det: float,
+    root: Sequence[Strip],
     observed: Observed,
     monitor: Monitor,
 ) -> Posterior:
-    """The posterior under a prior with precision root' root and this log det covariance."""
+    """The posterior under a prior with precision R' R, R being triangular and given by `root`."""
     layout, n_samples = layout_of(expansions), observed.n_samples
-    blocks, prior = CurveBlocks(layout), root.T @ root
-    prior = prior.toarray() if isinstance(prior, csr_array | csc_array) else prior
+    blocks, prior = CurveBlocks(layout), np.zeros((layout.total, layout.total))
+    for columns, strip in root:
+        prior[np.ix_(columns, columns)] += strip.T @ strip
     pull, information = _evidence(expansions, observed, monitor)
     groups, has_gaps = observed.patterns, not all(curves.complete for curves in observed.nodes)
     means = np.empty_like(pull)
@@ -96,7 +93,9 @@ def posterior_under(
             covariance += own
             total += len(rows) * own_log_det
 
-    total += float(np.square(means @ root.T).sum())
+    for columns, strip in root:
+        total += float(np.square(means.take(columns, axis=1) @ strip.T).sum())
+        total -= 2 * n_samples * float(np.log(strip.diagonal()).sum())
     spreads, start = [], 0
     for expansion, curves, span, (n_functions, k) in zip(
         expansions, observed.nodes, layout.spans, layout.shapes, strict=True
@@ -110,7 +109,7 @@ def posterior_under(
         spreads.append(np.broadcast_to(spread, (n_samples, n_functions, k, k)))
         start = stop
     covariance /= n_samples
-    return Posterior(means, covariance, tuple(spreads), total / n_samples + log_det)
+    return Posterior(means, covariance, tuple(spreads), total / n_samples)
 
 
 def _evidence(

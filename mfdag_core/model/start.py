@@ -130,9 +130,8 @@ def _scores_and_moments(
     matrix += spread
     deviance = np.inf
     for _ in range(40):
-        root = whitener(matrix + np.diag(noise))
-        log_det = -2 * float(np.log(root.diagonal()).sum())
-        current = posterior_under(expansions, root, log_det, observed, monitor)
+        root = [(np.arange(layout.total), whitener(matrix + np.diag(noise)))]
+        current = posterior_under(expansions, root, observed, monitor)
         matrix = current.moments
         previous, deviance = deviance, current.deviance
         if previous - deviance < 2e-3 * layout.total:
