@@ -65,7 +65,9 @@ def held_out(
         raise InputError(f"folds is {folds}. Give at most {data.n_samples}, one a sample.")
     outcomes = binary_outcomes(result.data, targets)
     parts = fold_rows(data.n_samples, folds, check_count("seed", seed, least=0))
-    settings = replace(result.settings, log=())
+    # A lambda means something only to the method that it was chosen for.
+    method = result.settings.method if result.settings.lam is None else result.method
+    settings = replace(result.settings, method=method, log=())
     tasks = [partial(_fold, data, settings, targets, outcomes, rows) for rows in parts]
     guesses = list(run_tasks(tasks, "Fitting without one fold", n_jobs, on_step))
 

@@ -27,17 +27,21 @@ _TITLES = {
 
 def checks_tab(scene: Scene) -> None:
     result, notes = scene.result, scene.memory.notes
-    count = warning_count(scene)
+    warnings, _ = counts_of(scene)
     if notes.checked is not None and notes.checked.lam != result.lam:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.caption(f"These checks were made at lambda {notes.checked.lam:g}.", width="content")
             st.button("Check at this lambda", key="check_again", on_click=_check, args=(scene,))
+    st.text(result.reason)
     for notice in result.notices:
         message("info", notice)
     data_check(scene.ws, need_project(scene.ws), refit=True)
-    if not count:
+    if not warnings:
         st.success("No check found a problem. That does not rule out a cause you did not measure.")
     for diagnostic in notes.diagnostics:
+        if not diagnostic.mends_graph:
+            message("info", f"{diagnostic.finding} {diagnostic.remedy}")
+            continue
         with st.container(border=True, gap="xsmall"):
             st.markdown(f":orange[:material/warning:] **{_TITLES.get(diagnostic.kind, 'Note')}**")
             st.text(f"{diagnostic.finding} {diagnostic.remedy}")
@@ -45,11 +49,13 @@ def checks_tab(scene: Scene) -> None:
                 st.button(remedy[0], key=f"remedy_{diagnostic.kind}", on_click=remedy[1])
 
 
-def warning_count(scene: Scene) -> int:
-    """The checks run here, once a fit, so that no graph is ever shown without its warnings."""
+def counts_of(scene: Scene) -> tuple[int, int]:
+    """Warnings and notes. The checks run here, once a fit, so no graph is shown without them."""
     if scene.memory.notes.checked is None:
         _check(scene)
-    return len(scene.memory.notes.diagnostics) + len(faults_of(need_project(scene.ws)))
+    grave = [check.mends_graph for check in scene.memory.notes.diagnostics]
+    faults = faults_of(need_project(scene.ws))
+    return grave.count(True) + len(faults), grave.count(False) + len(scene.result.notices)
 
 
 def _check(scene: Scene) -> None:
@@ -60,7 +66,7 @@ def _check(scene: Scene) -> None:
 def _remedy(scene: Scene, diagnostic: Diagnostic) -> tuple[str, Callable[[], None]] | None:
     """A button's label, and what it does."""
     result, project = scene.result, scene.ws.project
-    if project is None or scene.ws.data_changed or not diagnostic.mends_graph:
+    if project is None or scene.ws.data_changed:
         return None
     settings, nodes, fit = project.settings, diagnostic.nodes, partial(refit, scene)
     match diagnostic.kind:
@@ -72,9 +78,10 @@ def _remedy(scene: Scene, diagnostic: Diagnostic) -> tuple[str, Callable[[], Non
             k = result.k | {name: min(result.k[name] + 2, most[name]) for name in nodes}
             return ("Raise K and refit", partial(fit, "Raise K", k=k)) if k != result.k else None
         case "equal_noise":
-            # The two methods' lambdas are on different scales.
+            # The methods' lambdas are on different scales.
+            method = "auto" if settings.method == "paper" else settings.method
             free = partial(
-                fit, "Free the noise", method="search", start="warm", noise="free", lam=None
+                fit, "Free the noise", method=method, start="warm", noise="free", lam=None
             )
             return "Refit with free noise", free
         case "convergence":

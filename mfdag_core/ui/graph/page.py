@@ -8,7 +8,7 @@ from mfdag_core.arrays import Pair
 from mfdag_core.errors import counted
 from mfdag_core.figures.network import describe, true_pairs
 from mfdag_core.fitting.result import Result
-from mfdag_core.ui.graph.checks import checks_tab, warning_count
+from mfdag_core.ui.graph.checks import checks_tab, counts_of
 from mfdag_core.ui.graph.edge import edge_panel
 from mfdag_core.ui.graph.edits import constraints_tab
 from mfdag_core.ui.graph.explorer import edge_count, explorer, suggestions
@@ -110,7 +110,7 @@ def _footer(scene: Scene) -> None:
                 width="content",
             )
         stability_filter(scene)
-        counts = {"warning": warning_count(scene), "note": len(scene.result.notices)}
+        counts = dict(zip(("warning", "note"), counts_of(scene), strict=True))
         if found := " and ".join(counted(n, noun) for noun, n in counts.items() if n):
             st.button(
                 f":{'orange' if counts['warning'] else 'blue'}-badge[{found} under Checks]",
