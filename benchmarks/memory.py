@@ -66,8 +66,8 @@ def sweep(every: int) -> Figures:
 
 
 def visitors() -> Figures:
-    """Each has data of its own, with M = 2,000."""
-    draw = partial(mf.simulate, "generic", 500, 50, n_functions=8, k=5, n_times=20)
+    """Each has data of its own, with P = 100, N = 2,000, T = 30 and 10% gaps."""
+    draw = partial(mf.simulate, "paper", 2000, 100, n_times=30, missing=0.1)
     data_sets = [draw(seed=seed)[0] for seed in range(10)]
     everyone, most = fitted_at_once(data_sets)
     return {
