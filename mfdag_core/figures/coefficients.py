@@ -13,8 +13,10 @@ from mfdag_core.figures.heat import colour_axis, short
 from mfdag_core.figures.style import GREY, MARGIN, faded, label
 
 
-def coefficients_figure(view: Coefficients, titles: Sequence[str] | None = None) -> go.Figure:
-    """`titles` picks from `view.matrices`. The panels zoom together."""
+def coefficients_figure(
+    view: Coefficients, titles: Sequence[str] | None = None, width: int | None = None
+) -> go.Figure:
+    """`titles` picks from `view.matrices`. The panels zoom together. `width` is a narrow page's."""
     matrices = view.matrices
     titles = list(matrices) if titles is None else titles
     figure = make_subplots(1, len(titles), subplot_titles=titles, horizontal_spacing=0.02)
@@ -33,7 +35,8 @@ def coefficients_figure(view: Coefficients, titles: Sequence[str] | None = None)
             figure.add_shape(shape, row=1, col=column)
 
     alone, end = len(titles) == 1, view.layout.total - 0.5
-    axis = _axis(view, most=40 if alone else 22)
+    room = 40 if width is None else max((width - 190) // 11, 4)
+    axis = _axis(view, most=min(40 if alone else 22, room))
     figure.update_xaxes(axis, title="To (target)", range=[-0.5, end])
     figure.update_yaxes(axis, range=[end, -0.5], showticklabels=False)
     figure.update_yaxes(title="From (source)", showticklabels=True, col=1)

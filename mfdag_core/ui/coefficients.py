@@ -11,6 +11,7 @@ from mfdag_core.figures.effect import effect_figure, surface_caption
 from mfdag_core.figures.heat import scale_note
 from mfdag_core.fitting.result import Result
 from mfdag_core.project import truth_for_result
+from mfdag_core.ui.frame import narrow_width
 from mfdag_core.ui.lambda_control import lambda_slider
 from mfdag_core.ui.parameter_pages import choose, need_parameters
 from mfdag_core.ui.state import Workspace
@@ -73,7 +74,7 @@ def _matrix(result: Result, alignment: Alignment | None) -> None:
     view = _drawable(whole, [j for j, name in enumerate(names) if not chosen or name in chosen])
     if alignment is not None:
         _errors(alignment, whole)
-    chart(coefficients_figure(view, titles), "coefficients")
+    chart(coefficients_figure(view, titles, narrow_width()), "coefficients")
     empty = "" if result.links else " There is no edge at this lambda, so the fitted C is zero."
     st.caption(f"A framed block is an edge from its row to its column. {scale_note(view)}{empty}")
 

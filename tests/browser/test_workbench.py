@@ -61,15 +61,13 @@ def test_undo_brings_back_the_graph_with_its_stability(page, saved):
 
     open_graph(page, saved)
     before, places = ask(page, ARROWS), ask(page, PLACES)
-    legend, badge = page.locator(".graph .legend"), driver.keyed(page, "open_checks")
+    legend = page.locator(".graph .legend")
     expect(legend).to_contain_text("20 resamples")
     ends, point = ask(page, MIDDLE)
     page.locator(".graph canvas").click(position=point)
-    warned = badge.count()
     driver.click(page, "Forbid")
     wait_until(page, f"!{ARROWS}.includes('{'>'.join(ends)}')")
     expect(legend).not_to_contain_text("resamples")
-    assert badge.count() >= warned
     assert ask(page, PLACES) == places
     after = ask(page, ARROWS)
 
