@@ -75,12 +75,14 @@ def _relations(columns: Floats) -> Iterator[tuple[int, list[int], Floats]]:
         scale = np.sqrt(np.square(centred).sum(axis=0) / seen.sum(axis=0))
         free = np.isfinite(scale) & (scale > 1e-13 * np.abs(np.nan_to_num(columns)).max(axis=0))
         unit = np.where(free, centred / scale, 0)
+    unit, seen = np.asfortranarray(unit), np.asfortranarray(seen)  # Columns are taken often.
     gram = unit.T @ unit
     shared = np.sqrt(np.maximum(seen.T.astype(float) @ seen, 1))
     ridge = 1e-9 * len(unit) * np.eye(len(gram))
     # Zeros in the gaps blur this regression, so it only nominates terms for an exact check.
     precision = np.linalg.inv(gram + ridge)
-    for own in np.flatnonzero(free)[::-1].tolist():
+    suspects = free & (precision.diagonal() * len(unit) > 1e-3 / _EXACT) if seen.all() else free
+    for own in np.flatnonzero(suspects)[::-1].tolist():
         alike = np.abs(gram[own]) / shared[own]
         for closeness, most in ((alike, 1), (np.abs(precision[own]), _MOST_TERMS)):
             ranked = np.argsort(-closeness.round(6), kind="stable")
@@ -97,6 +99,13 @@ def _exact(
     unit: Floats, seen: Mask, own: int, others: list[int]
 ) -> tuple[list[int], Floats] | None:
     """The fewest leading `others` that give `own`: the members, and weights that cancel."""
+    rows = unit[:, [own, *others]][seen[:, [own, *others]].all(axis=1)]
+    if (
+        others
+        and len(rows) >= _ROWS_A_TERM * rows.shape[1]
+        and np.linalg.eigvalsh(np.cov(rows.T))[0] > 10 * _EXACT
+    ):
+        return None  # Not even all of them do.
     for count in range(1, len(others) + 1):
         members = sorted([own, *others[:count]])
         rows = unit[:, members][seen[:, members].all(axis=1)]

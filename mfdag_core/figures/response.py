@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from mfdag_core.errors import InputError
+from mfdag_core.errors import InputError, counted
 from mfdag_core.figures.heat import short
 from mfdag_core.figures.style import GREY, MARGIN, colour, faded, label
 from mfdag_core.fitting.result import Result
@@ -27,10 +27,8 @@ def response_sentence(result: Result, one: Response) -> str:
     size, margin, delay = one.effect[one.peak], one.margin[one.peak], one.lags[one.peak]
     if abs(size) <= margin:
         return f"{target} shows no clear straight-line response to {source}. It may be curved."
-    steps = f"{one.peak} step{'s' * (one.peak > 1)} later"
-    when = (
-        f"{steps}{f' (time + {delay:.3g})' * (delay != one.peak)}" if delay else "in the same step"
-    )
+    when = f"{counted(one.peak, 'step')} later" if one.peak else "in the same step"
+    when += "" if delay == one.peak else f" (time + {delay:.3g})"
     return (
         f"One more unit of {source} gives {_rounded(abs(size))} {'more' if size > 0 else 'less'} "
         f"of {target}, {when}. 95% interval: {_rounded(abs(size) - margin)} to "

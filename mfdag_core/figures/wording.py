@@ -17,7 +17,7 @@ _TIMING = "Surprises in a cause come before those in its effect."
 _TAILS = "A cause's rare, large values show again in its effect."
 _UNEQUAL = "The nodes' noise differs in size, so a noisy cause can pass for an effect."
 _UNDECLARED = "You have not said that all nodes share their units, and the model misfits."
-_MISFIT = "The model leaves clear dependence unexplained, and this sign then often misleads."
+_MISFIT = "The model leaves shapes or dependence unexplained, and this sign then often misleads."
 _UNTESTED = "Same units do not show that the nodes' noise is equal, and the model misfits."
 _SIDE_EFFECT = (
     "The link is faint, or other parents explain the lead, so a common driver may fake it."
@@ -70,15 +70,14 @@ class Sign:
 
 def signs_of(result: Result, direction: Direction) -> list[Sign]:
     """The four signs, clearest first."""
-    outcome = result.outcome
-    declared = result.settings.same_units
+    fits, declared = "likelihood" in direction.trusted, result.settings.same_units
     misfit = _SIDE_EFFECT if result.method == "lagged" else _MISFIT
     signs = [
         Sign(
             "scale",
             direction.scale,
             _SCALE,
-            _UNEQUAL if outcome.model_fits else _UNTESTED if declared else _UNDECLARED,
+            _UNEQUAL if fits else _UNTESTED if declared else _UNDECLARED,
         ),
         Sign("likelihood", direction.likelihood, "The model fits better one way round.", _MISFIT),
         Sign("timing", direction.timing, _TIMING, _SIDE_EFFECT),

@@ -30,7 +30,7 @@ def empty_notices(problem: Problem, path: LambdaPath, lam: float) -> tuple[str, 
         why = "there is only one node. Add others, or split its functions into nodes"
     elif not problem.rules.allowed.any():
         why = "the constraints allow no edge. Loosen them"
-    elif problem.settings.lam and (denser or path.method == "paper"):
+    elif denser or (lam and path.method == "paper"):
         why = f"lambda {lam:g} is too high for any edge. Lower it"
     elif path.method == "paper":
         why = "no edge passes the paper's threshold. Lower it, or choose the method auto"

@@ -17,7 +17,7 @@ from mfdag_core.orientation.timing import stepwise_signs
 from mfdag_core.orientation.verdict import Directions, Sign, constrained, verdict
 from mfdag_core.structure.lagged.suitability import Suitability
 from mfdag_core.structure.order import Graph
-from mfdag_core.structure.search.misfit import model_fits
+from mfdag_core.structure.search.misfit import residuals_apart
 from mfdag_core.structure.search.scores import Scorer
 
 
@@ -34,14 +34,16 @@ class Judge:
         self._tails = Tails(start, scorer.monitor)
 
     def model_fits(self, graph: Graph) -> bool:
-        return not self._steps.is_process() and model_fits(self._start, self._free, graph)
+        return not self._steps.is_process() and residuals_apart(self._free, graph)
 
     def equal_noise_fits(self, graph: Graph) -> bool:
         return self._equal.bic(graph) < self._free.bic(graph)
 
     def directions(self, graph: Graph, edges: Mask) -> Directions:
         """Judge `edges`, each as a member of `graph`."""
-        fits, equal_fits = self.model_fits(graph), self.equal_noise_fits(graph)
+        # Shapes that were cut off blur the scores, which can turn an arrow and leave no trace.
+        fits = not self._start.truncated and self.model_fits(graph)
+        equal_fits = self.equal_noise_fits(graph)
         comparable = self._same_units or (self._assumed_equal and equal_fits)
         settled, found = constrained(self._free.rules), {}
         for i, j in np.argwhere(edges).tolist():

@@ -32,7 +32,7 @@ class Series:
     def reach(self) -> int:
         return bands_for(self.values.shape[2])[-1].stop - 1
 
-    def columns(self, samples: slice = slice(None)) -> Floats:
+    def columns(self, samples: slice = slice(None), parts: int = 1) -> Floats:
         """((bands + 2) L, rows): each function's present, its past band by band, and its bend.
 
         The bend is the last step's distance from the mean curve, for effects that are not straight.
@@ -44,9 +44,10 @@ class Series:
         def before(lag: int) -> Floats:
             return sums[:, :, first - lag + 1 : n_times - lag + 1]
 
-        past = [(before(lags.start) - before(lags.stop)) / len(lags) for lags in bands_for(n_times)]
-        parts = [values[:, :, first:], *past, np.abs(past[0])]
-        return np.stack(parts).reshape(len(parts) * len(values), -1)
+        bands = bands_for(n_times, parts)
+        past = [(before(lags.start) - before(lags.stop)) / len(lags) for lags in bands]
+        table = [values[:, :, first:], *past, np.abs(past[0])]
+        return np.stack(table).reshape(len(table) * len(values), -1)
 
     @cached_property
     def sound(self) -> Mask:
@@ -55,12 +56,17 @@ class Series:
         return (seen[:, self.reach :] & seen[:, self.reach - 1 : -1]).ravel()
 
 
-def bands_for(n_times: int) -> list[range]:
-    """The lags 1, 2, 3-4, 5-8 and so on, up to a third of the curve."""
+def bands_for(n_times: int, parts: int = 1) -> list[range]:
+    """The lags 1, 2, 3-4, 5-8 and so on, up to a third of the curve, each cut in `parts`."""
     bands = [range(1, 2)]
     while 2 * (bands[-1].stop - 1) <= min(n_times / 3, _LONGEST_LAG):
         bands.append(range(bands[-1].stop, 2 * bands[-1].stop - 1))
-    return bands
+    widths = [max(len(band) // parts, 1) for band in bands]
+    return [
+        range(lag, lag + width)
+        for band, width in zip(bands, widths, strict=True)
+        for lag in band[::width]
+    ]
 
 
 def block_starts(series: Series) -> Ints:

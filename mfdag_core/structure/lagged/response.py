@@ -16,6 +16,8 @@ from mfdag_core.model.linalg import solve
 from mfdag_core.structure.lagged.gram import RIDGE
 from mfdag_core.structure.lagged.record import Series, bands_for, series_of, shared_grid
 
+_PARTS = 4
+"""A delay needs finer lags than a link does: every lag up to 8, and four to each doubling after."""
 _GROUPS = 20
 """The interval is a jackknife over so many runs of consecutive rows."""
 
@@ -55,7 +57,7 @@ def _family(child: Node, parents: list[Node], times: Floats) -> Iterator[Respons
     slopes = _jackknife(own, others)
     if slopes is None:
         return
-    bands, size = bands_for(len(times)), len(own.values)
+    bands, size = bands_for(len(times), _PARTS), len(own.values)
     n_lags = min(max(2 * own.reach, 4), len(times) - 1) + 1
     by_lag = np.zeros((n_lags, 1 + len(bands)))
     by_lag[0, 0] = 1
@@ -92,8 +94,8 @@ def _jackknife(own: Series, others: list[Series]) -> Floats | None:
 
     Bridged gaps would smear a delay, so only sound rows count. None if there are too few.
     """
-    size, columns = len(own.values), own.columns()
-    parts = [one.columns()[: -len(one.values)] for one in others]
+    size, columns = len(own.values), own.columns(parts=_PARTS)
+    parts = [one.columns(parts=_PARTS)[: -len(one.values)] for one in others]
     table = np.vstack([*parts, columns[size:-size], np.ones(columns.shape[1]), columns[:size]])
     table = table[:, np.logical_and.reduce([one.sound for one in (own, *others)])]
     if table.shape[1] < 2 * len(table):

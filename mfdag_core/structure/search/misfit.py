@@ -26,12 +26,14 @@ def residual_correlations(moments: Moments, families: Sequence[Family]) -> Float
 
 
 def model_fits(start: WarmStart, scorer: Scorer, graph: Sequence[Parents]) -> bool:
-    """False for truncated curves, or if residuals depend on each other clearly beyond chance.
+    return not start.truncated and residuals_apart(scorer, graph)
 
-    Measured data usually misfits: hidden causes and curved effects leave a faint web.
+
+def residuals_apart(scorer: Scorer, graph: Sequence[Parents]) -> bool:
+    """False if the nodes' residuals depend on each other clearly beyond chance.
+
+    On measured data they usually do: hidden causes and curved effects leave a faint web.
     """
-    if start.truncated:
-        return False
     moments, layout = scorer.moments, scorer.moments.layout
     families = [scorer.fit(child, parents).family for child, parents in enumerate(graph)]
     squared = layout.block_sums(np.square(residual_correlations(moments, families)))
