@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -42,7 +43,9 @@ def serve(folder):
     log = Path(folder, "server.log")
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
     with log.open("w") as out:
-        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=out, stderr=out)
+        process = subprocess.Popen(
+            command, cwd=folder, env=environment, stdout=out, stderr=out, start_new_session=True
+        )
     try:
         deadline = time.monotonic() + PATIENCE / 1000
         while not _listening(port):
@@ -51,6 +54,8 @@ def serve(folder):
             time.sleep(0.1)
         yield f"http://127.0.0.1:{port}"
     finally:
+        if os.name == "posix" and process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)  # With the workers that it started.
         process.kill()
         process.wait()
 
