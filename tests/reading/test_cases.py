@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from reading.samples import asked, assert_same
 
@@ -37,3 +38,11 @@ def test_case(name):
             fit(data)
     else:
         assert fit(data, max_iter=2).data.names == data.names
+
+
+def test_a_mapping_of_version_1_reads_what_it_did():
+    """Both files were written by the first release, and are never saved again."""
+    saved = CASES.with_name("mappings") / "version-1.json"
+    data = read_data(CASES / "code_99_per_column.csv", mapping=saved)
+    expected = pd.read_csv(saved.with_suffix(".csv"))
+    pd.testing.assert_frame_equal(data.to_frame(), expected, check_dtype=False)

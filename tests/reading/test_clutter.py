@@ -117,6 +117,11 @@ def test_spellings_with_readings_in_one_place_are_two_things(read):
     assert read(csv(frame)).names == ("Co", "CO", "lead")
 
 
+def test_one_row_in_capitals_is_the_same_node(read):
+    text = csv(table("value", sample=range(4), node=["rain"], function=["n", "s"], t=range(3)))
+    assert outline(read(text.replace("rain", "RAIN", 1))) == (4, {"RAIN": (2, 3)})
+
+
 def test_a_zip_holds_what_can_be_read_unzipped(read):
     trials = {
         f"t{n}.sto": csv(table("a", "b", time=range(5)) * [1, n + 1, n + 2]) for n in range(3)

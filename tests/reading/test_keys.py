@@ -91,6 +91,9 @@ def test_a_name_wins_over_the_number_beside_it(read):
         csv(towns.assign(town=[["Ulm", "Bern", "Graz", "Linz", "Metz"][c] for c in towns["code"]]))
     )
     assert (data.samples[1], data.names) == ("Bern", ("a", "b"))
+    items = table("q", subject=range(4), itemid=[211, 618], hour=range(5))
+    items = items.assign(label=items["itemid"].map({211: "a", 618: "b"}))
+    assert read(csv(items)).names == ("a", "b")
     pair = table("a", "b", id=[1, 2], t=range(4)).assign(sex=np.repeat(["f", "m"], 4))
     assert read(csv(pair)).samples == ("1", "2")
 
@@ -103,6 +106,8 @@ def test_a_name_wins_over_the_number_beside_it(read):
         {"Y": "%Y", "M": "%m", "D": "%d", "H": "%H", "Mi": "%M"},
         {"date": "%Y-%m-%d", "hh": "%H", "mm": "%M"},
         {"date": "%Y-%m-%d", "time": "%H%M"},
+        {"date": "%Y-%m-%d", "hour": "%H", "past": "%M"},
+        dict(enumerate(["%Y", "%j", "%m", "%d", "%H", "%M"])),
         {"date": "%Y%m%d", "HHMMSS": "%H%M%S"},
         {"Year": "%Y", "Day of year": "%j", "Hour": "%H", "Minute": "%M"},
         {"Year": "%Y", "Day": "%j", "Hour_Minute": "%H%M"},
@@ -154,6 +159,20 @@ def test_row_order_is_the_time_with_a_file_a_subject(read, header, lengths, stem
     data = read({name: csv(frame, header=header) for name, frame in frames.items()})
     assert data.samples == tuple(f"{stem}{n}" for n in range(4))
     np.testing.assert_array_equal(data.nodes[2].values[:, 0, :25], values[:, 2, :25])
+
+
+def test_neither_a_heart_rate_nor_a_row_id_hides_the_curves(read):
+    pulse, oxygen = np.random.default_rng(0).integers([60, 95], [70, 100], (180, 2)).T
+    frame = pd.DataFrame({"patient": np.repeat(range(6), 30), "hr": pulse, "oxygen": oxygen})
+    for text in (csv(frame), frame.to_csv(index_label="id")):
+        assert outline(read(text)) == (6, nodes("hr oxygen", 1, 30))
+
+
+@pytest.mark.parametrize("time", ["minute", "dose"])
+def test_shuffled_rows_with_many_gaps_keep_their_times(read, time):
+    frame = table("a", "b", subject=range(30), **{time: range(0, 60, 5)})
+    data = read(csv(frame.sample(frac=0.45, random_state=0)))
+    assert data["a"].times.tolist() == list(range(0, 60, 5))
 
 
 def test_row_order_is_cut_into_windows(read):

@@ -126,8 +126,12 @@ def _one_spelling(column: Column, original: Column, roles: Roles, report: Report
 
     apart = np.zeros(len(forms), dtype=bool)
     if match_case is not False:
-        keys = [*roles.sample, *roles.node, *roles.time] if original in roles.node else roles.keys
-        apart = meet([key for key in keys if key is not original])
+        others = [key for key in roles.keys if key is not original]
+        apart = meet(others)
+        if original in roles.node and roles.function:  # Each with functions of its own.
+            apart |= meet([key for key in others if key not in roles.function]) & ~meet(
+                roles.function
+            )
         if original in roles.function:
             apart |= ~meet(roles.node)
     for place, label in enumerate(column.labels):

@@ -24,7 +24,7 @@ from mfdag_core.errors import InputError
 
 _DEPTH = 3
 _NO_DATA = (
-    r"(?i)(^|/)(read_?me|licen[cs]e)(\.\w*)?$|(~|\.(bak|old|orig|tmp|log|docx|pptx|odt|jar|whl))$"
+    r"(?i)(^|/)(read_?me|licen[cs]e)(\.\w*)?$|(~|\.(bak|old|orig|tmp|docx|pptx|odt|jar|whl))$"
 )
 
 

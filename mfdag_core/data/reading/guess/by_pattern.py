@@ -21,7 +21,14 @@ _ENOUGH = 0.9
 def take_unnamed_keys(draft: Draft) -> None:
     found = _text_keys(draft)
     found += _number_keys(draft, found)
+    shapes = draft.shapes
     draft.free = [column for column in draft.free if column not in found]
+    named = [key for key in found if not shapes.is_number(key)]
+    draft.free = [
+        c
+        for c in draft.free
+        if not any(shapes.is_id(c) and shapes.are_twins(c, key) for key in named)
+    ]
     if draft.lacks("time"):
         _take_time(draft, found)
     if draft.dated and draft.layout is None and _is_log(draft, found):

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+import pandas as pd
+
 from mfdag_core.arrays import Floats
 from mfdag_core.data.reading.cells.dates import DAY, Stamps
 from mfdag_core.data.reading.cells.numbers import Numbers
@@ -97,6 +99,10 @@ class Draft:
 
     def _restates_time(self, column: Column) -> bool:
         """A column such as "month" beside a timestamp."""
+        if self.dated and column.unnamed and len(column.excerpt.labels) <= 31:
+            times = pd.to_datetime(self.moments(), unit="s")
+            values = self.shapes.values(column)
+            return any((values == part).mean() > 0.9 for part in (times.month, times.day))
         if not self.dated or calendar_part(column.name) is None:
             return False
         # A minimum or hours of sunshine have such names too, but do not hold still or count up.

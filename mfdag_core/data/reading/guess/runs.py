@@ -42,6 +42,8 @@ def by_restarts(roles: Roles, trial: Trial) -> Roles | None:
         return None
     if not found.is_sound and roles.layout != "curves":
         return rival
+    if roles.layout == "curves" and len(time.labels) > 2 * len(roles.values):
+        return rival
     along, across = _roughness(rival, trial), _roughness(roles, trial)
     if smoother(along, across) or smoother(across, along):
         return rival if along < across else None
@@ -57,15 +59,21 @@ def by_row_order(roles: Roles, trial: Trial) -> Roles | None:
     mapping, found = trial.mapping, trial.yields(roles)
     if mapping.time is not None or mapping.duplicates or mapping.sample == ():
         return None
-    if _has_named_time(roles, trial) or _has_times_across(roles) or found.is_sound:
+    if (
+        _has_times_across(roles)
+        or found.is_sound
+        or (roles.time and not _is_measured(roles, trial))
+    ):
         return None
-    if roles.time and trial.shapes.is_rising(roles.time[0]):
-        return None  # Otherwise a measurement whose values happen to repeat.
     rival = in_row_order(roles, trial)
-    if not (rival.sample and rival.values):
+    if not (rival.sample and rival.values) or {*rival.sample} & {*roles.time}:
         return None
+    if roles.time and trial.shapes.changes(*rival.sample) >= trial.shapes.distinct(rival.sample):
+        return None  # The rows are in no order.
     named = all(role_of(c.name) == "sample" or c.name == FILE_COLUMN for c in rival.sample)
-    if roles.sample and not roles.time and found.kept >= 0.9 and not (named and found.filled < 0.5):
+    numbered = bool(roles.sample) and all(map(trial.shapes.is_counter, roles.sample))
+    keyed = roles.sample and not roles.time and found.kept >= 0.9
+    if keyed and not (named and (numbered or found.filled < 0.5)):
         return None
     curves, values = trial.codes(rival.curve), trial.evidence(rival)
     counts, mixed = np.bincount(curves), np.random.default_rng(0).permutation(len(values))
@@ -74,10 +82,11 @@ def by_row_order(roles: Roles, trial: Trial) -> Roles | None:
     smooth = smoother(roughness(values, curves), roughness(values[mixed], curves[mixed]))
     leading = rival.sample[0] is trial.columns[0] or trial.shapes.is_id(rival.sample[0])
     even, doubled = np.ptp(counts) == 0, found.kept < 0.9
-    if not (named or ((smooth or even) and (leading or doubled))):
+    filled = counts.mean() > counts.max() / 3
+    if not (named or (filled and (smooth or even) and (leading or doubled))):
         return None
-    if not (named or smooth):
-        trial.ask(rival, Roles("columns"))
+    if not smooth and (numbered or not named):
+        trial.ask(rival, roles if numbered else Roles("columns"))
     return rival
 
 
@@ -146,6 +155,18 @@ def _restarting(times: Sequence[Column], trial: Trial) -> tuple[list[Column], Co
             if not falls[~starts].any() and falls[starts].mean() > 0.8 and starts.sum() > 1:
                 return key, time
     return None
+
+
+def _is_measured(roles: Roles, trial: Trial) -> bool:
+    """Whether the time is a measurement whose values happen to repeat, such as a heart rate "hr"."""
+    shapes, time = trial.shapes, roles.time[0]
+    if len(roles.time) > 1 or not shapes.is_number(time) or role_of(time.name) == "time":
+        return False
+    steps = np.diff(shapes.values(time))
+    wandering = min((steps > 0).mean(), (steps < 0).mean()) > 0.3
+    return bool(wandering) and not (
+        _has_named_time(roles, trial) and trial.yields(roles).kept > 0.9
+    )
 
 
 def _may_count(column: Column) -> bool:

@@ -14,7 +14,10 @@ from mfdag_core.data.reading.cells.words import role_of, tokens
 from mfdag_core.data.reading.mapping import ROLE_KEYS
 from mfdag_core.data.reading.table import FILE_COLUMN, Column, combined_codes, matches
 
-_ID_WORDS = [(word,) for word in ("id", "no", "nr", "num", "number", "code", "key")]
+
+def _ends_like_id(name: str) -> bool:
+    last = "".join(tokens(name)[-1:])
+    return last.endswith("id") or last in ("no", "nr", "num", "number", "code", "key")
 
 
 class Shapes:
@@ -78,8 +81,8 @@ class Shapes:
         steps = np.diff(values)
         if named and self.is_whole(column) and not self.repeats(column):
             # A "probe" or an "n" may be a measurement, and an "id" is none.
-            sure = tokens(column.name)[-1:] in (*_ID_WORDS, ("index",), ("idx",), ("row",))
-            return sure or column.name.lower().endswith("id") or bool((steps > 0).mean() > 0.9)
+            sure = _ends_like_id(column.name) or role_of(column.name) == "counter"
+            return (sure and column.name.lower() != "n") or bool((steps > 0).mean() > 0.9)
         return len(steps) > 1 and values[0] in (0, 1) and bool((steps == 1).all())
 
     def is_recount(self, column: Column) -> bool:
@@ -96,7 +99,7 @@ class Shapes:
 
     def is_id(self, column: Column) -> bool:
         """Whole numbers under a name such as "station_id" or "Code"."""
-        named = tokens(column.name)[-1:] in _ID_WORDS or role_of(column.name) in ROLE_KEYS[:3]
+        named = _ends_like_id(column.name) or role_of(column.name) in ROLE_KEYS[:3]
         return named and self.is_number(column) and self.is_whole(column)
 
     def are_twins(self, one: Column, other: Column) -> bool:

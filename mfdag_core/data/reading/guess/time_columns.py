@@ -2,14 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import takewhile
 
 import numpy as np
 
 from mfdag_core.data.reading.cells.date_parts import (
-    fits,
-    is_month_or_minute,
-    packed_seconds,
     parts_of,
 )
 from mfdag_core.data.reading.cells.dates import read_stamps
@@ -24,6 +20,7 @@ from mfdag_core.data.reading.cells.words import (
     role_of,
     tokens,
 )
+from mfdag_core.data.reading.guess.part_columns import named_parts, unnamed_parts
 from mfdag_core.data.reading.guess.shapes import Shapes
 from mfdag_core.data.reading.table import FILE_COLUMN, Column
 
@@ -108,7 +105,7 @@ def named_axis(free: Sequence[Column], shapes: Shapes) -> Column | None:
 
 def timestamp_columns(free: Sequence[Column], shapes: Shapes) -> list[Column]:
     """The columns that together give each row's date and, if there is one, its time of day."""
-    parts = _named_parts(free, shapes)
+    parts = named_parts(free, shapes)
     of_day = [column for column in free if shapes.kind(column) == "clock"][:1]
     if not of_day and "hour" in parts:
         of_day = [parts[part] for part in ("hour", "minute", "second") if part in parts]
@@ -126,7 +123,7 @@ def timestamp_columns(free: Sequence[Column], shapes: Shapes) -> list[Column]:
                 [column] if timed or not shapes.repeats(column) else [column, *of_day]
             )
     if len(candidates) < 2:
-        return candidates[0] if candidates else _unnamed_parts(free, shapes)
+        return candidates[0] if candidates else unnamed_parts(free, shapes)
     # Separate columns for the parts come first: they show the local clock where a stamp is UTC.
     counts = [shapes.distinct(candidate) for candidate in candidates]
     return next(c for c, n in zip(candidates, counts, strict=True) if n >= 0.95 * max(counts))
@@ -143,67 +140,3 @@ def has_time_of_day(time: Sequence[Column], shapes: Shapes) -> bool:
 
 def _has_time_of_day(column: Column) -> bool:
     return bool(np.nansum(read_stamps(column.excerpt.labels)["dmy"].seconds))
-
-
-def _named_parts(free: Sequence[Column], shapes: Shapes) -> dict[str, Column]:
-    """The columns that are named like a part of a timestamp, and hold such numbers."""
-    parts: dict[str, Column] = {}
-    for column in sorted(free, key=is_month_or_minute):
-        part, kind = calendar_part(column.name), shapes.kind(column)
-        if role_of(column.name) == "time" and kind == "number" and _is_packed(column, shapes):
-            part = "hour"
-        options = {"day": ["day", "day of year"]}.get(part or "", [part] if part else [])
-        if is_month_or_minute(column) and "hour" in parts and len(column.labels) > 1:
-            twin = "month" in parts and is_month_or_minute(parts["month"])
-            options += ["minute"] * (twin or shapes.balance(column) >= 0.8)  # Or else it is rain.
-        for part in (part for part in options if part not in parts):
-            spelled = kind == "text" and part == "month"
-            steady = part != "hour" or shapes.is_axis(column)
-            if spelled or (kind == "number" and steady and fits(column, part, shapes.numbers)):
-                parts[part] = column
-                break
-    if "month" not in parts and "day" in parts:
-        parts.setdefault("day of year", parts["day"])
-    return parts
-
-
-def _is_packed(column: Column, shapes: Shapes) -> bool:
-    """Whether numbers are surely times of day: they run past noon, and skip 60 to 99."""
-    values = shapes.numbers.read(column)
-    seconds = packed_seconds(values)
-    return seconds is not None and len(column.labels) > 3 and bool(np.nanmax(seconds) > 12 * 3600)
-
-
-def _unnamed_parts(free: Sequence[Column], shapes: Shapes) -> list[Column]:
-    """A year and the columns after it, as long as these count through a calendar and a clock."""
-    numbers = shapes.numbers
-    for place, year in enumerate(free[:6]):
-        run = [*takewhile(lambda c: _may_be_part(c, shapes), free[place : place + 6])]
-        if len(run) < 3 or not fits(year, "year", numbers) or np.nanmin(numbers.read(year)) < 1800:
-            continue
-        parts, found = parts_of(run, numbers), [year]
-        for column, part in zip(run[1:], parts[1:], strict=True):
-            standing = shapes.changes(*found) < 0.75 * len(shapes.table)
-            if not (standing and fits(column, part, numbers)):
-                break
-            if len(found) > 2 and not (shapes.is_axis(column) and len(column.labels) > 1):
-                break
-            found.append(column)
-        if len(found) > 2 and _counts_on(found, parts[1], shapes):
-            return found
-    return []
-
-
-def _may_be_part(column: Column, shapes: Shapes) -> bool:
-    vague = column.unnamed or len(column.name) <= 2 or calendar_part(column.name) is not None
-    return vague and shapes.is_number(column)
-
-
-def _counts_on(columns: list[Column], second: str | None, shapes: Shapes) -> bool:
-    """Whether the rows go forward in time, and each year or month is left only at its end."""
-    values = np.stack([shapes.numbers.read(column) for column in columns])
-    steps = np.diff(values)
-    leading = steps[np.argmax(steps != 0, axis=0), np.arange(steps.shape[1])]
-    unit, within, last = (1, 2, 28) if second == "month" else (0, 1, 365)
-    ends = len(columns[unit].labels) == 1 or np.nanmax(values[within]) >= last
-    return bool(ends and (leading < 0).mean() < 0.1)
