@@ -48,7 +48,7 @@ def fitted_at_once(data_sets: list[mf.Dataset]) -> tuple[list[Workspace], int]:
 
 def sweep(every: int) -> Figures:
     """At each stop, what the Coefficients and Curves pages ask for: EM, C and the posterior."""
-    data, _ = mf.simulate("generic", 500, 25, n_functions=24, k=5, n_times=20)
+    data, _ = mf.simulate("generic", 500, 50, n_functions=12, k=5, n_times=20, n_edges=25)
     (ws,), _ = fitted_at_once([data])
     if ws.result is None:
         raise SystemExit(ws.jobs["fit"].error)
