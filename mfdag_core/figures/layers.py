@@ -9,7 +9,8 @@ from unicodedata import east_asian_width
 import numpy as np
 
 from mfdag_core.arrays import Ints, Mask
-from mfdag_core.figures.placement import Board, Points, clearest_bend, place
+from mfdag_core.figures.placement import Board, Points, clearest_bend, crossings, place
+from mfdag_core.figures.tree import tree_grid
 from mfdag_core.fitting.result import Result
 from mfdag_core.structure.graph import break_cycles
 
@@ -21,6 +22,11 @@ CANVAS = 680 + 400j
 _LINE_LENGTH = 14
 _FAINT, _PLAIN, _STRONG = 0.06, 0.25, 1.0
 """Edges only below the BIC choice of lambda, those of the BIC graph, and of the sparser one."""
+_TREELIKE = 1.2
+"""Edges a node, below which a tangled graph is also tried as a tree."""
+_TREE_GAP = 22 + 10j
+"""Between layers, and between lanes."""
+_MOST_SHRINK = 1.35
 
 Link = tuple[int, int, float]
 
@@ -46,12 +52,18 @@ class Layout:
 
 
 def layout_of(result: Result) -> Layout:
-    """Made for the two suggested graphs above all. Their edges lead to later layers."""
+    """Made for the two suggested graphs above all, whose edges lead to later layers.
+
+    Where BIC's graph is a dense web, it could not be tidy anyway, and the sparser one alone counts.
+    """
     stops, suggested = result.outcome.stops, result.suggestions
     weights = {(edge.source, edge.target): _FAINT for stop in stops for edge in stop.edges}
     for name, weight in (("bic", _PLAIN), ("sparser", _STRONG)):
         edges = next(stop.edges for stop in stops if stop.lam == suggested[name])
         weights.update({(edge.source, edge.target): weight for edge in edges})
+    strong = {pair: weight for pair, weight in weights.items() if weight == _STRONG}
+    if sum(weight == _PLAIN for weight in weights.values()) > len(strong) / 2 > 0:
+        weights = strong
     return arrange(result.data.names, tuple((*pair, weights[pair]) for pair in sorted(weights)))
 
 
@@ -79,7 +91,35 @@ def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
     centres, layers = place(
         Board(turn(sizes), ends, weights, forward, spots), _spread(forward, len(spots))
     )
-    return Layout(labels, turn(centres), sizes, layers, downward)
+    annealed = Layout(labels, turn(centres), sizes, layers, downward)
+    main = ends[weights > _FAINT]
+    treelike = len(main) < _TREELIKE * len(names) and scale < _MOST_SHRINK
+    if treelike and (tangle := crossings(annealed.centres, main)):
+        tree = _as_tree(labels, sizes, forward)
+        if tree is not None and crossings(tree.centres, main) < tangle:
+            return tree
+    return annealed
+
+
+def _as_tree(labels: tuple[str, ...], sizes: Points, forward: Mask) -> Layout | None:
+    """None if it would have to be shown too small, either way round."""
+    layers, lanes = tree_grid(forward)
+    counts, box = (
+        complex(layers.max() + 1, lanes.max() + 1),
+        complex(sizes.real.max(), sizes.imag.max()),
+    )
+    for downward in (False, True):
+        turn = _flip if downward else np.asarray
+        step, canvas = turn(np.array(box)) + _TREE_GAP, turn(np.array(CANVAS))
+        shrink = max(
+            1, step.real * counts.real / canvas.real, step.imag * counts.imag / canvas.imag
+        )
+        if shrink < _MOST_SHRINK:
+            centres = shrink * (
+                canvas.real * layers / counts.real + 1j * canvas.imag * lanes / counts.imag
+            )
+            return Layout(labels, turn(centres), sizes, layers, downward)
+    return None
 
 
 def wrapped(name: str, most_lines: int = 3) -> str:

@@ -72,6 +72,11 @@ def clearest_bend(centres: Points, sizes: Points, source: int, target: int) -> f
     return float(_BENDS[np.argmin(hidden + outside.sum(axis=1) + 3 * np.abs(_BENDS))])
 
 
+def crossings(centres: Points, ends: Ints) -> int:
+    a, b = centres[ends].T
+    return int(_crosses(a[:, None], b[:, None], a, b).sum()) // 2
+
+
 def _anneal(
     board: Board, layers: Ints, sweeps: int, rng: np.random.Generator
 ) -> tuple[float, Points, Ints]:

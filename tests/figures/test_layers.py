@@ -5,7 +5,7 @@ import pytest
 
 from mfdag_core import fit, simulate
 from mfdag_core.figures.layers import arrange, layout_of, wrapped
-from mfdag_core.figures.placement import curve
+from mfdag_core.figures.placement import crossings, curve
 
 
 def names_of(count, stem="n"):
@@ -23,7 +23,17 @@ def inside(layout, node, points, grown=0):
     return (abs(offset.real) < size.real / 2) & (abs(offset.imag) < size.imag / 2)
 
 
+def river():
+    """A stem of ten gauges, and four tributaries of four that join it."""
+    stem = [(j, j + 1) for j in range(9)]
+    sides = [
+        (10 + 4 * k + j, 11 + 4 * k + j if j < 3 else 4 + k) for k in range(4) for j in range(4)
+    ]
+    return names_of(26, "gauge_"), tuple((a, b, 1.0) for a, b in stem + sides)
+
+
 SHAPES = {
+    "river": river(),
     "one node": (names_of(1), ()),
     "no edges": (names_of(12), ()),
     "chain": (names_of(25, "gauge_"), tuple((j, j + 1, 1.0) for j in range(24))),
@@ -64,6 +74,15 @@ def test_a_shuffled_tree_has_no_crossings():
             if abs(np.linalg.det(matrix[:, :2])) > 1e-6:
                 shares = np.linalg.solve(matrix[:, :2], matrix[:, 2])
                 assert not ((shares > 0) & (shares < 1)).all()
+
+
+def test_a_rivers_stem_runs_straight_and_nothing_crosses():
+    names, links = river()
+    layout = arrange(names, links)
+    assert crossings(np.array([0, 9 + 9j, 9, 9j]), np.array([[0, 1], [2, 3]])) == 1
+    assert crossings(layout.centres, np.array(links, dtype=int)[:, :2]) == 0
+    across = layout.centres.real if layout.downward else layout.centres.imag
+    assert np.ptp(across[4:10]) == 0
 
 
 def test_edges_that_disagree_between_lambdas_follow_the_more_important():

@@ -67,7 +67,7 @@ def _response(result: Result, pair: Pair) -> None:
     if not (responses := responses_of(result, *pair)):
         st.caption("These curves have too few steps in common for a response. See Effect.")
         return
-    st.markdown(literal(response_sentence(result, responses[0])))
+    st.text(response_sentence(result, responses[0]))
     chart(response_figure(result, responses).update_layout(height=230), "edge_response")
 
 
