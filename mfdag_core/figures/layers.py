@@ -93,8 +93,9 @@ def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
     )
     annealed = Layout(labels, turn(centres), sizes, layers, downward)
     main = ends[weights > _FAINT]
-    treelike = len(main) < _TREELIKE * len(names) and scale < _MOST_SHRINK
-    if treelike and (tangle := crossings(annealed.centres, main)):
+    if len(main) < _TREELIKE * len(names) and scale < _MOST_SHRINK:
+        # Interleaved layers make a branch zigzag, which is as bad as a crossing.
+        tangle = crossings(annealed.centres, main) + (squeeze[downward] > 1.3 * scale)
         tree = _as_tree(labels, sizes, forward)
         if tree is not None and crossings(tree.centres, main) < tangle:
             return tree
