@@ -1,4 +1,4 @@
-"""How the time of a default fit grows with samples, time points and gaps.
+"""How the time of a default fit grows with samples and time points.
 
 python -m benchmarks.scaling
 """
@@ -12,7 +12,6 @@ BASE = {"n_nodes": 20, "n_samples": 800, "n_times": 50}
 CHANGES: dict[str, dict[str, Any]] = {
     "10 times the samples": {"n_samples": 8000},
     "10 times the points": {"n_times": 500},
-    "10% scattered gaps": {"missing": 0.1},
 }
 
 
