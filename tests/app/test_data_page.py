@@ -6,11 +6,12 @@ from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.simulate import simulate
 from mfdag_core.demos import DEMOS
 from mfdag_core.export.project_file import project_bytes
-from mfdag_core.project import truth_for_result
+from mfdag_core.project import APP_DEFAULTS, truth_for_result
 from mfdag_core.settings import Settings
 from mfdag_core.structure.constraints import Constraints
 from mfdag_core.ui.state import Workspace
 from tests.app.helpers import fitted_workspace, loaded_workspace, open_page, small_data, text_of
+from tests.reading.test_cases import CASES
 
 
 def simulate_in(app, **numbers):
@@ -73,7 +74,7 @@ def test_settings_on_absent_nodes_are_dropped_openly_and_can_be_undone():
 def test_unrelated_data_starts_from_the_defaults():
     ws = loaded_workspace(lam=3.0, same_units=True)
     ws.use_data(Dataset.from_arrays({"other": np.eye(6)}), "other.csv")
-    assert ws.project.settings == Settings()
+    assert ws.project.settings == APP_DEFAULTS
     assert ws.project.truth is None
     assert "back at their defaults" in text_of(open_page("data", ws))
 
@@ -109,6 +110,20 @@ def test_a_known_graph_is_added_and_removed():
     assert ws.project.truth.pairs == (("X1", "X2"),)
     app.button(key="remove_truth").click().run()
     assert ws.project.truth is None
+
+
+def test_gap_codes_are_chosen_by_column():
+    ws = Workspace()
+    content = (CASES / "code_99_per_column.csv").read_bytes()
+    app = open_page("data", ws)
+    app.file_uploader[0].set_value([("buoy.csv", content, "text/csv")]).run()
+    (codes,) = [widget for widget in app.multiselect if widget.label == "Numbers that mean a gap"]
+    assert codes.value == ["99 in swell", "99 in sight"]
+    codes.set_value(["99 in sight"]).run()
+    app.button(key="upload_use").click().run()
+    assert ws.project.data["swell"].values.max() == 99
+    assert "sight" not in ws.project.data.names
+    assert "in the mapping" not in text_of(app)
 
 
 def test_a_saved_project_opens():

@@ -1,11 +1,11 @@
 """Read people's files, in whatever layout and spelling, into a Dataset.
 
-    formats/   bytes to a `table.Table` of cells, or to arrays
+    formats/   bytes to a `table.Table` of cells, or to named arrays (stores/)
     cells/     cells to numbers, dates and names
     guess/     the `roles.Roles` of a table's columns, where the `mapping` leaves them open
     layouts/   roles to readings, and readings to curves on a grid
 
-`reader` runs these steps, and a `report.Report` collects what each of them assumed.
+`reader` runs these steps, and a `report.Report` collects what each assumed or must ask.
 """
 
 from mfdag_core.data.reading.graph import read_graph

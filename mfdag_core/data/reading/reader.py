@@ -17,6 +17,7 @@ from mfdag_core.data.reading.formats.load import read_tables, related
 from mfdag_core.data.reading.formats.pivots import unpivoted
 from mfdag_core.data.reading.formats.stores import load_stores
 from mfdag_core.data.reading.formats.stores.contents import Array, contents_of
+from mfdag_core.data.reading.guess.matrices import are_matrices, are_subjects
 from mfdag_core.data.reading.layouts import matrices
 from mfdag_core.data.reading.layouts.arrays import arranged
 from mfdag_core.data.reading.layouts.assemble import assemble
@@ -152,8 +153,8 @@ def _from_tables(tables: Sequence[Table], report: Report) -> Dataset:
     report.columns = list(dict.fromkeys(c.name for table in tables for c in table.columns))
     unmapped = mapping.layout is None and not mapping.columns
     bare = all(column.unnamed for column in tables[0].columns)
-    several = unmapped and len(tables) > 1 and matrices.are_matrices(tables, report)
-    if several and matrices.are_subjects(tables, report):
+    several = unmapped and len(tables) > 1 and are_matrices(tables, report)
+    if several and are_subjects(tables, report):
         report.mapping = replace(mapping, layout="columns", sample=(FILE_COLUMN,))
         report.note("Each file or sheet was read as one sample.")
     elif several or mapping.layout == "matrices":

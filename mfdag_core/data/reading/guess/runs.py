@@ -158,7 +158,7 @@ def _restarting(times: Sequence[Column], trial: Trial) -> tuple[list[Column], Co
 
 
 def _is_measured(roles: Roles, trial: Trial) -> bool:
-    """Whether the time is a measurement whose values happen to repeat, such as a heart rate "hr"."""
+    """Whether the time is a measurement whose values happen to repeat, as a heart rate does."""
     shapes, time = trial.shapes, roles.time[0]
     if len(roles.time) > 1 or not shapes.is_number(time) or role_of(time.name) == "time":
         return False
