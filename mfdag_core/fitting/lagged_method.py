@@ -32,7 +32,7 @@ def run_lagged(problem: Problem, steps: Suitability, monitor: Monitor) -> Lambda
         why = (
             "there are too many functions for its table of lags"
             if lagged.too_wide
-            else "no two nodes have moving curves on a shared stretch of time"
+            else "no two nodes have moving curves on a shared stretch of time, with few enough gaps"
         )
         path = run_search(problem, steps, monitor)
         notice = f"The search was used, as the lagged method cannot take this data: {why}."

@@ -39,7 +39,7 @@ _REASONS = {
 }
 _NO_STEPS = (
     "The search was chosen, because the lagged method needs two nodes whose curves move on a "
-    "shared stretch of time."
+    "shared stretch of time, and are not mostly gaps."
 )
 _TOO_WIDE = "The search was chosen, because there are too many functions for the lagged method."
 _TRY_AUTO = (

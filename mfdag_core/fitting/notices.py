@@ -3,6 +3,7 @@
 from mfdag_core.errors import counted
 from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.problem import Problem
+from mfdag_core.structure.path import bic_choice
 
 _FEW_SAMPLES = 20
 _FEW_STEPS = 200
@@ -25,12 +26,11 @@ def few_samples_notices(problem: Problem, method: str) -> tuple[str, ...]:
 
 
 def empty_notices(problem: Problem, path: LambdaPath, lam: float) -> tuple[str, ...]:
-    denser = [stop for stop in path.stops if stop.edges and stop.lam < lam]
     if len(problem.data.nodes) == 1:
         why = "there is only one node. Add others, or split its functions into nodes"
     elif not problem.rules.allowed.any():
         why = "the constraints allow no edge. Loosen them"
-    elif denser or (lam and path.method == "paper"):
+    elif bic_choice(path.stops).edges or (path.method == "paper" and problem.settings.lam):
         why = f"lambda {lam:g} is too high for any edge. Lower it"
     elif path.method == "paper":
         why = "no edge passes the paper's threshold. Lower it, or choose the method auto"

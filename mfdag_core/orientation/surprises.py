@@ -71,7 +71,10 @@ class PairTest:
             density(a, given) + density(b, with_parent(given, a)) for a, b in ((i, j), (j, i))
         )
         used = np.add.reduceat(sound, self._blocks, dtype=np.intp) > 0
-        return Lead(*z_score((forward - backward).T[used]).tolist())
+        student, gaussian = z_score((forward - backward).T[used]).tolist()
+        # The rarer of two 0/1 signals has the heavier tails, whichever drives the other.
+        two_valued = self._series[i].two_valued or self._series[j].two_valued
+        return Lead(gaussian if two_valued else student, gaussian)
 
     def _density(
         self,

@@ -1,8 +1,5 @@
 """The signs that a running process gives, edge by edge, from the pair test on its surprises."""
 
-import numpy as np
-
-from mfdag_core.data.dataset import Node
 from mfdag_core.orientation.verdict import CLEAR, Sign
 from mfdag_core.structure.lagged.find import LaggedSearch
 
@@ -23,13 +20,4 @@ def stepwise_signs(lagged: LaggedSearch, source: int, target: int) -> dict[str, 
         trusted = lagged.test.lead(source, target, given).z * lead.z > _CONFIRMED * abs(lead.z)
     if lead.gaussian * lead.z > _CONFIRMED * abs(lead.z):
         return {"timing": Sign(lead.z, trusted)}
-    # The rarer of two 0/1 signals has the heavier tails, whichever drives the other.
-    graded = not any(_two_valued(lagged.data.nodes[lagged.members[j]]) for j in (source, target))
-    tails = Sign(lead.z, trusted) if graded else Sign()
-    return {"timing": Sign(lead.gaussian), "heavy tails": tails}
-
-
-def _two_valued(node: Node) -> bool:
-    values = node.values
-    low, high = (extreme(values, axis=(0, 2), keepdims=True) for extreme in (np.nanmin, np.nanmax))
-    return not ((low < values) & (values < high)).any()
+    return {"timing": Sign(lead.gaussian), "heavy tails": Sign(lead.z, trusted)}

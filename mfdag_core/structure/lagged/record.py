@@ -27,6 +27,8 @@ class Series:
     """(L, N, T)."""
     scale: Floats
     """(L,)."""
+    two_valued: bool
+    """Whether its functions are all 0/1 signals, in any unit."""
 
     @cached_property
     def reach(self) -> int:
@@ -89,7 +91,11 @@ def series_of(node: Node, times: Floats) -> Series:
         low, high = np.floor(place).astype(int), np.ceil(place).astype(int)
         values = values[..., low] + (place - low) * (values[..., high] - values[..., low])
         seen = seen[..., low] & seen[..., high]
-    return Series(np.ascontiguousarray(values.swapaxes(0, 1)), seen.swapaxes(0, 1), scale)
+    low, high = (f.reduce(node.values, axis=(0, 2), keepdims=True) for f in (np.fmin, np.fmax))
+    two_valued = not ((low < node.values) & (node.values < high)).any()
+    return Series(
+        np.ascontiguousarray(values.swapaxes(0, 1)), seen.swapaxes(0, 1), scale, two_valued
+    )
 
 
 def shared_grid(nodes: Sequence[Node]) -> tuple[Floats, list[int]]:

@@ -120,10 +120,15 @@ class LagScorer:
         return bool(_ROWS_A_COLUMN * columns <= self.n_rows)
 
     def _costs(self) -> Floats:
-        """BIC's price, and at least what the luckiest pair would gain. Filled gaps add luck."""
+        """BIC's price for one pair of functions and AIC's for the rest, or wide nodes never link.
+
+        An edge costs at least what the luckiest pair would gain, and filled gaps add to luck.
+        """
         freedom, n_nodes = self.widths * self.sizes, len(self.sizes)
         luck = chdtri(freedom, CHANCE / max(n_nodes * (n_nodes - 1), 1))
-        return np.maximum(freedom * np.log(self.n_rows), luck) / self.gram.overlap
+        first = self.widths // self.sizes[:, None]
+        price = first * np.log(self.n_rows) + 2 * (freedom - first)
+        return np.maximum(price, luck) / self.gram.overlap
 
     def _pair_gains(self) -> Floats:
         table = np.zeros(self.widths.shape)

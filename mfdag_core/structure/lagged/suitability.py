@@ -25,7 +25,7 @@ _FAINT = 0.07
 _LEAST_GAIN = 0.25
 """A link is stepwise only if lags explain at least this share of what shapes do."""
 _NO_NOISE = 1e-8
-_LEAST_NODES = 1 / 3
+_LEAST_NODES = 0.2
 
 
 class Suitability:
