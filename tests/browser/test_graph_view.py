@@ -26,6 +26,19 @@ def ask(page, expression):
     return page.locator(".graph").first.evaluate(f"({{ view }}) => {expression}")
 
 
+def test_a_click_on_a_lagged_edge_shows_its_response(page):
+    from playwright.sync_api import expect
+
+    driver.fit_demo(page, "process")
+    page.get_by_text("Cross-validated error").wait_for()
+    driver.settle(page)
+    (source, _), point = ask(page, MIDDLE)
+    page.locator(".graph canvas").click(position=point)
+    panel = driver.keyed(page, "edge_panel")
+    expect(panel).to_contain_text(f"One more unit of {source} gives")
+    expect(panel.locator(".js-plotly-plot")).to_contain_text("Time since the extra unit")
+
+
 def test_tuning_by_eye(page):
     from playwright.sync_api import expect
 
