@@ -105,6 +105,16 @@ def test_time_runs_where_curves_are_smooth_or_it_is_asked(read):
     assert (sideways.n_samples, len(asked(sideways))) == (200, 1)
 
 
+def test_an_array_for_each_trial(read):
+    trials = {f"trial{n}": np.column_stack([HIP[n], KNEE[n]]) for n in range(7)}
+    for files in ({"x.npz": npz(**trials)}, mat(trials)):
+        data = read(files)
+        assert data.samples == tuple(trials)
+        np.testing.assert_array_equal(data.nodes[1].values[:, 0], KNEE)
+    with pytest.raises(InputError, match="one axis"):
+        read(mat({"hip": HIP, "knee": KNEE}), sample="axis 1", time="axis 1")
+
+
 def test_a_case_and_a_visit_are_values_of_each_sample(read):
     flags = np.array([0.0, 1, 1, 0, 1, 0, 0])
     data = read(mat({"hip": HIP, "case": flags, "visit": flags + 1, "id": np.arange(11, 18)}))

@@ -16,7 +16,7 @@ from mfdag_core.data.reading.cells.words import (
 from mfdag_core.data.reading.formats.stores.contents import Array
 from mfdag_core.data.reading.guess.trial import roughness, smoother
 from mfdag_core.data.reading.report import Answer, Report
-from mfdag_core.errors import listed
+from mfdag_core.errors import InputError, listed
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,8 @@ def main_axes(
     """
     shape = array.values.shape
     sample, time = (given_axis(array, role, report) for role in ("sample", "time"))
+    if sample is not None and sample == time:
+        raise InputError(f"Samples and times both run along one axis of {name!r}. Choose two.")
 
     def only(axes: Sequence[int]) -> int | None:
         free = [axis for axis in axes if axis not in (sample, time)]

@@ -13,6 +13,7 @@ from mfdag_core.data.reading.report import Report
 
 def arranged(arrays: Arrays, stated: bool, report: Report) -> pd.DataFrame | list[Matrix]:
     """`stated` is for NumPy files, whose order of axes the docs state."""
+    stated = stated and not any(array.dims for array in arrays.values())  # trial1, trial2, ...
     if (frame := as_columns(arrays, stated, report)) is not None:
         return frame
     lists, curves = lists_and_curves(arrays, stated, report)
@@ -38,9 +39,12 @@ def _axes(
     """Those of the named array, and of each other that goes with it."""
     main = curves[name]
     report.columns = guess.axis_names(main)
+    others = [array for array in curves.values() if array.values.ndim > 1]
+    if stated:  # The list of times may be another array's.
+        main = next((a for a in others if a.values.shape[-1] == hints.get("time")), main)
     if main.values.ndim == 1 or (stated and guess.in_stated_order(name, main, hints, report)):
         return {key: Axes(0, array.values.ndim - 1 or -1) for key, array in curves.items()}
-    others = [array for array in curves.values() if array.values.ndim > 1]
+    main = curves[name]
     axes = guess.main_axes(name, main, others, hints, report)
     sample, time = report.columns[axes.sample], report.columns[axes.time]
     report.chosen.update(sample=[sample], time=[time])
