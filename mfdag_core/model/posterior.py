@@ -71,7 +71,8 @@ def posterior_under(
     groups, has_gaps = observed.patterns, not all(curves.complete for curves in observed.nodes)
     means = np.empty_like(pull)
     entries = np.empty((n_samples if len(groups) > 1 else 1, len(blocks.rows)))
-    covariance, total = np.zeros_like(prior), 0.0
+    covariance: Floats = np.zeros_like(prior)
+    total = 0.0
     solved = np.zeros(n_samples, dtype=bool)
 
     if len(rare := _samples_with_rare_gaps(groups, blocks)):
