@@ -105,20 +105,15 @@ def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
 def _as_tree(labels: tuple[str, ...], sizes: Points, forward: Mask) -> Layout | None:
     """None if it would have to be shown too small, either way round."""
     layers, lanes = tree_grid(forward)
-    counts, box = (
-        complex(layers.max() + 1, lanes.max() + 1),
-        complex(sizes.real.max(), sizes.imag.max()),
-    )
+    n_layers, n_lanes = layers.max() + 1, lanes.max() + 1
+    box = complex(sizes.real.max(), sizes.imag.max())
     for downward in (False, True):
         turn = _flip if downward else np.asarray
         step, canvas = turn(np.array(box)) + _TREE_GAP, turn(np.array(CANVAS))
-        shrink = max(
-            1, step.real * counts.real / canvas.real, step.imag * counts.imag / canvas.imag
-        )
+        along, across = canvas.real / n_layers, canvas.imag / n_lanes
+        shrink = max(1, step.real / along, step.imag / across)
         if shrink < _MOST_SHRINK:
-            centres = shrink * (
-                canvas.real * layers / counts.real + 1j * canvas.imag * lanes / counts.imag
-            )
+            centres = np.asarray(shrink * (along * layers + 1j * across * lanes), dtype=complex)
             return Layout(labels, turn(centres), sizes, layers, downward)
     return None
 

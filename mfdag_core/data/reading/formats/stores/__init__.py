@@ -36,7 +36,7 @@ def load_stores(files: Sequence[File], report: Report) -> dict[str, Any]:
             except ImportError as error:
                 raise InputError(
                     f"{file.name} is {what}, and its reader is not installed. Install it with "
-                    f'pip install "mfdag[{extra}]", or save the data as CSV.'
+                    f'pip install ".[{extra}]" in mfdag\'s folder, or save the data as CSV.'
                 ) from error
         name = (
             file.name.removesuffix(".npy") if read is npy.load else os.path.splitext(file.stem)[0]
