@@ -215,7 +215,7 @@ def test_ts_with_gaps_lengths_and_a_target(read):
 )
 def test_a_missing_reader_names_its_extra(read, monkeypatch, content, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=rf"mfdag\[{extra}\]"):
+    with pytest.raises(InputError, match=rf"\.\[{extra}\]"):
         read(content)
 
 
