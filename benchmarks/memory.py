@@ -1,17 +1,15 @@
-"""Peak memory of the app's work, each run in a new process with a 4 GB cap on its address space.
+"""Peak memory of the app's work, under a 4 GB cap on its address space.
 
     python -m benchmarks.memory sweep [--every N]  # The whole slider at M = 3,000.
-    python -m benchmarks.memory visitors           # Ten fit at once, with and without the bound.
+    python -m benchmarks.memory visitors           # Ten visitors fit at once.
 
 The cap needs Linux.
 """
 
 import argparse
-import multiprocessing
 import resource
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from tqdm import tqdm
@@ -88,13 +86,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Peak memory under a 4 GB cap")
     parser.add_argument("run", choices=["sweep", "visitors"])
     parser.add_argument("--every", type=int, default=1, help="visit only every Nth stop")
+    parser.add_argument("--unbounded", action="store_true", help="with no cap and no bound")
     args = parser.parse_args()
     run = partial(sweep, args.every) if args.run == "sweep" else visitors
-    for capped in [True] if args.run == "sweep" else [True, False]:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            figures = pool.submit(measured, run, capped).result()
-        print("Capped at 4 GB:" if capped else "With no cap and no bound:")
-        print(*(f"  {name}: {round(value, 1):g}" for name, value in figures.items()), sep="\n")
+    for name, value in measured(run, capped=not args.unbounded).items():
+        print(f"{name}: {round(value, 1):g}")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
+OUT_OF_MEMORY = "The memory ran out. Lower K, leave out functions or samples, or free some memory."
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib.metadata import PackageNotFoundError, version
 
 from mfdag_core.cli import files, fit, serve, study, traffic
-from mfdag_core.errors import InputError
+from mfdag_core.errors import OUT_OF_MEMORY, InputError
 
 _COMMANDS = (
     ("fit", "learn a graph and print its edges as CSV", fit.add_arguments, fit.run),
@@ -25,6 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except InputError as error:
         print(f"mfdag: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(f"mfdag: {OUT_OF_MEMORY}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from mfdag_core.demos import app_root
 from mfdag_core.errors import InputError
 from mfdag_core.export.project_file import SUFFIX, load_project
+from mfdag_core.serving.allocator import share_one_heap
 from mfdag_core.serving.options import GB, OPTIONS
 
 
@@ -49,4 +50,5 @@ def run(args: Namespace) -> None:
         OPTIONS.memory = int(args.memory * GB)
     if args.open is not None:
         OPTIONS.project = load_project(args.open)
+    share_one_heap()  # Before the server starts its threads.
     streamlit(["run", str(app_root() / "app.py"), *options], prog_name="streamlit")

@@ -11,6 +11,7 @@ from typing import Generic, Protocol, TypeVar
 from mfdag_core.fitting.result import Result
 from mfdag_core.memory import bytes_held
 from mfdag_core.progress import OnStep, Step
+from mfdag_core.serving.allocator import release_freed, share_one_heap
 from mfdag_core.serving.options import OPTIONS
 
 KEPT_SECONDS = 12 * 3600.0
@@ -51,6 +52,7 @@ class Registry(Generic[Kept]):
     """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        share_one_heap()
         self.crowded = False
         """Whether several visitors' work exceeds the bound, with nothing left to drop."""
         self._clock = clock
@@ -97,6 +99,7 @@ class Registry(Generic[Kept]):
         try:
             yield
         finally:
+            release_freed()
             with self._lock:
                 self._reserved -= n_bytes
 

@@ -55,3 +55,12 @@ def test_bad_input_exits_2_with_a_message(case, capsys, flags, message):
     out, err = capsys.readouterr()
     assert not out
     assert message in err
+
+
+def test_running_out_of_memory_is_a_message(case, capsys, monkeypatch):
+    def too_large(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr("mfdag_core.cli.fit.fit_with", too_large)
+    assert main(["fit", case[0]]) == 2
+    assert "Lower K" in capsys.readouterr().err
