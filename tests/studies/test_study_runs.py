@@ -143,5 +143,7 @@ def test_shipped_results_are_a_whole_full_study(study, simulator):
 def test_the_docs_give_the_shipped_means(simulator):
     text = (app_root() / "docs" / "experiments.md").read_text(encoding="utf-8")
     without_best = re.sub(r" \([\d.]+\)", "", text)
-    for means in summary.mean_f1(shipped("f1", simulator))[list(methods_for(simulator))].to_numpy():
+    table = summary.mean_f1(shipped("f1", simulator))
+    for points in (table, table[table.n_samples == 25]):
+        means = points[list(methods_for(simulator))].mean()
         assert " | ".join(f"{mean:.2f}" for mean in means) in without_best
