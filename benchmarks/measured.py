@@ -84,8 +84,8 @@ def ours(known: Known) -> dict[str, float]:
 def peers(known: Known, limit: float) -> dict[str, float]:
     """Each peer as it comes, and with its faint edges dropped by our rule."""
     row = {}
-    for name, tries in PEERS.items():
-        if found := next(filter(None, (run_peer(one, known.data, limit) for one in tries)), None):
+    for name in PEERS:
+        if found := run_peer(name, known.data, limit):
             row[name] = known.f1(named_pairs(known.data.names, found[0] > 0))
             row[f"{name}, sparser"] = known.f1(named_pairs(known.data.names, by_share(found[0])))
             row[f"{name}, seconds"] = found[1]

@@ -7,8 +7,6 @@ and each function scaled. Each gives a strength for every arrow between nodes.
 import signal
 import time
 import warnings
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,18 +17,13 @@ from mfdag_core.data.dataset import Dataset
 LAGS = 2
 
 
-def pcmci_plus(record: Floats, most: int | None = None) -> Floats:
-    """The largest partial correlation over lags. An undirected link counts for both directions.
-
-    `most` caps the number of conditions in a test, which is tigramite's way to save time.
-    """
+def pcmci_plus(record: Floats) -> Floats:
+    """The largest partial correlation over lags. An undirected link counts for both directions."""
     from tigramite.data_processing import DataFrame
     from tigramite.independence_tests.parcorr import ParCorr
     from tigramite.pcmci import PCMCI
 
-    found = PCMCI(DataFrame(record), ParCorr()).run_pcmciplus(
-        tau_max=LAGS, pc_alpha=0.01, max_conds_dim=most, max_conds_px=most, max_conds_py=most
-    )
+    found = PCMCI(DataFrame(record), ParCorr()).run_pcmciplus(tau_max=LAGS, pc_alpha=0.01)
     drawn = np.isin(found["graph"], ["-->", "o-o", "x-x"])
     return (np.abs(found["val_matrix"]) * drawn).max(axis=2)
 
@@ -43,24 +36,19 @@ def var_lingam(record: Floats) -> Floats:
     return np.abs(model.adjacency_matrices_).max(axis=0).T
 
 
-Peer = Callable[[Floats], Floats]
-PEERS: dict[str, list[Peer]] = {
-    "PCMCI+": [pcmci_plus, partial(pcmci_plus, most=1)],
-    "VARLiNGAM": [var_lingam],
-}
-"""Each peer, and what to try if it runs out of time."""
+PEERS = {"PCMCI+": pcmci_plus, "VARLiNGAM": var_lingam}
 
 
-def run_peer(peer: Peer, data: Dataset, limit: float) -> tuple[Floats, float] | None:
+def run_peer(name: str, data: Dataset, limit: float) -> tuple[Floats, float] | None:
     """(P, P) strengths and the CPU seconds taken, or None after `limit` of those."""
     record = _joined(data)
     signal.signal(signal.SIGPROF, _time_is_up)
     with warnings.catch_warnings(action="ignore"):
-        peer(record[:200, :2])  # Loads the library, off the clock.
+        PEERS[name](record[:200, :2])  # Loads the library, off the clock.
         started = time.process_time()
         signal.setitimer(signal.ITIMER_PROF, limit)
         try:
-            strengths = peer(record)
+            strengths = PEERS[name](record)
         except _TimeIsUpError:
             return None
         finally:
