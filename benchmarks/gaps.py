@@ -29,7 +29,7 @@ def errors(result: mf.Result) -> dict[str, float]:
         with patch.object(e_step, "EXACT_UP_TO", np.inf):
             exact = e_step.posterior(result.model, observed)
     variances, true = (
-        np.hstack([np.einsum("nlaa->nla", part).reshape(200, -1) for part in one.spreads])
+        np.hstack([np.einsum("nlaa->nla", part).reshape(200, -1) for part in one.curve_covariances])
         for one in (found, exact)
     )
     return {

@@ -54,10 +54,12 @@ def align(result: Result, truth: Truth | None) -> Alignment | None:
     for j, curves in enumerate(result.problem.start().observed.nodes):
         expansion, basis = model.expansions[j], mechanism.bases[j]
         fitted = expansion.mean + expansion.curves(current.means[:, model.layout.spans[j]])
-        estimated += squares(curves.around(fitted)).sum()
-        estimated += float(np.vdot(gram_matrices(curves.seen, expansion.basis), current.spreads[j]))
+        estimated += squares(curves.minus(fitted)).sum()
+        estimated += float(
+            np.vdot(gram_matrices(curves.seen, expansion.basis), current.curve_covariances[j])
+        )
         scores = mechanism.scores[:, layout.spans[j]].reshape(-1, *layout.shapes[j])
-        true += squares(curves.around(scores @ basis.T)).sum()
+        true += squares(curves.minus(scores @ basis.T)).sum()
         n_points += curves.counts.sum()
     return Alignment(
         layout,

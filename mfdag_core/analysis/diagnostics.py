@@ -138,7 +138,7 @@ def _basis(result: Result) -> Iterator[Diagnostic]:
         zip(start.observed.nodes, start.expansions, strict=True)
     ):
         fitted = expansion.curves(start.scores[:, start.moments.layout.spans[j]])
-        left = curves.around(expansion.mean + fitted)
+        left = curves.minus(expansion.mean + fitted)
         share = float(np.mean(squares(left) / curves.counts.sum(axis=0) / curves.variance))
         if share > 0.25 and np.vdot(left[..., 1:], left[..., :-1]) > 0.1 * np.vdot(left, left):
             lost[result.data.names[j]] = share
@@ -164,7 +164,7 @@ def _skew(result: Result) -> Iterator[Diagnostic]:
     for node, curves in zip(result.data.nodes, result.problem.start().observed.nodes, strict=True):
         if node.name in result.settings.log or (node.values < 0).any():
             continue
-        cubes = (curves.around(curves.mean) ** 3).sum(axis=(0, 2)) / curves.counts.sum(axis=0)
+        cubes = (curves.minus(curves.mean) ** 3).sum(axis=(0, 2)) / curves.counts.sum(axis=0)
         many_levels = len(np.unique(node.values[curves.seen][:100_000])) > 10
         if many_levels and np.mean(cubes / curves.variance**1.5) > 1.5:
             nodes.append(node.name)

@@ -49,7 +49,7 @@ def log_gain(data: Dataset, nodes: Sequence[str], pairs: Sequence[Pair]) -> floa
 def _components(values: Floats) -> Floats:
     """(N, a few), orthonormal."""
     curves = Curves(values)
-    unit = curves.around(curves.mean) / np.sqrt(np.maximum(curves.variance, 1e-300))[:, None]
+    unit = curves.minus(curves.mean) / np.sqrt(np.maximum(curves.variance, 1e-300))[:, None]
     table = unit.reshape(len(unit), -1)
     table = table[:, :: -(-table.shape[1] // _MOST_POINTS)]
     left, sizes, _ = np.linalg.svd(table, full_matrices=False)

@@ -100,7 +100,7 @@ def _resampled(result: Result, child: int) -> _Draws:
     start = replace(family, parents=parents)
     scores = posterior.means[:, rows] - posterior.means[:, rows].mean(axis=0)
     unseen = posterior.covariance[np.ix_(rows, rows)]
-    ridge = np.diag(_RIDGE * result.problem.start().leftover[rows])
+    ridge = np.diag(_RIDGE * result.problem.start().cut_variance[rows])
     moments_of = _resampler(scores, Moments(unseen + ridge + _second(scores), layout, n_samples))
     none = [family.keeping((), model.layout)] * len(parents)
 

@@ -113,7 +113,10 @@ def _forecasts(model: Model, given: Posterior, targets: Sequence[int]) -> dict[i
         expansion = model.expansions[j]
         basis = expansion.basis
         products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
-        variance = given.spreads[j].reshape(*given.spreads[j].shape[:2], -1) @ products.T
+        variance = (
+            given.curve_covariances[j].reshape(*given.curve_covariances[j].shape[:2], -1)
+            @ products.T
+        )
         found[j] = Forecast(
             expansion.mean + expansion.curves(given.means[:, model.layout.spans[j]]),
             np.sqrt(np.maximum(variance, 0) + expansion.point_noise[:, None]),

@@ -55,7 +55,7 @@ def reconstruct(
     own, inherited = (part[rows] for part in _scores(result, j))
 
     centre = shapes.mean + own @ shapes.basis.T
-    variance = _quadratic(shapes.basis, result.posterior.spreads[j][rows])
+    variance = _quadratic(shapes.basis, result.posterior.curve_covariances[j][rows])
     variance += sampling_variance(result, j, own, shapes.times)
     z = ndtri((1 + LEVEL) / 2)
     half, wide = (z * np.sqrt(variance + extra) for extra in (0, expansion.point_noise[:, None]))

@@ -22,8 +22,8 @@ class Ridge:
                 curves = Curves(old.values)
                 scale = np.sqrt(curves.variance)[:, None]
                 known = curves.seen.any(axis=0)
-                seen.append((curves.around(curves.mean) / scale)[:, known])
-                unseen.append((Curves(new.values).around(curves.mean) / scale)[:, known])
+                seen.append((curves.minus(curves.mean) / scale)[:, known])
+                unseen.append((Curves(new.values).minus(curves.mean) / scale)[:, known])
         x = np.hstack(seen)
         wide = x.shape[1] > len(x)
         values, vectors = np.linalg.eigh(x @ x.T if wide else x.T @ x)
@@ -38,7 +38,7 @@ class Ridge:
         The penalty is the one with the least leave-one-out error.
         """
         curves = Curves(values[:, None])
-        mean, centred = curves.mean[0], curves.around(curves.mean)[:, 0]
+        mean, centred = curves.mean[0], curves.minus(curves.mean)[:, 0]
         loadings, squared = self._left.T @ centred, np.square(self._left)
 
         def left_out(penalty: float) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mfdag_core.arrays import Mask
 from mfdag_core.data.redundancy import redundancies
-from mfdag_core.fitting.outcome import LambdaPath
+from mfdag_core.fitting.lambda_path import LambdaPath
 from mfdag_core.fitting.problem import Problem
 from mfdag_core.orientation.verdict import constrained, verdict
 from mfdag_core.structure.graph import adjacency

@@ -8,7 +8,7 @@ import numpy as np
 
 from mfdag_core.arrays import Mask
 from mfdag_core.errors import listed
-from mfdag_core.fitting.outcome import LambdaPath
+from mfdag_core.fitting.lambda_path import LambdaPath
 from mfdag_core.fitting.problem import Problem
 from mfdag_core.fitting.search_method import run_search
 from mfdag_core.model.parameters import Parents, edge_mask

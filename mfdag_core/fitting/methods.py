@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from mfdag_core.arrays import Mask
 from mfdag_core.fitting import lagged_method, paper_method, search_method
 from mfdag_core.fitting.copies import Copies
+from mfdag_core.fitting.lambda_path import LambdaPath
 from mfdag_core.fitting.notices import few_samples_notices
-from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.problem import EmFit, Problem
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.lagged.suitability import Suitability

@@ -1,7 +1,7 @@
 """Why a graph is empty, or rests on too little."""
 
 from mfdag_core.errors import counted
-from mfdag_core.fitting.outcome import LambdaPath
+from mfdag_core.fitting.lambda_path import LambdaPath
 from mfdag_core.fitting.problem import Problem
 from mfdag_core.structure.path import bic_choice
 

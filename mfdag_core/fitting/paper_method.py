@@ -7,7 +7,7 @@ from functools import partial
 from mfdag_core.arrays import Floats, Mask
 from mfdag_core.fitting.cold_start import cold_model
 from mfdag_core.fitting.cut_edges import cut_edges
-from mfdag_core.fitting.outcome import LambdaPath
+from mfdag_core.fitting.lambda_path import LambdaPath
 from mfdag_core.fitting.problem import EmFit, Problem
 from mfdag_core.model.em import run_em
 from mfdag_core.model.parameters import Model, edge_mask, parent_sets

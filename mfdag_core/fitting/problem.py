@@ -114,7 +114,7 @@ def em_on_graph(
         monitor.tick()
         fits.append(regress(start.moments, child, parents, free))
     model = Model(start.expansions, families_of(fits, free))
-    ridge = _RIDGE * start.leftover
+    ridge = _RIDGE * start.cut_variance
     step = partial(update_families, free=free, ridge=ridge)
     penalty = partial(ridge_penalty, ridge=ridge)
     return run_em(model, start.observed, step, max_iter, monitor, penalty, on_state)

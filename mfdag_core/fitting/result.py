@@ -12,9 +12,9 @@ import pandas as pd
 from mfdag_core.arrays import Mask, Pair
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.fitting.cut_edges import cut_notices
+from mfdag_core.fitting.lambda_path import LambdaPath
 from mfdag_core.fitting.methods import METHODS
 from mfdag_core.fitting.notices import empty_notices
-from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.paper_method import GRID, run_paper
 from mfdag_core.fitting.problem import EmFit, Problem
 from mfdag_core.fitting.recording import Frame

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mfdag_core.arrays import Mask
-from mfdag_core.fitting.outcome import LambdaPath
+from mfdag_core.fitting.lambda_path import LambdaPath
 from mfdag_core.fitting.problem import Problem, em_on_graph
 from mfdag_core.model.parameters import edge_mask
 from mfdag_core.model.regression import Moments
@@ -37,7 +37,7 @@ def find_candidates(
         return search(start, steps, problem.rules, settings.noise, settings.same_units, monitor)
 
     found = best(start)
-    for _ in range(_ROUNDS if start.hidden and not start.truncated else 0):
+    for _ in range(_ROUNDS if start.gaps_hide_scores and not start.truncated else 0):
         monitor.report(stage="Estimating what the gaps hide")
         run = em_on_graph(start, found.graph, found.scorer.free, _ROUND_ITERATIONS, monitor)
         old = start.moments

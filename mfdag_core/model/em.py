@@ -59,7 +59,7 @@ def run_em(
             monitor.tick()
             scores = current.means[:, layout.spans[j]]
             expansions.append(
-                update_expansion(model.expansions[j], curves, scores, current.spreads[j])
+                update_expansion(model.expansions[j], curves, scores, current.curve_covariances[j])
             )
         moments = Moments(current.moments, layout, observed.n_samples)
         updated = Model(tuple(expansions), structure_step(moments, model.families, monitor))

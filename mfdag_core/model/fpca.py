@@ -59,7 +59,7 @@ def principal_components(
     """`k` components, or as many as the curves' rank allows. With `k` None it is chosen."""
     n_samples, n_functions, n_times = curves.values.shape
     scale = np.sqrt(curves.variance)[:, None]
-    scaled = curves.around(curves.mean) / scale
+    scaled = curves.minus(curves.mean) / scale
     n_curves = int((curves.counts > 0).sum()) - n_functions
     most = max(1, min(n_times - 1, k or min(LARGEST_CHOSEN_K, n_curves // 2)))
     if curves.complete:

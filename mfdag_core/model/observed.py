@@ -31,7 +31,7 @@ class Curves:
     def complete(self) -> bool:
         return bool(self.seen.all())
 
-    def around(self, centre: Floats) -> Floats:
+    def minus(self, centre: Floats) -> Floats:
         """values - centre, with 0 in the gaps."""
         difference = self.values - centre
         return difference if self.complete else np.where(self.seen, difference, 0.0)
@@ -39,12 +39,12 @@ class Curves:
     @cached_property
     def mean(self) -> Floats:
         """(L, T), from observed points. Zero where a time has none."""
-        return self.around(np.zeros(1)).sum(axis=0) / np.maximum(self.seen.sum(axis=0), 1)
+        return self.minus(np.zeros(1)).sum(axis=0) / np.maximum(self.seen.sum(axis=0), 1)
 
     @cached_property
     def variance(self) -> Floats:
         """(L,), between samples, averaged over time."""
-        return squares(self.around(self.mean)) / np.maximum(self.counts.sum(axis=0), 1)
+        return squares(self.minus(self.mean)) / np.maximum(self.counts.sum(axis=0), 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.sparse import csr_array
 
 from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.memory import MB, recent
@@ -165,14 +164,6 @@ class Model:
             blocks = [-white @ _kron(*pair).T for pair in family.factors(layout).values()]
             strips.append((layout.rows([child, *family.parents]), np.hstack([white, *blocks])))
         return strips
-
-    @property
-    def precision_root(self) -> csr_array:
-        """R as one matrix."""
-        strips = self.precision_strips
-        columns = [columns for columns, strip in strips for _ in strip]
-        values = np.concatenate([strip.ravel() for _, strip in strips])
-        return csr_array((values, np.concatenate(columns), np.cumsum([0, *map(len, columns)])))
 
     @property
     def edges(self) -> Mask:

@@ -40,7 +40,7 @@ class Posterior:
     """(N, M)."""
     covariance: Floats
     """(M, M), averaged over samples."""
-    spreads: tuple[Floats, ...]
+    curve_covariances: tuple[Floats, ...]
     """For each node, every curve's own covariance: (N, L, K, K)."""
     deviance: float
     """-2/N times the marginal log-likelihood."""
@@ -103,7 +103,7 @@ def posterior_under(
     ):
         monitor.tick()
         r2 = expansion.point_noise
-        misfit = squares(curves.around(expansion.mean + expansion.curves(means[:, span])))
+        misfit = squares(curves.minus(expansion.mean + expansion.curves(means[:, span])))
         total += float((misfit / r2 + curves.counts.sum(axis=0) * np.log(2 * np.pi * r2)).sum())
         stop = start + n_functions * k * k
         spread = entries[:, start:stop].reshape(-1, n_functions, k, k)
@@ -123,7 +123,7 @@ def _evidence(
     for expansion, curves in zip(expansions, observed.nodes, strict=True):
         monitor.tick()
         basis, r2 = expansion.basis, expansion.point_noise
-        pull = project(curves.around(expansion.mean), basis) / r2[:, None]
+        pull = project(curves.minus(expansion.mean), basis) / r2[:, None]
         pulls.append(pull.reshape(len(pull), -1))
         k = basis.shape[1]
         grams = np.eye(k) if curves.complete else gram_matrices(curves.seen[:n_rows], basis)

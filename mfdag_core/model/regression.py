@@ -40,7 +40,7 @@ class Moments:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class FamilyFit:
     family: Family
     residual: Floats
     """The covariance of what the parents leave, (L K, L K)."""
@@ -159,7 +159,7 @@ def regress(
     start: Family | None = None,
     tolerance: float = 0.05,
     max_iter: int = 30,
-) -> Fitted:
+) -> FamilyFit:
     """Fit one family, until a round gains less than `tolerance` in -2 log-likelihood.
 
     From `start`, which has the same parents, the fit is never worse than `start`. Under equal
@@ -204,8 +204,8 @@ def regress(
             break
     family = Family(parents, across, within, noise_l, noise_k)
     if moments.noise is None:
-        return Fitted(family, residual, loss, 1.0)
+        return FamilyFit(family, residual, loss, 1.0)
     carried = moments.noise[design.rows] @ np.square(blocks)
     precision = (weight_l.diagonal()[:, None] * weight_k.diagonal()).ravel()
     blur = precision @ (moments.noise[design.span] + carried) / (len(residual) if free else loss)
-    return Fitted(family, residual, loss, 1 + float(blur))
+    return FamilyFit(family, residual, loss, 1 + float(blur))

@@ -29,11 +29,11 @@ class WarmStart:
     """(N, M), centred. Expected values where curves have gaps."""
     moments: Moments
     notices: tuple[str, ...]
-    hidden: bool
+    gaps_hide_scores: bool
     """Whether gaps hide some curves' scores, so that the moments rest on a model of the rest."""
     truncated: bool
     """Whether many nodes have more shapes than their K. Measured curves nearly always do."""
-    leftover: Floats
+    cut_variance: Floats
     """(M,): r2 where it stands for shapes that were cut off rather than for noise, else 0."""
 
 

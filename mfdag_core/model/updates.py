@@ -9,7 +9,7 @@ from mfdag_core.arrays import Floats
 from mfdag_core.model.linalg import polar
 from mfdag_core.model.observed import NOISE_FLOOR, Curves, squares
 from mfdag_core.model.parameters import Expansion, Family, Model
-from mfdag_core.model.regression import Fitted, Moments, regress
+from mfdag_core.model.regression import FamilyFit, Moments, regress
 from mfdag_core.progress import Monitor
 
 
@@ -76,10 +76,11 @@ def update_families(
 
 def ridge_penalty(model: Model, ridge: Floats) -> float:
     """trace(Omega^-1 (I-C)' diag(ridge) (I-C))."""
-    return float(model.precision_root.power(2).sum(axis=0) @ ridge)
+    strips = model.precision_strips
+    return sum(float(np.square(strip).sum(axis=0) @ ridge[columns]) for columns, strip in strips)
 
 
-def families_of(fits: Sequence[Fitted], free: bool) -> tuple[Family, ...]:
+def families_of(fits: Sequence[FamilyFit], free: bool) -> tuple[Family, ...]:
     """The fitted families, under equal noise with omega^2 pooled over them: Eq. (21)."""
     families = tuple(fit.family for fit in fits)
     if free:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar, cast
 
-from mfdag_core.errors import InputError
+from mfdag_core.errors import OUT_OF_MEMORY, InputError
 from mfdag_core.progress import OnStep, Step
 
 Value = TypeVar("Value")
@@ -24,6 +24,8 @@ def explain(error: Exception) -> str:
     """A message for the user. An unexpected error's traceback goes to the log."""
     if isinstance(error, InputError):
         return str(error)
+    if isinstance(error, MemoryError):
+        return OUT_OF_MEMORY
     logging.getLogger(__name__).error("Unexpected error", exc_info=error)
     return (
         f"Something went wrong ({type(error).__name__}: {error}). Your work is unchanged. "

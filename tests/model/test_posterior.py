@@ -61,7 +61,7 @@ def test_posterior_and_likelihood_match_the_dense_gaussian(gaps, noise):
         if seen.any():
             log_likelihood += multivariate_normal(cov=joint).logpdf(row[seen])
         np.testing.assert_allclose(found.means[n], gain @ row[seen], atol=1e-7)
-        blocks = block_diag(*(block for spread in found.spreads for block in spread[n]))
+        blocks = block_diag(*(block for spread in found.curve_covariances for block in spread[n]))
         np.testing.assert_allclose(blocks, covariances[-1] * (blocks != 0), atol=1e-7)
     np.testing.assert_allclose(found.covariance, np.mean(covariances, axis=0), atol=1e-7)
     assert found.deviance == pytest.approx(-2 * log_likelihood / len(rows), rel=1e-9)
@@ -98,7 +98,7 @@ def both_ways(model, arrays, monkeypatch):
 
 def assert_close(found, exact):
     variances, true = (
-        np.hstack([np.einsum("nlaa->nla", s).reshape(len(s), -1) for s in p.spreads])
+        np.hstack([np.einsum("nlaa->nla", s).reshape(len(s), -1) for s in p.curve_covariances])
         for p in (found, exact)
     )
     assert np.abs((found.means - exact.means) / np.sqrt(true)).max() < 1e-3

@@ -9,8 +9,8 @@ from mfdag_core.arrays import Floats
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.limits import check_coefficients
 from mfdag_core.export.project_file.fields import Field
+from mfdag_core.fitting.lambda_path import LambdaPath
 from mfdag_core.fitting.methods import METHODS
-from mfdag_core.fitting.outcome import LambdaPath
 from mfdag_core.fitting.problem import EmFit, Problem
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.em import Iteration

@@ -10,7 +10,7 @@ from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.truth import Mechanism, Truth
 from mfdag_core.errors import InputError
 from mfdag_core.export.project_file.fields import json_number
-from mfdag_core.fitting.outcome import LambdaPath
+from mfdag_core.fitting.lambda_path import LambdaPath
 from mfdag_core.fitting.problem import EmFit
 from mfdag_core.fitting.result import Result
 from mfdag_core.orientation.verdict import Direction

@@ -83,7 +83,7 @@ def series_of(node: Node, times: Floats) -> Series:
     """The node at `times`, which its own grid must cover."""
     curves = Curves(node.values)
     scale = np.sqrt(curves.variance)
-    centred = curves.around(curves.mean) / np.where(scale > 0, scale, 1)[:, None]
+    centred = curves.minus(curves.mean) / np.where(scale > 0, scale, 1)[:, None]
     values = _bridged(centred, curves.seen, node.times)
     seen = curves.seen
     if not np.array_equal(times, node.times):

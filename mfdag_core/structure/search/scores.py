@@ -12,7 +12,7 @@ from scipy.special import chdtri
 from mfdag_core.arrays import Floats, Ints, padded
 from mfdag_core.model.linalg import invert, whitener
 from mfdag_core.model.parameters import Parents
-from mfdag_core.model.regression import Fitted, Moments, regress
+from mfdag_core.model.regression import FamilyFit, Moments, regress
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.constraints import Rules
 from mfdag_core.structure.order import with_parent, without_parent
@@ -43,7 +43,7 @@ class Scorer:
         )
         """(P, P): BIC's penalty for an edge, and at least what the luckiest pair would gain."""
         self._surplus = np.outer(layout.sizes, layout.sizes) - self.freedom
-        self._fits: dict[tuple[int, Parents], Fitted] = {}
+        self._fits: dict[tuple[int, Parents], FamilyFit] = {}
         self._deviances: dict[tuple[int, Parents], float] = {}
         self._penalties: dict[tuple[int, Parents], float] = {}
         self._pruned: dict[tuple[int, Parents], Parents] = {}
@@ -60,7 +60,7 @@ class Scorer:
         self.variance = variance
         self._pruned.clear()
 
-    def fit(self, child: int, parents: Parents) -> Fitted:
+    def fit(self, child: int, parents: Parents) -> FamilyFit:
         if (child, parents) not in self._fits:
             self.monitor.tick()
             self._fits[child, parents] = regress(
@@ -81,7 +81,7 @@ class Scorer:
             self._deviances[child, parents] = self._free_deviance(child, fit)
         return self._deviances[child, parents]
 
-    def _free_deviance(self, child: int, fit: Fitted) -> float:
+    def _free_deviance(self, child: int, fit: FamilyFit) -> float:
         n_samples, (n_functions, k) = self.moments.n_samples, self.moments.layout.shapes[child]
         variances = fit.residual.diagonal().reshape(n_functions, k).sum(axis=1) / k
         price = np.log(n_samples) * fit.blur**2
