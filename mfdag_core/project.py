@@ -31,7 +31,7 @@ class Project:
     blanks: tuple[Stretch, ...] = ()
     """Readings of `source` that count as gaps."""
     groups: Groups | None = None
-    settings: Settings = APP_DEFAULTS
+    settings: Settings = field(default_factory=Settings)
     """For the next fit. The result holds those that it was made with."""
     truth: Truth | None = None
     result: Result | None = None

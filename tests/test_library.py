@@ -103,12 +103,14 @@ def test_a_notebook_draws_the_graph_with_names_as_text(arrays, monkeypatch):
 
 
 def test_every_figure_has_traces(result, stability):
+    lagged = mf.fit(result.data, method="lagged")
     figures = {
         "data": mf.plot.data(result.data, 0),
         "graph": mf.plot.graph(result, stability=stability),
         "path": mf.plot.path(result),
         "coefficients": mf.plot.coefficients(result),
         "edge": mf.plot.edge(result, 2, 0),
+        "response": mf.plot.response(lagged, *map(int, lagged.pairs[0])),
         "curves": mf.plot.curves(result, 0, sample=7),
         "prediction": mf.plot.prediction(mf.predict(result, 0), sample=7),
         "what_if": mf.plot.what_if(mf.what_if(result, 2, shift=1)),
@@ -129,7 +131,7 @@ def test_every_figure_has_traces(result, stability):
 
 @pytest.mark.parametrize("name", mf.plot.__all__)
 def test_a_figure_of_the_wrong_thing_is_refused(name):
-    more = {"edge": ("a", "b"), "curves": ("a",)}.get(name, ())
+    more = {"edge": ("a", "b"), "response": ("a", "b"), "curves": ("a",)}.get(name, ())
     with pytest.raises(mf.InputError, match="Give"):
         getattr(mf.plot, name)("results.csv", *more)
 

@@ -14,7 +14,7 @@ from mfdag_core.fitting.fit import fit_with
 from mfdag_core.fitting.recording import Recording
 from mfdag_core.fitting.result import Result
 from mfdag_core.progress import Monitor, OnStep
-from mfdag_core.project import Project, recommended_lambda
+from mfdag_core.project import APP_DEFAULTS, Project, recommended_lambda
 from mfdag_core.serving.options import OPTIONS
 from mfdag_core.serving.registry import Registry
 from mfdag_core.serving.sizes import drop_recomputable, fit_bytes
@@ -95,7 +95,7 @@ class Workspace:
         settings: Settings | None = None,
     ) -> None:
         """Take new data. The result stays, and without `settings` so do those that still apply."""
-        old = self.project or Project(source=data)
+        old = self.project or Project(source=data, settings=APP_DEFAULTS)
         notes: list[str] = []
         if settings is None:
             settings, notes = for_new_data(old.settings, old.data, data)

@@ -127,6 +127,7 @@ def test_the_apps_fit_starts_once_there_is_room(monkeypatch):
 def test_a_lightened_workspace_is_smaller_and_shows_the_same():
     ws = fitted_workspace()
     elsewhere = ws.result.at(ws.result.outcome.stops[-2].lam)
+    finish_jobs(open_page("graph", ws))
     coefficients, shown = elsewhere.model.coefficients, text_of(open_page("graph", ws))
     before = bytes_held(ws)
     ws.drop_recomputable(spare_shown=True)

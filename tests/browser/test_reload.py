@@ -11,10 +11,10 @@ def test_a_reload_keeps_a_running_fit_and_other_visitors_see_none_of_it(browser,
     page.get_by_text("As in the paper").click()  # Takes minutes at this size.
     page.get_by_text("The group-lasso penalty").wait_for()
     driver.keyed(page, "fit_and_watch").get_by_role("button").click()
-    page.get_by_text("The graph so far").wait_for()
+    page.locator(".player").wait_for()
 
     page.reload()
-    page.get_by_text("The paper's method").wait_for()
+    page.get_by_text("The paper's method").first.wait_for()
     page.get_by_text("Running: fit").wait_for()
 
     with driver.visitor(browser, server) as stranger:

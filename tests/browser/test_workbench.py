@@ -108,7 +108,7 @@ def test_a_dragged_node_stays_and_the_graph_follows_a_held_slider(page, saved):
     page.mouse.down()
     page.mouse.move(box["x"] + 300, box["y"] + 30, steps=5)
     page.mouse.up()
-    wait_until(page, f"view.data.nodes[0].x !== {ask(page, 'view.nodes.get(0).x')}")
+    wait_until(page, f"Math.abs(view.data.nodes[0].x - {old['0']['x']}) > 1")  # The server has it.
     places = ask(page, PLACES)
     assert [places[node] != old[node] for node in old] == [True, False, False, False, False]
 
