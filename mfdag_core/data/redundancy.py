@@ -11,6 +11,8 @@ from mfdag_core.data.dataset import Dataset
 
 _EXACT = 1e-7
 """The share of variance that may be left, which allows for rounding to four digits or so."""
+_ROUNDINGS = 30
+"""And it may be at most this many times what the values' last digits explain."""
 _MOST_TERMS = 6
 _MOST_ROWS = 4000
 _ROWS_A_TERM = 10
@@ -89,6 +91,10 @@ def _relations(columns: Floats) -> Iterator[tuple[int, list[int], Floats]]:
             others = ranked[free[ranked] & (ranked != own)][:most].tolist()
             if free[own] and (exact := _exact(unit, seen, own, others)):
                 members, weights = exact
+                left = (unit[:, members] @ weights)[seen[:, members].all(axis=1)]
+                rounding = [_rounding(columns[seen[:, j], j]) / scale[j] ** 2 for j in members]
+                if left.var() > _ROUNDINGS * np.square(weights) @ rounding:
+                    continue  # A small disturbance beside a huge parent is still a disturbance.
                 position = _total(weights)
                 total, factors = members.pop(position), -weights / weights[position]
                 free[total] = False
@@ -117,6 +123,17 @@ def _exact(
             needed = np.abs(weights) > 1e-3
             return np.array(members)[needed].tolist(), weights[needed]
     return None
+
+
+def _rounding(values: Floats) -> float:
+    """The variance that rounding to these values' number of digits adds, up to seven of them."""
+    values = values[values != 0]
+    leading = 10 ** np.floor(np.log10(np.abs(values)))
+    for digits in range(7):
+        step = leading / 10**digits
+        if np.allclose(np.round(values / step) * step, values, rtol=2e-7, atol=0):
+            break
+    return float(np.mean(np.square(step)) / 12)
 
 
 def _total(weights: Floats) -> int:

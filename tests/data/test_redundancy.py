@@ -35,3 +35,10 @@ def test_close_relatives_and_flat_functions_are_no_copies():
         flatter=lambda x, _: np.ones((40, 12)),
     )
     assert redundancies(data) == []
+
+
+def test_only_rounding_may_part_a_copy_from_its_original():
+    faint = curves(child=lambda x, rng: 5000 * x["a"] + rng.normal(size=(40, 12)))
+    assert redundancies(faint) == []
+    rounded = curves(child=lambda x, _: np.round(5000 * x["a"]))
+    assert [found.terms for found in redundancies(rounded)] == [(("child", "1"),)]
