@@ -54,7 +54,15 @@ def _samples(result: Result) -> Iterator[Diagnostic]:
     layout, n_samples = result.problem.start().moments.layout, result.data.n_samples
     widths = layout.sizes + layout.sizes @ result.adjacency
     wanted = max(50, 3 * int(widths.max()))
-    if n_samples < wanted:
+    if n_samples < wanted and result.method == "lagged":
+        yield Diagnostic(
+            "samples",
+            f"{n_samples} samples are few for coefficients, curves and predictions. The graph and "
+            "its responses rest on the steps within them.",
+            f"For those, aim for {wanted} samples: cut long records into windows, or lower K.",
+            mends_graph=False,
+        )
+    elif n_samples < wanted:
         yield Diagnostic(
             "samples",
             f"{n_samples} samples are few for this model: weak edges will be missed, and others "
@@ -65,7 +73,11 @@ def _samples(result: Result) -> Iterator[Diagnostic]:
 
 
 def _equal_noise(result: Result) -> Iterator[Diagnostic]:
-    if result.noise == "equal" and not result.outcome.equal_noise_fits:
+    if (
+        result.noise == "equal"
+        and result.method != "lagged"
+        and not result.outcome.equal_noise_fits
+    ):
         yield Diagnostic(
             "equal_noise",
             "Equal noise is implausible: the nodes' unexplained parts differ in size or shape. "

@@ -183,3 +183,10 @@ def test_a_copy_obeys_the_constraints():
     )
     assert mf.fit(data).pairs == (("X1", "mm"),)
     assert mf.fit(data, constraints=mf.Constraints(tiers=[["mm"], ["X1"]])).pairs == (("mm", "X1"),)
+
+
+def test_the_checks_do_not_blame_a_lagged_graph_for_what_concerns_em():
+    data, _ = process(0, n_samples=10, n_nodes=4, n_times=200)
+    found = mf.checks(mf.fit(data, method="lagged", noise="equal")).set_index("kind").finding
+    assert "equal_noise" not in found
+    assert "The graph and its responses rest on the steps" in found["samples"]
