@@ -7,7 +7,7 @@ from mfdag_core.structure.path import bic_choice
 
 _FEW_SAMPLES = 20
 _FEW_STEPS = 200
-"""Below these, simulated graphs lose about half their edges."""
+"""Rules of thumb, well below the 50 samples or 1,000 steps that a graph needs."""
 
 
 def few_samples_notices(problem: Problem, method: str) -> tuple[str, ...]:

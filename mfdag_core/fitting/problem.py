@@ -72,10 +72,8 @@ class Problem:
         return other
 
     def among(self, nodes: Sequence[int]) -> "Problem":
-        data, k = (
-            replace(self.data, nodes=tuple(self.data.nodes[j] for j in nodes)),
-            self.settings.k,
-        )
+        data = replace(self.data, nodes=tuple(self.data.nodes[j] for j in nodes))
+        k = self.settings.k
         if isinstance(k, Mapping):
             k = {name: size for name, size in k.items() if name in data.names}
         settings = replace(self.settings, k=k, log=(), constraints=Constraints())

@@ -16,7 +16,7 @@ from mfdag_core.orientation.tails import Tails
 from mfdag_core.orientation.timing import stepwise_signs
 from mfdag_core.orientation.verdict import Directions, Sign, constrained, verdict
 from mfdag_core.structure.lagged.suitability import Suitability
-from mfdag_core.structure.order import Graph
+from mfdag_core.structure.order import Graph, other_parents
 from mfdag_core.structure.search.misfit import residuals_apart
 from mfdag_core.structure.search.scores import Scorer
 
@@ -48,7 +48,7 @@ class Judge:
         settled, found = constrained(self._free.rules), {}
         for i, j in np.argwhere(edges).tolist():
             self._free.monitor.tick()
-            given = tuple(sorted({*graph[i], *graph[j]} - {i, j}))
+            given = other_parents(graph, i, j)
             scale = scale_z(self._equal, i, j, given) if comparable else 0.0
             signs = {
                 "scale": Sign(scale, fits and equal_fits),

@@ -2,6 +2,7 @@
 
 from mfdag_core.orientation.verdict import CLEAR, Sign
 from mfdag_core.structure.lagged.find import LaggedSearch
+from mfdag_core.structure.order import other_parents
 
 _CONFIRMED = 2.0
 """The z that the test must keep once both nodes are given the other parents of either."""
@@ -15,7 +16,7 @@ def stepwise_signs(lagged: LaggedSearch, source: int, target: int) -> dict[str, 
     """
     lead, graph = lagged.test.lead(source, target), lagged.sparser
     trusted = source in graph[target] or target in graph[source]
-    given = tuple(sorted({*graph[source], *graph[target]} - {source, target}))
+    given = other_parents(graph, source, target)
     if trusted and given and abs(lead.z) > CLEAR:
         trusted = lagged.test.lead(source, target, given).z * lead.z > _CONFIRMED * abs(lead.z)
     if lead.gaussian * lead.z > _CONFIRMED * abs(lead.z):

@@ -46,6 +46,11 @@ def without_parent(parents: Parents, parent: int) -> Parents:
     return tuple(member for member in parents if member != parent)
 
 
+def other_parents(graph: Graph, first: int, second: int) -> Parents:
+    """The parents of either node, besides the two themselves."""
+    return tuple(sorted({*graph[first], *graph[second]} - {first, second}))
+
+
 def improve(
     scorer: Scores, graph: Graph, order: list[int], on_sweep: Callable[[Graph], None]
 ) -> tuple[Graph, list[int]]:
