@@ -13,9 +13,8 @@ from scipy.signal import lfilter
 
 import mfdag_core as mf
 from mfdag_core.analysis.alignment import align
-from mfdag_core.analysis.compare import compare
 from mfdag_core.data.simulate import KINDS, fourier_basis
-from mfdag_core.data.truth import Truth
+from mfdag_core.data.truth import Truth, compare
 from mfdag_core.structure.graph import adjacency, topological_order
 
 Draw = Callable[..., tuple[mf.Dataset, Truth]]

@@ -5,8 +5,8 @@ import time
 import pandas as pd
 
 from mfdag_core import fit, simulate
-from mfdag_core.analysis.compare import compare
-from mfdag_core.studies.recovery import LAMBDA
+from mfdag_core.data.truth import compare
+from mfdag_core.experiments.recovery import LAMBDA
 
 
 def run(kind: str, seed: int) -> dict[str, object]:

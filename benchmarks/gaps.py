@@ -15,10 +15,10 @@ import pandas as pd
 
 import mfdag_core as mf
 from benchmarks.accuracy import without_curves
-from mfdag_core.analysis.compare import compare
+from mfdag_core.data.curves import observed_from
 from mfdag_core.data.dataset import take_samples
+from mfdag_core.data.truth import compare
 from mfdag_core.model.linalg import one_blas_thread
-from mfdag_core.model.observed import observed_from
 from mfdag_core.model.shapes import posterior as e_step
 
 

@@ -10,7 +10,7 @@ import resource
 import time
 
 import mfdag_core as mf
-from mfdag_core.analysis.compare import compare
+from mfdag_core.data.truth import compare
 
 
 def measure(method: str, n_samples: int, n_functions: int) -> tuple[float, float, float]:

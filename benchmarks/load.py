@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mfdag_core.data.reading import read_data
 from mfdag_core.data.simulate import simulate
+from mfdag_core.reading import read_data
 
 TARGET = 4.0
 

@@ -20,8 +20,8 @@ import pandas as pd
 
 import mfdag_core as mf
 from benchmarks.series_peers import PEERS, run_peer
-from mfdag_core.analysis.compare import compare
 from mfdag_core.arrays import Floats, Mask, Pair
+from mfdag_core.data.truth import compare
 from mfdag_core.structure.graph import named_pairs
 from mfdag_core.structure.lagged.thinning import SPARSER
 

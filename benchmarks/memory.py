@@ -16,8 +16,7 @@ from tqdm import tqdm
 
 import mfdag_core as mf
 from mfdag_core.memory import MB, bytes_held
-from mfdag_core.serving.options import GB, OPTIONS, available_memory
-from mfdag_core.serving.registry import WAITING
+from mfdag_core.serving import GB, OPTIONS, WAITING, available_memory
 from mfdag_core.ui.state import REGISTRY, Workspace
 
 CAP = 4 * GB

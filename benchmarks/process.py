@@ -15,11 +15,9 @@ import pandas as pd
 
 import mfdag_core as mf
 from benchmarks.accuracy import Draw, autocorrelated, without_curves
-from mfdag_core.analysis.compare import compare
 from mfdag_core.arrays import Pair
-from mfdag_core.data.process import Trouble, run_process
-from mfdag_core.data.simulate import KINDS, draw_graph, measured
-from mfdag_core.data.truth import Truth
+from mfdag_core.data.simulate import KINDS, Trouble, draw_graph, measured, run_process
+from mfdag_core.data.truth import Truth, compare
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,13 +16,13 @@ import pandas as pd
 from mfdag_core.analysis.root_cause import root_cause
 from mfdag_core.analysis.unusual import unusual_samples
 from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.curves import observed_from
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.simulate import KINDS, observe, simulate
 from mfdag_core.data.truth import Mechanism
 from mfdag_core.fitting.fit import fit
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import one_blas_thread, whitener
-from mfdag_core.model.observed import observed_from
 from mfdag_core.model.shapes.posterior import posterior
 
 SHOCKS = ("each", "total")

@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from mfdag_core.analysis.what_if import what_if
     from mfdag_core.data.categories import as_categories
     from mfdag_core.data.dataset import Dataset
-    from mfdag_core.data.reading import read_data
     from mfdag_core.data.simulate import simulate
     from mfdag_core.data.trials import align_trials
     from mfdag_core.errors import InputError
@@ -36,6 +35,7 @@ if TYPE_CHECKING:
     from mfdag_core.fitting.fit import fit
     from mfdag_core.fitting.result import Result
     from mfdag_core.project import Project
+    from mfdag_core.reading import read_data
     from mfdag_core.structure.constraints import Constraints
 
 __version__ = "0.2.0"
@@ -83,7 +83,7 @@ _MODULES = {
     "load_project": "export.project_file",
     "predict": "analysis.prediction",
     "questions": "analysis.questions",
-    "read_data": "data.reading",
+    "read_data": "reading",
     "root_cause": "analysis.root_cause",
     "save_project": "export.project_file",
     "simulate": "data.simulate",

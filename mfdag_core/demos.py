@@ -8,11 +8,11 @@ from pathlib import Path
 
 from mfdag_core.data.csv_text import csv_text
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.reading import read_data
+from mfdag_core.data.preparation import units_of, with_units
 from mfdag_core.data.simulate import simulate
 from mfdag_core.data.truth import Truth
-from mfdag_core.data.units import units_of, with_units
 from mfdag_core.errors import InputError, check_choice
+from mfdag_core.reading import read_data
 from mfdag_core.structure.constraints import Constraints
 
 

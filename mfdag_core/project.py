@@ -7,15 +7,21 @@ from typing import Any
 import numpy as np
 
 from mfdag_core.analysis.samples import matched
-from mfdag_core.data.blanks import Stretch, blanked
 from mfdag_core.data.categories import Categories, with_categories
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import Dataset, fingerprint
+from mfdag_core.data.preparation import (
+    Groups,
+    Stretch,
+    Units,
+    blanked,
+    regrouped,
+    units_of,
+    with_units,
+)
 from mfdag_core.data.records import consecutive_clock, windowed
-from mfdag_core.data.regroup import Groups, regrouped
 from mfdag_core.data.trials import align_trials
 from mfdag_core.data.truth import Truth
-from mfdag_core.data.units import Units, units_of, with_units
 from mfdag_core.figures.options import DrawOptions, Positions
 from mfdag_core.fitting.result import Result
 from mfdag_core.fitting.tally import Stability

@@ -3,7 +3,7 @@
 import numpy as np
 
 import mfdag_core as mf
-from mfdag_core.analysis.compare import compare
+from mfdag_core.data.truth import compare
 from mfdag_core.model.shapes.start import start_from
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.constraints import rules_for

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mfdag_core.arrays import Floats
+from mfdag_core.data.curves import gram_matrices, squares
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.truth import Mechanism, Truth
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import polar
-from mfdag_core.model.observed import gram_matrices, squares
 from mfdag_core.model.shapes.parameters import Layout, Model
 from mfdag_core.settings import Settings
 

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfdag_core.arrays import Floats
-from mfdag_core.data.blanks import Stretch
+from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.preparation import Member, Stretch
 from mfdag_core.data.redundancy import redundancies
-from mfdag_core.data.regroup import Member
 from mfdag_core.errors import InputError
-from mfdag_core.model.observed import Curves
 from mfdag_core.model.shapes.start import check_varies
 
 _SHORTEST_RUN = 6

@@ -10,10 +10,10 @@ from mfdag_core.analysis.log_gain import log_gain
 from mfdag_core.analysis.loops import loop_checks
 from mfdag_core.analysis.over_time import change_checks
 from mfdag_core.analysis.preparation import preparation_checks
+from mfdag_core.data.curves import Curves, squares
 from mfdag_core.errors import listed
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import one_blas_thread
-from mfdag_core.model.observed import Curves, squares
 
 _CLEAR_GAIN = 1.3
 """Between the sets that logs did not help (up to 1.1) and those that they did (from 1.5)."""

@@ -15,13 +15,13 @@ from mfdag_core.analysis.prediction import Outcomes, binary_outcomes, probabilit
 from mfdag_core.analysis.ridge import Ridge
 from mfdag_core.analysis.samples import hidden, positions, samples_of
 from mfdag_core.arrays import Floats, Ints, Name
+from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.records import clock_of
 from mfdag_core.errors import InputError, check_count, counted
 from mfdag_core.fitting.fit import fit_with
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.linalg import one_blas_thread
-from mfdag_core.model.observed import Curves
 from mfdag_core.model.shapes.start import check_fittable
 from mfdag_core.model.steps.layout import part_of
 from mfdag_core.parallel import run_tasks

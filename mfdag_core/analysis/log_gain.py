@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 
 from mfdag_core.arrays import Floats, Pair
+from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Dataset, take_samples
-from mfdag_core.data.transform import to_log
-from mfdag_core.model.observed import Curves
+from mfdag_core.data.preparation import to_log
 
 _COMPONENTS = 4
 _MOST_SAMPLES = 1000

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mfdag_core.arrays import Floats
+from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.model.observed import Curves
 
 _PENALTIES = np.logspace(-7, 2, 19)
 """As shares of the largest eigenvalue."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from mfdag_core.arrays import Floats, Ints, Mask, Name
 from mfdag_core.data.dataset import Dataset, Node, take_samples
-from mfdag_core.data.flat import flat_like
-from mfdag_core.data.transform import from_log, log_offsets, to_log
+from mfdag_core.data.preparation import from_log, log_offsets, to_log
+from mfdag_core.data.redundancy import flat_like
 from mfdag_core.errors import InputError, check_known, listed
 from mfdag_core.fitting.result import Result
 from mfdag_core.model.steps.layout import part_of

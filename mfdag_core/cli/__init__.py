@@ -8,8 +8,7 @@ import sys
 from collections.abc import Sequence
 from pkgutil import resolve_name
 
-from mfdag_core.cli.arguments import make_parser, with_open
-from mfdag_core.cli.wildcards import expand
+from mfdag_core.cli.arguments import expand, make_parser, with_open
 from mfdag_core.errors import OUT_OF_MEMORY, InputError
 
 

@@ -4,11 +4,14 @@ Nothing here imports the engine, so that `--help` answers at once. The choices a
 therefore spelt out, and tests/cli/test_arguments.py holds them to the engine's.
 """
 
+import glob
+import os
 from argparse import ArgumentParser, BooleanOptionalAction
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from mfdag_core import __version__
+from mfdag_core.errors import InputError
 
 _STREAMS = (
     "Data goes to standard output; progress, notices and checks go to standard error. "
@@ -199,3 +202,19 @@ _COMMANDS = {
     "study": ("run one of the paper's experiments", _study, "study:run"),
     "traffic": ("simulate the traffic data with SUMO", _traffic, "traffic:run"),
 }
+
+
+def expand(words: Iterable[str]) -> list[str]:
+    return [path for word in words for path in _matches(word)]
+
+
+def _matches(word: str) -> list[str]:
+    """A file that really has this name wins. The reader reports a plain name that is missing."""
+    pattern = os.path.expanduser(word)
+    if os.path.lexists(pattern) or not any(mark in word for mark in "*?["):
+        return [word]
+    # Brackets may also belong to a folder's name, as in "runs [2024]/*.csv".
+    for reading in (pattern.replace("[", "[[]"), pattern):
+        if paths := [path for path in glob.glob(reading, recursive=True) if os.path.isfile(path)]:
+            return sorted(paths)
+    raise InputError(f"No file matches {word!r}. Check the pattern and the current folder.")

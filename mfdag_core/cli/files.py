@@ -8,12 +8,12 @@ import pandas as pd
 
 from mfdag_core.data.csv_text import csv_text
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.reading.declared import full_frame
-from mfdag_core.data.reading.mapping import check_mapping, mapping_json, parse_mapping
-from mfdag_core.data.reading.reader import read
-from mfdag_core.data.reading.report import QUESTION, Report
-from mfdag_core.data.reading.sources import read_path
 from mfdag_core.errors import InputError
+from mfdag_core.reading.declared import full_frame
+from mfdag_core.reading.mapping import check_mapping, mapping_json, parse_mapping
+from mfdag_core.reading.reader import read
+from mfdag_core.reading.report import QUESTION, Report
+from mfdag_core.reading.sources import read_path
 
 _CHUNK = 500_000
 """Rows that are written at a time."""

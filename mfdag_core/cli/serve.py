@@ -6,8 +6,7 @@ from argparse import Namespace
 from mfdag_core.demos import app_root
 from mfdag_core.errors import InputError
 from mfdag_core.export.project_file import load_project
-from mfdag_core.serving.allocator import share_one_heap
-from mfdag_core.serving.options import GB, OPTIONS
+from mfdag_core.serving import GB, OPTIONS, share_one_heap
 
 
 def run(args: Namespace) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mfdag_core.errors import check_count
-from mfdag_core.studies import summary
-from mfdag_core.studies.accuracy import BOUND_SLOPE
-from mfdag_core.studies.plan import Plan, as_csv, run_study
-from mfdag_core.studies.recovery import GIVEN_ORDER
+from mfdag_core.experiments import summary
+from mfdag_core.experiments.accuracy import BOUND_SLOPE
+from mfdag_core.experiments.plan import Plan, as_csv, run_study
+from mfdag_core.experiments.recovery import GIVEN_ORDER
 
 
 def run(args: Namespace) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.demos import TRAFFIC_CAUSES, packed_csv
 from mfdag_core.errors import InputError, check_count
+from mfdag_core.experiments.traffic.nodes import traffic_data
+from mfdag_core.experiments.traffic.scenario import SETTINGS, Setting
+from mfdag_core.experiments.traffic.simulator import run_all
 from mfdag_core.progress import OnStep, Step
-from mfdag_core.studies.traffic.nodes import traffic_data
-from mfdag_core.studies.traffic.runs import run_all
-from mfdag_core.studies.traffic.scenario import SETTINGS, Setting
 
 
 def run(args: Namespace) -> None:

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from mfdag_core.data.reading.cells.words import clean, folded, tokens
-from mfdag_core.data.reading.formats.archives import kind_of
-from mfdag_core.data.reading.formats.delimited import read_delimited
-from mfdag_core.data.reading.formats.header import without_blanks
-from mfdag_core.data.reading.formats.workbook import read_workbook
-from mfdag_core.data.reading.report import Report
-from mfdag_core.data.reading.sources import File
 from mfdag_core.errors import InputError, listed
 from mfdag_core.export.tables import csv_bytes
 from mfdag_core.figures.options import Positions
+from mfdag_core.reading.cells.words import clean, folded, tokens
+from mfdag_core.reading.formats.archives import kind_of
+from mfdag_core.reading.formats.delimited import read_delimited
+from mfdag_core.reading.formats.header import without_blanks
+from mfdag_core.reading.formats.workbook import read_workbook
+from mfdag_core.reading.report import Report
+from mfdag_core.reading.sources import File
 
 _DEGREES = {"lon", "long", "lng", "longitude"}, {"lat", "latitude"}
 _PLANE = {"x", "east", "easting"}, {"y", "north", "northing"}

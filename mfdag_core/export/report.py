@@ -9,11 +9,10 @@ import numpy as np
 
 from mfdag_core.analysis.alignment import align
 from mfdag_core.analysis.coefficients import coefficients_of
-from mfdag_core.analysis.compare import compare
 from mfdag_core.analysis.data_check import check_data
 from mfdag_core.analysis.diagnostics import diagnose
 from mfdag_core.analysis.reconstruction import explained_shares
-from mfdag_core.data.truth import Truth
+from mfdag_core.data.truth import Truth, compare
 from mfdag_core.errors import counted
 from mfdag_core.export.chart_svg import chart_svg
 from mfdag_core.export.graph_svg import graph_svg

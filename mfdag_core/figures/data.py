@@ -7,8 +7,8 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from mfdag_core.data.categories import level_codes
 from mfdag_core.data.dataset import Dataset, Node
-from mfdag_core.data.new_levels import level_codes
 from mfdag_core.figures.labels import time_title, with_unit
 from mfdag_core.figures.style import MARGIN, colour, faded, label
 

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from mfdag_core.analysis.compare import compare
 from mfdag_core.arrays import Pair
-from mfdag_core.data.truth import Truth
+from mfdag_core.data.truth import Truth, compare
 from mfdag_core.errors import counted
 from mfdag_core.figures.driver import DRIVER, driven_nodes
 from mfdag_core.figures.layers import Layout

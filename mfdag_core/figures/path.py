@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from mfdag_core.analysis.compare import compare
 from mfdag_core.arrays import Floats, Pair
-from mfdag_core.data.truth import Truth
+from mfdag_core.data.truth import Truth, compare
 from mfdag_core.figures.network import true_pairs
 from mfdag_core.figures.style import BLUE, GREY, ORANGE, faded, label
 from mfdag_core.fitting.result import Result

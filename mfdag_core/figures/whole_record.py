@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.dataset import Dataset, window_length
-from mfdag_core.data.regroup import Member
+from mfdag_core.data.preparation import Member
 from mfdag_core.figures.labels import value_title
 from mfdag_core.figures.record import outline
 from mfdag_core.figures.style import BLUE, GREEN, MARGIN, PURPLE, faded, label

@@ -7,8 +7,8 @@ from functools import cached_property, partial
 
 from mfdag_core.arrays import Ints, Mask
 from mfdag_core.data.dataset import Dataset, take_samples
+from mfdag_core.data.preparation import logged
 from mfdag_core.data.records import separate_clock
-from mfdag_core.data.transform import logged
 from mfdag_core.fitting.recording import Recording
 from mfdag_core.model.linalg import one_blas_thread
 from mfdag_core.model.shapes.em import Iteration, Run, run_em

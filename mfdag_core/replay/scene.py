@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from mfdag_core.analysis.alignment import mechanism_for, rotations_onto, true_layout
-from mfdag_core.analysis.compare import compare
 from mfdag_core.arrays import Floats, Ints, Pair
+from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Dataset, Node
-from mfdag_core.data.transform import logged
-from mfdag_core.data.truth import Truth
+from mfdag_core.data.preparation import logged
+from mfdag_core.data.truth import Truth, compare
 from mfdag_core.figures.labels import time_title, with_unit
 from mfdag_core.fitting.recording import KEPT_SAMPLES, Frame
-from mfdag_core.model.observed import Curves
 from mfdag_core.model.shapes.parameters import Layout, Model
 from mfdag_core.replay.story import is_regularised
 from mfdag_core.settings import Settings

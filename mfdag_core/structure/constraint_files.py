@@ -7,8 +7,8 @@ from dataclasses import asdict
 from itertools import product
 
 from mfdag_core.arrays import Pair
-from mfdag_core.data.reading.formats.encoding import decode
 from mfdag_core.errors import InputError, listed
+from mfdag_core.reading.formats.encoding import decode
 from mfdag_core.structure.constraints import Constraints, constraints_from, rules_for
 
 _SECTIONS = ("addtemporal", "forbiddirect", "requiredirect", "forbiddengroup", "requiredgroup")

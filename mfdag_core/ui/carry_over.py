@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from mfdag_core.data.dataset import Dataset, Node
-from mfdag_core.data.regroup import homes_of
+from mfdag_core.data.preparation import homes_of
 from mfdag_core.demos import is_demo
 from mfdag_core.errors import listed
 from mfdag_core.project import APP_DEFAULTS, Project

@@ -25,8 +25,7 @@ from mfdag_core.fitting.result import Result
 from mfdag_core.project import truth_for_result
 from mfdag_core.ui.frame import narrow_width
 from mfdag_core.ui.lambda_control import lambda_slider
-from mfdag_core.ui.parameter_pages import choose, need_parameters, show_open_tab
-from mfdag_core.ui.prediction_pages import download
+from mfdag_core.ui.result_pages import choose, download, need_parameters, show_open_tab
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.widgets import chart, need_project, need_result
 

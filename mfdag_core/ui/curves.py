@@ -23,7 +23,7 @@ from mfdag_core.figures.node_checks import basis_figure, parents_figure, residua
 from mfdag_core.fitting.result import Result
 from mfdag_core.structure.path import bic_choice
 from mfdag_core.ui.lambda_control import lambda_slider
-from mfdag_core.ui.parameter_pages import choose, choose_sample, need_parameters, show_open_tab
+from mfdag_core.ui.result_pages import choose, choose_sample, need_parameters, show_open_tab
 from mfdag_core.ui.share import download_button
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.widgets import chart, need_project, need_result

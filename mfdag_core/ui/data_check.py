@@ -1,4 +1,4 @@
-"""The data's faults, each kind with its remedy in one click."""
+"""The data's faults and the checks on its preparation, each with its remedy in one click."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -6,8 +6,10 @@ from functools import partial
 import streamlit as st
 
 from mfdag_core.analysis.data_check import Fault, check_data
+from mfdag_core.analysis.diagnostic import Diagnostic
+from mfdag_core.analysis.preparation import explaining_columns, preparation_checks
 from mfdag_core.data.dataset import Dataset, fingerprint
-from mfdag_core.data.regroup import Member, groups_of, homes_of, regrouped
+from mfdag_core.data.preparation import Member, groups_of, homes_of, regrouped
 from mfdag_core.project import Project
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.widgets import input_errors
@@ -22,6 +24,12 @@ _KINDS = {
     "stuck": ("A sensor may be stuck", "Root cause would blame the nodes that went on moving."),
 }
 _MOST_LINES = 4
+
+TITLES = {
+    "trial_length": "Trials differ in length",
+    "trial_shift": "Trials are not aligned",
+    "dropped_column": "A column that was left out matters",
+}
 
 
 def faults_of(project: Project) -> dict[str, list[Fault]]:
@@ -84,3 +92,42 @@ def _left_out(project: Project) -> list[Member]:
 @st.cache_data(max_entries=32, show_spinner=False)
 def _checked(digest: str, left_out: list[Member], _data: Dataset) -> list[Fault]:
     return check_data(regrouped(_data, groups_of(homes_of(_data, None) | dict.fromkeys(left_out))))
+
+
+def preparation_boxes(ws: Workspace, project: Project) -> None:
+    data = project.data
+    with st.spinner("Checking the data"):
+        checks = _preparation_checks(
+            fingerprint(data), [n.name for n in data.spare], data.clock.unit, data
+        )
+    for check in checks:
+        heading = f"**{TITLES[check.kind]}.**"
+        warning_box(ws, check.kind, heading, check.finding, data_remedy(ws, check))
+
+
+@st.cache_data(max_entries=32, show_spinner=False)
+def _preparation_checks(
+    digest: str, spare: list[str], unit: str, _data: Dataset
+) -> list[Diagnostic]:
+    return list(preparation_checks(_data))
+
+
+def data_remedy(ws: Workspace, check: Diagnostic) -> Remedy | None:
+    """It is one step of Undo, and starts no fit."""
+    if (project := ws.project) is None:
+        return None
+    if check.kind == "dropped_column":
+        chosen = {**project.categories, **dict.fromkeys(explaining_columns(project.data), ())}
+        return "Add as a category", partial(ws.categorise, chosen)
+    if check.kind == "trial_length" and project.alignment in (None, "shift"):
+        label = "Stretch the trials"
+        return label, partial(ws.prepare, label, alignment="stretch")
+    if check.kind == "trial_shift" and project.alignment in (None, "stretch"):
+        label = "Align the trials"
+        return label, partial(ws.prepare, label, alignment="both" if project.alignment else "shift")
+    return None
+
+
+def in_the_app(check: Diagnostic) -> str:
+    """The remedy, less its line of Python."""
+    return check.remedy.partition(" In Python: ")[0]

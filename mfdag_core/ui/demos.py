@@ -7,9 +7,9 @@ import streamlit as st
 
 from mfdag_core.data.simulate import simulate
 from mfdag_core.demos import DEMOS, WATCHED, load_demo
+from mfdag_core.experiments.recovery import LAMBDA
 from mfdag_core.project import APP_DEFAULTS
 from mfdag_core.settings import Settings
-from mfdag_core.studies.recovery import LAMBDA
 from mfdag_core.ui.routes import go_to
 from mfdag_core.ui.state import Workspace
 

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar, cast
 
 from mfdag_core.errors import OUT_OF_MEMORY, InputError
-from mfdag_core.pace import Pace
-from mfdag_core.progress import OnStep, Step
+from mfdag_core.progress import OnStep, Pace, Step
 
 Value = TypeVar("Value")
 

@@ -8,16 +8,14 @@ import streamlit as st
 
 from mfdag_core.data.categories import Categories
 from mfdag_core.data.dataset import Dataset, fingerprint
-from mfdag_core.data.regroup import Groups, groups_for
+from mfdag_core.data.preparation import Groups, groups_for
 from mfdag_core.data.truth import Truth
 from mfdag_core.fitting.fit import fit_with
 from mfdag_core.fitting.recording import Recording
 from mfdag_core.fitting.result import Result
 from mfdag_core.progress import Monitor, OnStep
 from mfdag_core.project import APP_DEFAULTS, Period, Project, in_units_of, recommended_lambda
-from mfdag_core.serving.options import OPTIONS
-from mfdag_core.serving.registry import Registry
-from mfdag_core.serving.sizes import drop_recomputable, fit_bytes
+from mfdag_core.serving import OPTIONS, Registry, drop_recomputable, fit_bytes
 from mfdag_core.settings import Settings
 from mfdag_core.ui.carry_over import carried, for_new_data, left_behind, same_study
 from mfdag_core.ui.history import History

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import streamlit as st
 
-from mfdag_core.serving.registry import Registry, Work
+from mfdag_core.serving import Registry, Work
 
 Kept = TypeVar("Kept", bound=Work)
 

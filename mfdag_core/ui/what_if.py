@@ -9,6 +9,7 @@ import streamlit as st
 from mfdag_core.analysis.effects import leads_to
 from mfdag_core.analysis.prediction import LEVEL
 from mfdag_core.analysis.what_if import WhatIf, what_if
+from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Node
 from mfdag_core.figures.grades import weakest_on_the_way
 from mfdag_core.figures.labels import TimeAxis, curve_name, later, number, signed, span, with_unit
@@ -20,16 +21,17 @@ from mfdag_core.figures.what_if import (
     travelling,
 )
 from mfdag_core.fitting.result import Result
-from mfdag_core.model.observed import Curves
-from mfdag_core.ui.parameter_pages import choose, choose_sample, show_open_tab
-from mfdag_core.ui.prediction_pages import (
+from mfdag_core.ui.result_pages import (
     InUse,
+    choose,
+    choose_sample,
     download,
     fit_in_use,
     marked,
     marked_graph,
     note_hidden_panels,
     show_notices,
+    show_open_tab,
 )
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import literal

@@ -1,4 +1,8 @@
-"""Pieces that several pages share."""
+"""Pieces that several pages share, and widgets that are bound to the workspace's settings.
+
+The settings are the one source of truth. A widget is set from them before it is drawn, so changes
+made elsewhere show, and a refused change falls back to what is in force.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,12 +12,12 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
-from mfdag_core.data.reading.sources import File
 from mfdag_core.errors import InputError, listed
 from mfdag_core.figures.reflow import reflowed
 from mfdag_core.fitting.result import Result
-from mfdag_core.pace import time_left
+from mfdag_core.progress import time_left
 from mfdag_core.project import Project
+from mfdag_core.reading.sources import File
 from mfdag_core.ui.demos import demo_button
 from mfdag_core.ui.frame import narrow_width
 from mfdag_core.ui.jobs import Job, explain
@@ -23,6 +27,8 @@ from mfdag_core.ui.text import message
 
 _LONG_JOB = 3.0
 """Seconds."""
+
+_REFUSAL = "refusal"
 
 
 def need_project(ws: Workspace) -> Project:
@@ -188,3 +194,24 @@ def any_errors() -> Iterator[None]:
         yield
     except Exception as error:
         message("error", explain(error))
+
+
+def bound(key: str, value: object, apply: Callable[[Any], object]) -> dict[str, Any]:
+    """Arguments for a widget that shows `value` and passes the user's choice to `apply`."""
+    if key not in st.session_state or st.session_state[key] != value:
+        st.session_state[key] = value
+    return {"key": key, "on_change": lambda: attempt(lambda: apply(st.session_state[key]))}
+
+
+def attempt(action: Callable[[], object]) -> None:
+    """Run a callback, keeping any error for `show_refusal`."""
+    try:
+        action()
+    except Exception as error:
+        st.session_state[_REFUSAL] = explain(error)
+
+
+def show_refusal() -> None:
+    with st.container():
+        if text := st.session_state.pop(_REFUSAL, None):
+            message("error", f"That change was not made. {text}")

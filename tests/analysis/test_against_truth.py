@@ -5,7 +5,7 @@ import pytest
 
 import mfdag_core as mf
 from mfdag_core.analysis.alignment import align
-from mfdag_core.analysis.compare import compare
+from mfdag_core.data.truth import compare
 
 
 def test_edge_metrics():

@@ -3,8 +3,8 @@ import pytest
 
 import mfdag_core as mf
 from mfdag_core.analysis.data_check import check_data
-from mfdag_core.analysis.roots import proposed_roots, with_roots
-from mfdag_core.data.blanks import blanked
+from mfdag_core.data.preparation import blanked
+from mfdag_core.reading.proposals import proposed_roots, with_roots
 from mfdag_core.structure.constraints import rules_for
 
 

@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from mfdag_core.studies import plan
-from mfdag_core.studies.recovery import Size
-from mfdag_core.ui.experiments import page
+from mfdag_core.experiments import plan
+from mfdag_core.experiments.recovery import Size
+from mfdag_core.ui import experiments as page
 from tests.app.helpers import assert_no_crash, finish_jobs, open_page, text_of
 
 

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from mfdag_core import pace
+from mfdag_core import progress as pace
 from mfdag_core.errors import InputError
 from mfdag_core.progress import Step
 from mfdag_core.ui import jobs

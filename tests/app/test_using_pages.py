@@ -10,7 +10,7 @@ import pytest
 import mfdag_core as mf
 from mfdag_core.analysis.what_if import what_if
 from mfdag_core.data.dataset import take_samples
-from mfdag_core.data.reading.sources import File
+from mfdag_core.reading.sources import File
 from mfdag_core.ui.upload.session import Upload
 from tests.app.helpers import (
     HOSTILE_NAMES,

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from streamlit.testing.v1 import AppTest
 
+from mfdag_core import serving as module
 from mfdag_core.memory import MB, bytes_held
-from mfdag_core.serving import registry as module
-from mfdag_core.serving.options import OPTIONS
-from mfdag_core.serving.registry import AWAY_SECONDS, KEPT_SECONDS, WAITING, Registry
+from mfdag_core.serving import AWAY_SECONDS, KEPT_SECONDS, OPTIONS, WAITING, Registry
 from mfdag_core.ui import state
 from tests.app.helpers import (
     ROOT,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mfdag_core.data.reading import read_data
+from mfdag_core.reading import read_data
 from tests.browser import driver
 
 

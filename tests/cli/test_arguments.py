@@ -11,12 +11,11 @@ import pytest
 import mfdag_core as mf
 from mfdag_core import settings
 from mfdag_core.cli import main
-from mfdag_core.cli.arguments import make_parser
-from mfdag_core.cli.progress import ProgressPrinter
-from mfdag_core.cli.wildcards import expand
+from mfdag_core.cli.arguments import expand, make_parser
+from mfdag_core.cli.fit import ProgressPrinter
 from mfdag_core.data.simulate import SIMULATORS
+from mfdag_core.experiments import plan
 from mfdag_core.progress import Step
-from mfdag_core.studies import plan
 
 COMMANDS = next(a for a in make_parser()._actions if isinstance(a, _SubParsersAction)).choices
 

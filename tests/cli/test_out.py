@@ -13,8 +13,9 @@ import pandas as pd
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.cli import main, resample
-from mfdag_core.serving.options import OPTIONS
+from mfdag_core.cli import fit as resample
+from mfdag_core.cli import main
+from mfdag_core.serving import OPTIONS
 
 FORMATS = ("mfdag", "graphml", "dot", "svg", "csv", "html")
 

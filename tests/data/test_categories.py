@@ -5,11 +5,11 @@ import pytest
 
 import mfdag_core as mf
 from mfdag_core.analysis.preparation import explaining_columns
-from mfdag_core.analysis.roots import proposed_categories
-from mfdag_core.data.blanks import Stretch
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import category
+from mfdag_core.data.preparation import Stretch
 from mfdag_core.project import Project, prepared_like
+from mfdag_core.reading.proposals import proposed_categories
 from tests import pitfalls
 
 DAYS = np.arange(70)

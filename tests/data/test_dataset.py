@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.data.regroup import regrouped
+from mfdag_core.data.preparation import regrouped
 
 
 def test_arrays_become_the_tidy_table():

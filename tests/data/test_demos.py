@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from mfdag_core import InputError, demos
-from mfdag_core.data.reading import read_data
 from mfdag_core.demos import DEMOS, app_root, load_demo, packed_csv
+from mfdag_core.reading import read_data
 from mfdag_core.structure.constraints import rules_for
 
 FOLDER = Path(__file__).resolve().parents[2] / "demo_data"

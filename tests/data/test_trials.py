@@ -6,8 +6,7 @@ import pytest
 import mfdag_core as mf
 from mfdag_core.analysis.preparation import preparation_checks
 from mfdag_core.data.dataset import Node, category
-from mfdag_core.data.registration import shared_shifts
-from mfdag_core.data.warping import read_at
+from mfdag_core.data.trials import read_at, shared_shifts
 from mfdag_core.project import Project, prepared_like
 from tests import pitfalls
 

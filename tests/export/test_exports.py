@@ -19,7 +19,7 @@ import pytest
 import mfdag_core as mf
 from mfdag_core.analysis.diagnostics import diagnose
 from mfdag_core.analysis.reconstruction import reconstruct
-from mfdag_core.data.cells import unguard
+from mfdag_core.data.csv_text import unguard
 from mfdag_core.export import tables
 from mfdag_core.export.causal_formats import tetrad
 from mfdag_core.export.downloads import downloads, file_stem

@@ -3,7 +3,7 @@ import pytest
 from engine_helpers import arrays_of
 
 import mfdag_core as mf
-from mfdag_core.analysis.compare import compare
+from mfdag_core.data.truth import compare
 
 PAPER = {"method": "paper", "lam": 0.03}
 

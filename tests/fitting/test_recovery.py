@@ -6,7 +6,7 @@ from engine_helpers import arrays_of, f1
 
 import mfdag_core as mf
 from mfdag_core.analysis.alignment import align
-from mfdag_core.analysis.compare import compare
+from mfdag_core.data.truth import compare
 
 
 @pytest.mark.parametrize(

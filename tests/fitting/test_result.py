@@ -8,7 +8,7 @@ import pytest
 from engine_helpers import arrays_of, river, uneven
 
 import mfdag_core as mf
-from mfdag_core.analysis.compare import compare
+from mfdag_core.data.truth import compare
 
 
 def weights(result, rename=str):

@@ -10,7 +10,7 @@ from engine_helpers import arrays_of
 import mfdag_core as mf
 from benchmarks.accuracy import autocorrelated
 from benchmarks.process import CASES, process
-from mfdag_core.analysis.compare import compare
+from mfdag_core.data.truth import compare
 from mfdag_core.export.project_file import project_bytes, project_from_bytes
 from mfdag_core.project import Project
 

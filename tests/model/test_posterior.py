@@ -9,8 +9,8 @@ from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
 import mfdag_core as mf
+from mfdag_core.data.curves import observed_from
 from mfdag_core.model.linalg import whitener
-from mfdag_core.model.observed import observed_from
 from mfdag_core.model.shapes import posterior as e_step
 from mfdag_core.model.shapes import shared_factor
 from mfdag_core.model.shapes.posterior import posterior

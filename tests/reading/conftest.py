@@ -1,6 +1,6 @@
 import pytest
 
-from mfdag_core.data.reading import read_data
+from mfdag_core.reading import read_data
 
 
 @pytest.fixture

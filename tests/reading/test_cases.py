@@ -9,8 +9,8 @@ import pytest
 from reading.samples import asked, assert_same
 
 from mfdag_core import InputError, fit, read_data
-from mfdag_core.data.reading.reader import read
-from mfdag_core.data.reading.report import Report
+from mfdag_core.reading.reader import read
+from mfdag_core.reading.report import Report
 
 CASES = Path(__file__).parent / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text(encoding="utf-8"))

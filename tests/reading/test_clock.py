@@ -6,7 +6,7 @@ import pytest
 from reading.samples import csv
 
 from mfdag_core import InputError, read_data
-from mfdag_core.data.reading.declared import full_frame
+from mfdag_core.reading.declared import full_frame
 
 
 def log(pace, count, start="2023-12-20"):

@@ -8,9 +8,9 @@ import pytest
 from reading.samples import archive, asked, assert_same, csv, nodes, outline, said, table
 
 from mfdag_core import InputError
-from mfdag_core.data.flat import flat_like
-from mfdag_core.data.reading.reader import read as read_with_report
-from mfdag_core.data.reading.report import Report
+from mfdag_core.data.redundancy import flat_like
+from mfdag_core.reading.reader import read as read_with_report
+from mfdag_core.reading.report import Report
 
 LOG = table("a", "b", when=pd.date_range("2024-03-10", periods=96, freq="h"))
 STUDY = table("a", "b", subject=["P1", "P2", "P3", "P4"], minute=range(6))

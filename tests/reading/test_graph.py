@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 from mfdag_core import InputError
-from mfdag_core.data.reading import read_graph
-from mfdag_core.data.reading.sources import File
-from mfdag_core.data.reading.templates import graph_template
+from mfdag_core.reading import read_graph
+from mfdag_core.reading.sources import File
+from mfdag_core.reading.templates import graph_template
 
 NAMES = ["rain", "NA", "007"]
 EDGES = {("rain", "NA"), ("NA", "007")}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from reading.samples import outline, said
 
-from mfdag_core.data.reading import read_data
+from mfdag_core.reading import read_data
 
 
 def sine_curves(times):

@@ -6,7 +6,7 @@ import pytest
 from reading.samples import csv, nodes, npz, outline, said, table, workbook
 
 from mfdag_core import InputError
-from mfdag_core.data.reading import read_data
+from mfdag_core.reading import read_data
 
 PEOPLE = [f"P{n}" for n in range(1, 9)]
 HOURS = pd.date_range("2024-03-10", periods=24 * 6, freq="h")

@@ -17,8 +17,8 @@ from scipy.io import savemat
 
 from mfdag_core import InputError
 from mfdag_core.data import limits
-from mfdag_core.data.reading import read_data, sources
-from mfdag_core.data.reading.formats import delimited
+from mfdag_core.reading import read_data, sources
+from mfdag_core.reading.formats import delimited
 
 TIDY = random_data(0).to_frame()
 PACKED = {

@@ -10,10 +10,10 @@ from reading.samples import assert_same, csv, random_data
 
 from mfdag_core import Dataset
 from mfdag_core.cli import main
-from mfdag_core.data.reading import read_data, templates
-from mfdag_core.data.reading.mapping import LAYOUTS, mapping_json
-from mfdag_core.data.reading.reader import read as read_with_report
-from mfdag_core.data.reading.report import Report
+from mfdag_core.reading import read_data, templates
+from mfdag_core.reading.mapping import LAYOUTS, mapping_json
+from mfdag_core.reading.reader import read as read_with_report
+from mfdag_core.reading.report import Report
 
 FORMATS = {
     "csv": lambda frame: csv(frame),

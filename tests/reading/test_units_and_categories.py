@@ -4,11 +4,11 @@ import pytest
 from reading.samples import assert_same, csv
 
 from mfdag_core import InputError, read_data
-from mfdag_core.data.flat import flat_like
-from mfdag_core.data.new_levels import level_codes
-from mfdag_core.data.reading.cells.levels import in_natural_order
-from mfdag_core.data.reading.cells.units import unit_in
-from mfdag_core.data.reading.declared import full_frame
+from mfdag_core.data.categories import level_codes
+from mfdag_core.data.redundancy import flat_like
+from mfdag_core.reading.cells.labels import in_natural_order
+from mfdag_core.reading.cells.words import unit_in
+from mfdag_core.reading.declared import full_frame
 
 RNG = np.random.default_rng(0)
 DOSES = ["high", "none", "low", "none", "high", "low"]

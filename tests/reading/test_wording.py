@@ -9,7 +9,7 @@ from reading.test_cases import CASES
 from reading.test_clutter import LOG, STUDY, buoy, with_lines
 
 from mfdag_core import InputError
-from mfdag_core.data.reading.mapping import FileMapping
+from mfdag_core.reading.mapping import FileMapping
 from mfdag_core.ui.upload.wording import LABELS, after_upload, in_app
 
 FILES = [path.read_bytes() for path in sorted(CASES.glob("*.[ct][sx][vt]"))] + [csv(buoy())]

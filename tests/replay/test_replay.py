@@ -6,7 +6,7 @@ import pytest
 
 import mfdag_core as mf
 from mfdag_core.analysis.alignment import align
-from mfdag_core.analysis.compare import compare
+from mfdag_core.data.truth import compare
 from mfdag_core.replay import scene
 from mfdag_core.replay.script import Replay, frames_from_history
 

@@ -4,8 +4,8 @@ from engine_helpers import river
 
 import mfdag_core as mf
 from benchmarks.accuracy import single_functions
-from mfdag_core.analysis.compare import compare
 from mfdag_core.data.simulate import fourier_basis
+from mfdag_core.data.truth import compare
 
 
 def certain_tally(cases):

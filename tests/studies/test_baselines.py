@@ -5,12 +5,17 @@ from scipy.optimize import minimize
 
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.simulate import simulate
+from mfdag_core.experiments.baselines import (
+    BicRule,
+    common_scores,
+    joined_scores,
+    nested_graphs,
+    objective,
+    solve_scalar,
+)
+from mfdag_core.experiments.recovery import BASELINES, GIVEN_ORDER, baseline_weights, true_order
 from mfdag_core.progress import Monitor
 from mfdag_core.structure.graph import named_pairs, reachable
-from mfdag_core.studies.baselines.scalar_notears import objective, solve_scalar
-from mfdag_core.studies.baselines.scores import common_scores, joined_scores
-from mfdag_core.studies.baselines.threshold import BicRule, nested_graphs
-from mfdag_core.studies.recovery import BASELINES, GIVEN_ORDER, baseline_weights, true_order
 
 
 def easy(kind, seed):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mfdag_core.studies import lessons
+from mfdag_core.experiments import lessons
 
 
 def test_more_shapes_rebuild_more_of_the_curves():

@@ -11,11 +11,11 @@ from mfdag_core.analysis.alignment import align
 from mfdag_core.cli import main
 from mfdag_core.data.simulate import simulate
 from mfdag_core.demos import app_root
+from mfdag_core.experiments import recovery, summary
+from mfdag_core.experiments.accuracy import BOUND_SLOPE, distance_to_truth, rate_rows
+from mfdag_core.experiments.plan import FULL_SEEDS, STUDIES, Plan, as_csv, run_study, shipped
+from mfdag_core.experiments.recovery import FACTORS, Size, methods_for, recovery_rows, sizes
 from mfdag_core.fitting.fit import fit
-from mfdag_core.studies import recovery, summary
-from mfdag_core.studies.accuracy import BOUND_SLOPE, distance_to_truth, rate_rows
-from mfdag_core.studies.plan import FULL_SEEDS, STUDIES, Plan, as_csv, run_study, shipped
-from mfdag_core.studies.recovery import FACTORS, Size, methods_for, recovery_rows, sizes
 
 TINY = Size(40, 3, 2, 2)
 

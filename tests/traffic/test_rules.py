@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from mfdag_core.demos import TRAFFIC_CAUSES, TRAFFIC_CONDITIONS, TRAFFIC_SETTINGS, load_demo
-from mfdag_core.studies.traffic.lanes import conditions, lanes_from
-from mfdag_core.studies.traffic.rules import causes
-from mfdag_core.studies.traffic.scenario import Setting
-from mfdag_core.studies.traffic.simulator import MEASURES, RAW_SHAPE
+from mfdag_core.experiments.traffic.nodes import causes, conditions, lanes_from
+from mfdag_core.experiments.traffic.scenario import Setting
+from mfdag_core.experiments.traffic.simulator import MEASURES, RAW_SHAPE
 
 
 def raw_run(**measures):

@@ -12,12 +12,12 @@ import pytest
 from mfdag_core import InputError
 from mfdag_core.cli import traffic
 from mfdag_core.cli.arguments import make_parser
-from mfdag_core.data.reading import read_data
 from mfdag_core.demos import load_demo
-from mfdag_core.studies.traffic import runs, scenario, simulator
-from mfdag_core.studies.traffic.lanes import lanes_from
-from mfdag_core.studies.traffic.runs import run_all
-from mfdag_core.studies.traffic.scenario import SETTINGS, Setting
+from mfdag_core.experiments.traffic import scenario, simulator
+from mfdag_core.experiments.traffic.nodes import lanes_from
+from mfdag_core.experiments.traffic.scenario import SETTINGS, Setting
+from mfdag_core.experiments.traffic.simulator import run_all
+from mfdag_core.reading import read_data
 
 needs_sumo = pytest.mark.skipif(not find_spec("sumo"), reason="needs the extra 'sumo'")
 LIGHT = SETTINGS[:2]
@@ -30,13 +30,13 @@ def command(*words):
 @pytest.fixture
 def simulated(monkeypatch):
     """The settings that SUMO is really run on."""
-    seen = []
+    seen, real = [], simulator.measure
 
     def measure(sumo, setting, seed):
         seen.append(setting)
-        return simulator.measure(sumo, setting, seed)
+        return real(sumo, setting, seed)
 
-    monkeypatch.setattr(runs, "measure", measure)
+    monkeypatch.setattr(simulator, "measure", measure)
     return seen
 
 

@@ -23,9 +23,9 @@ from mfdag_core.analysis.models.shape_surprises import shape_scores
 from mfdag_core.analysis.samples import by_absent_nodes, hidden, hidden_from
 from mfdag_core.analysis.smoothing import shapes_at
 from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.curves import observed_from
 from mfdag_core.data.dataset import Dataset, take_samples
 from mfdag_core.fitting.result import Result
-from mfdag_core.model.observed import observed_from
 from mfdag_core.model.shapes.parameters import Model
 from mfdag_core.model.shapes.posterior import posterior
 from mfdag_core.structure.graph import reachable, topological_order

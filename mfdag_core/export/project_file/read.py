@@ -1,10 +1,9 @@
 """From the JSON of any format version to a project, checking every field on the way."""
 
-from mfdag_core.data.blanks import Stretch
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.limits import check_coefficients, check_size
-from mfdag_core.data.regroup import Groups
+from mfdag_core.data.preparation import Groups, Stretch
 from mfdag_core.data.truth import Mechanism, Truth
 from mfdag_core.export.project_file.fields import Field
 from mfdag_core.export.project_file.read_result import read_result

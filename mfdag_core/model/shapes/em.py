@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfdag_core.model.observed import Observed
+from mfdag_core.data.curves import Observed
 from mfdag_core.model.shapes.parameters import Family, Model
 from mfdag_core.model.shapes.posterior import Posterior, posterior
 from mfdag_core.model.shapes.regression import Moments

@@ -11,8 +11,8 @@ from itertools import islice
 import numpy as np
 
 from mfdag_core.arrays import Floats, Mask
+from mfdag_core.data.curves import NOISE_FLOOR, Curves, gram_matrices, project, squares
 from mfdag_core.model.linalg import invert_many
-from mfdag_core.model.observed import NOISE_FLOOR, Curves, gram_matrices, project, squares
 from mfdag_core.model.shapes.parameters import Expansion
 from mfdag_core.progress import Monitor
 

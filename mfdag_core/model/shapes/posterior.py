@@ -18,8 +18,8 @@ from functools import cached_property
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.curves import Observed, gram_matrices, project, squares
 from mfdag_core.model.linalg import invert
-from mfdag_core.model.observed import Observed, gram_matrices, project, squares
 from mfdag_core.model.shapes.curve_blocks import CurveBlocks
 from mfdag_core.model.shapes.parameters import Expansion, Model, Strip, layout_of
 from mfdag_core.model.shapes.shared_factor import SharedFactor

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mfdag_core.arrays import Floats
+from mfdag_core.data.curves import Curves, Observed, observed_from
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.limits import FEWEST_SAMPLES, check_coefficients
 from mfdag_core.errors import InputError, check_known
 from mfdag_core.model.linalg import invert, is_positive_definite, whitener
-from mfdag_core.model.observed import Curves, Observed, observed_from
 from mfdag_core.model.shapes.fpca import Components, principal_components
 from mfdag_core.model.shapes.parameters import Expansion, layout_of
 from mfdag_core.model.shapes.posterior import posterior_under

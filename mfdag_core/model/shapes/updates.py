@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from mfdag_core.arrays import Floats
+from mfdag_core.data.curves import NOISE_FLOOR, Curves, squares
 from mfdag_core.model.linalg import polar
-from mfdag_core.model.observed import NOISE_FLOOR, Curves, squares
 from mfdag_core.model.shapes.parameters import Expansion, Family, Model
 from mfdag_core.model.shapes.regression import FamilyFit, Moments, regress
 from mfdag_core.progress import Monitor

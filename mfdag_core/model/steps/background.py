@@ -10,7 +10,7 @@ import numpy as np
 
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.clock import Clock
-from mfdag_core.model.observed import Curves
+from mfdag_core.data.curves import Curves
 from mfdag_core.model.steps.cycles import Cycle
 from mfdag_core.model.steps.shifts import Jumps, Shifts
 from mfdag_core.model.steps.timetable import DaysOff

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from mfdag_core.arrays import Floats, Mask
+from mfdag_core.data.curves import Curves
 from mfdag_core.model.linalg import whitener
-from mfdag_core.model.observed import Curves
 from mfdag_core.model.shapes.start import WarmStart
 from mfdag_core.model.steps.grid import on_grid
 from mfdag_core.structure.lagged.find import LaggedSearch

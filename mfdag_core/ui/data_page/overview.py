@@ -12,12 +12,10 @@ from mfdag_core.errors import counted
 from mfdag_core.figures.data import MOST_NODES, contents, curves_preview
 from mfdag_core.figures.labels import time_title
 from mfdag_core.project import Project
-from mfdag_core.ui.data_check import data_check
-from mfdag_core.ui.data_page.categories import categories_question, categories_tab
+from mfdag_core.ui.data_check import data_check, preparation_boxes
+from mfdag_core.ui.data_page.columns import categories_question, categories_tab, units_tab
 from mfdag_core.ui.data_page.records import continuity, records_tab
-from mfdag_core.ui.data_page.units import units_tab
-from mfdag_core.ui.remedies import preparation_boxes
-from mfdag_core.ui.roots import roots_question
+from mfdag_core.ui.proposals import roots_question
 from mfdag_core.ui.routes import link
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import literal

@@ -11,11 +11,10 @@ from mfdag_core.errors import counted
 from mfdag_core.figures.whole_record import record_figure
 from mfdag_core.glossary import GLOSSARY
 from mfdag_core.project import Period, Project
-from mfdag_core.ui.binding import bound, show_refusal
 from mfdag_core.ui.graph.memory import TAB
 from mfdag_core.ui.routes import go_to
 from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.widgets import chart, input_errors
+from mfdag_core.ui.widgets import bound, chart, input_errors, show_refusal
 
 _WORDS = ("As found", "One record", "Several records", "Separate trials")
 _ALIGNMENTS = {"As read": None, "Shift": "shift", "Stretch to 0-100%": "stretch", "Both": "both"}

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import streamlit as st
 
 from mfdag_core.errors import counted
+from mfdag_core.experiments.recovery import LAMBDA
 from mfdag_core.figures.labels import span
 from mfdag_core.fitting.methods import METHODS
 from mfdag_core.fitting.result import Result
 from mfdag_core.glossary import GLOSSARY
 from mfdag_core.project import Project
 from mfdag_core.replay.story import least_progress
-from mfdag_core.studies.recovery import LAMBDA
-from mfdag_core.ui.fit_page.watch import watch
+from mfdag_core.ui.fit_page.player import watch
 from mfdag_core.ui.model_page.functions import unusable_functions
 from mfdag_core.ui.routes import go_to, link
 from mfdag_core.ui.state import Workspace

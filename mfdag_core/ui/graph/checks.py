@@ -11,13 +11,12 @@ from mfdag_core.errors import InputError
 from mfdag_core.figures.driver import driven_nodes
 from mfdag_core.figures.edge import over_time_view
 from mfdag_core.figures.network import with_loops
-from mfdag_core.ui.data_check import data_check, faults_of
+from mfdag_core.ui.data_check import TITLES, data_check, data_remedy, faults_of, in_the_app
 from mfdag_core.ui.graph.edge import show_view
 from mfdag_core.ui.graph.edits import arrow, constrain, refit
 from mfdag_core.ui.graph.memory import Scene
 from mfdag_core.ui.graph.stability import start_stability
 from mfdag_core.ui.graph.view import graph_view
-from mfdag_core.ui.remedies import TITLES, data_remedy, in_the_app
 from mfdag_core.ui.text import literal, message
 from mfdag_core.ui.widgets import input_errors, need_project
 

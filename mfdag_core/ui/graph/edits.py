@@ -1,10 +1,11 @@
-"""Changes to the settings that are made beside the graph. Each refits, and Undo takes it back."""
+"""Changes made beside the graph, as by answering its questions. Each refits and can be undone."""
 
 from dataclasses import replace
 from typing import Any
 
 import streamlit as st
 
+from mfdag_core.analysis.questions import questions
 from mfdag_core.arrays import Pair
 from mfdag_core.errors import InputError
 from mfdag_core.figures.positions import positions_of
@@ -13,7 +14,10 @@ from mfdag_core.glossary import GLOSSARY
 from mfdag_core.structure.constraints import rules_for
 from mfdag_core.ui.graph.memory import Scene
 from mfdag_core.ui.model_page.constraints import constraints_panel
+from mfdag_core.ui.text import literal
 from mfdag_core.ui.widgets import need_project
+
+_SHOWN = 3
 
 
 def refit(scene: Scene, label: str, /, **changes: Any) -> None:
@@ -104,3 +108,54 @@ def driver_switch(scene: Scene) -> None:
             help=GLOSSARY["hidden driver"] + " The switch refits the graph.",
             on_change=lambda: refit(scene, step, hidden_driver=not on),
         )
+
+
+def open_questions(scene: Scene) -> list[tuple[Pair, str]]:
+    """Pairs with the reason for asking. One that was just answered goes before its refit ends."""
+    if scene.ws.data_changed:
+        return []
+    required, forbidden = known_pairs(scene, "required"), known_pairs(scene, "forbidden")
+    asked = questions(scene.result, 2 * _SHOWN)
+    return [
+        ((a, b), reason)
+        for a, b, reason in zip(asked.source, asked.target, asked.reason, strict=True)
+        if not {(a, b), (b, a)} & required and not {(a, b), (b, a)} <= forbidden
+    ][:_SHOWN]
+
+
+def questions_panel(scene: Scene, asked: list[tuple[Pair, str]]) -> None:
+    if not asked:
+        st.caption("There is no doubtful pair to ask about. Click any edge to change it.")
+        return
+    st.caption("Do you know these links? An answer refits the graph, and Undo takes it back.")
+    for pair, reason in asked:
+        with st.container(gap="xxsmall"):
+            _question(scene, pair, reason)
+
+
+def _question(scene: Scene, pair: Pair, reason: str) -> None:
+    turned = pair[1], pair[0]
+    key = "{}_{}".format(*map(scene.result.data.names.index, pair))
+    st.button(
+        f"**{literal(pair[0])} → {literal(pair[1])}** ?",
+        key=f"question_{key}",
+        type="tertiary",
+        help="Look into this pair.",
+        on_click=scene.select,
+        args=(pair,),
+    )
+    st.text(reason)
+    answers = {
+        "This way": (f"Require {arrow(pair)}", "required", {pair}),
+        "That way": (f"Require {arrow(turned)}", "required", {turned}),
+        "No link": (f"Forbid {arrow(pair)}, both ways", "forbidden", {pair, turned}),
+    }
+    with st.container(horizontal=True, gap="xsmall", wrap=False):
+        for label, (step, kind, pairs) in answers.items():
+            st.button(
+                label,
+                key=f"answer_{label.lower().replace(' ', '_')}_{key}",
+                width="stretch",
+                on_click=constrain,
+                args=(scene, step, kind, pairs),
+            )

@@ -2,37 +2,48 @@
 
 import streamlit as st
 
-from mfdag_core.analysis.compare import compare
-from mfdag_core.analysis.roots import proposed_roots
 from mfdag_core.arrays import Pair
-from mfdag_core.errors import counted
+from mfdag_core.data.truth import compare
+from mfdag_core.errors import counted, listed
+from mfdag_core.export.downloads import Download
+from mfdag_core.export.positions_file import positions_csv, read_coordinates
 from mfdag_core.figures.network import describe, true_pairs
+from mfdag_core.figures.path import marker_style, path_figure
+from mfdag_core.figures.positions import from_coordinates, positions_of
 from mfdag_core.figures.wording import headline
 from mfdag_core.fitting.result import Result
+from mfdag_core.reading.proposals import proposed_roots
+from mfdag_core.reading.sources import File
+from mfdag_core.structure.path import SPARSER_SHARE
 from mfdag_core.ui.graph.checks import checks_tab, counts_of
 from mfdag_core.ui.graph.edge import edge_panel
-from mfdag_core.ui.graph.edits import constraints_tab, driver_switch
-from mfdag_core.ui.graph.explorer import explorer, suggestions
-from mfdag_core.ui.graph.memory import TAB, Scene, scene_of, start_missing_path
+from mfdag_core.ui.graph.edits import (
+    constraints_tab,
+    driver_switch,
+    open_questions,
+    questions_panel,
+)
+from mfdag_core.ui.graph.memory import (
+    ERRORS_JOB,
+    PATH_JOB,
+    TAB,
+    Scene,
+    path_complete,
+    scene_of,
+    start_errors,
+    start_missing_path,
+    start_path,
+)
 from mfdag_core.ui.graph.pinned import compare_tab
-from mfdag_core.ui.graph.positions import positions_tab
-from mfdag_core.ui.graph.questions import open_questions, questions_panel
 from mfdag_core.ui.graph.stability import stability_filter, stability_tab
 from mfdag_core.ui.graph.table import edge_table
 from mfdag_core.ui.graph.view import graph_view, reveal
-from mfdag_core.ui.lambda_control import before_last_move, forget_last_move, lambda_slider
-from mfdag_core.ui.roots import roots_question
+from mfdag_core.ui.lambda_control import before_last_move, forget_last_move, lambda_slider, move_to
+from mfdag_core.ui.proposals import roots_question
+from mfdag_core.ui.share import download_button
 from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.widgets import need_project, need_result
+from mfdag_core.ui.widgets import chart, job_progress, need_project, need_result, take_file
 
-_TABS = {
-    "Edges": edge_table,
-    "Stability": stability_tab,
-    "Checks": checks_tab,
-    "Compare": compare_tab,
-    "What you know": constraints_tab,
-    "Positions": positions_tab,
-}
 _SCORES = (
     "Precision: the share of edges drawn that are right. Recall: the share of true edges found. "
     "F1 blends the two. SHD counts the edges to add, remove or reverse to reach the truth."
@@ -158,3 +169,100 @@ def _checks_badge(scene: Scene) -> None:
             on_click=scene.open_tab,
             args=("Checks",),
         )
+
+
+def suggestions(scene: Scene) -> None:
+    """Or, while the path is incomplete, the progress towards them."""
+    result = scene.result
+    if not path_complete(result):
+        st.caption("The paper's method needs a fit for each lambda. Suggestions follow from them.")
+        if not job_progress(scene.ws, PATH_JOB):
+            st.button("Fit the other lambdas", "fit_path", on_click=start_path, args=(scene,))
+        return
+    sizes = {stop.lam: len(stop.edges) for stop in result.outcome.stops}
+    suggested = result.suggestions
+    with st.container(horizontal=True, gap="xsmall"):
+        for name, label in (("bic", "BIC"), ("sparser", "Sparser")):
+            lam = suggested[name]
+            st.button(
+                f"{label}: {counted(sizes[lam], 'edge')}",
+                key=f"suggest_{name}",
+                type="primary" if lam == result.lam else "secondary",
+                width="stretch",
+                help=_explanation(result),
+                on_click=move_to,
+                args=(scene.ws, lam),
+            )
+    if len(set(suggested.values())) == 1:  # Two equal buttons need a word.
+        st.caption(_explanation(result))
+
+
+def explorer(scene: Scene) -> None:
+    """Cross-validation starts when this is first seen, as it would slow every other page."""
+    notes = scene.memory.notes
+    if path_complete(scene.result) and not notes.errors and ERRORS_JOB not in scene.ws.jobs:
+        start_errors(scene)
+    chart(path_figure(scene.result, scene.truth, notes.errors, marked=False), "lambda_path")
+    line = ".st-key-lambda_path .svg-container::after"
+    st.html(f'<style>{line} {{ content: ""; {marker_style(scene.result)} }}</style>')
+    if path_complete(scene.result) and not notes.errors and not job_progress(scene.ws, ERRORS_JOB):
+        st.button("Cross-validate", "cross_validate", on_click=start_errors, args=(scene,))
+
+
+def _explanation(result: Result) -> str:
+    same = len(set(result.suggestions.values())) == 1
+    if result.traits.stepwise and not same:
+        return (
+            "**BIC** keeps every link that the data supports, however faint. **Sparser** drops "
+            "those that are small beside the best link of both their nodes: start there."
+        )
+    if not same:
+        return (
+            "**BIC** keeps every link that the data supports, however faint. **Sparser** keeps "
+            f"{SPARSER_SHARE:.0%} of that gain in fit with the fewest edges: start there on "
+            "measured data."
+        )
+    why = (
+        "there is no faint web of side effects to drop"
+        if result.outcome.model_fits or result.traits.stepwise
+        else f"no smaller graph keeps {SPARSER_SHARE:.0%} of its gain in fit"
+    )
+    return f"**BIC** keeps every link that the data supports. **Sparser** is the same here: {why}."
+
+
+def positions_tab(scene: Scene) -> None:
+    ws, result, positions = scene.ws, scene.result, scene.options.positions
+
+    def place(file: File) -> str:
+        names = result.data.names
+        placed, crowded = from_coordinates(result, read_coordinates(file, names))
+        ws.edit("Place the nodes from a file", positions=placed)
+        notes = [f"Placed {len(placed)} of {counted(len(names), 'node')}."]
+        if crowded:
+            notes.append(f"{crowded} moved aside, so that no box hides another.")
+        if absent := [name for name in names if name not in placed]:
+            notes.append(f"Not in the file, and so in rows below: {listed(absent)}.")
+        return " ".join(notes)
+
+    st.caption("Drag any node. Positions hold across lambda and refits, and go into the exports.")
+    label = "Positions from a table: each node's name with x and y, or longitude and latitude"
+    take_file(label, "positions_file", place)
+    with st.container(horizontal=True):
+        file = Download("positions.csv", lambda: positions_csv(positions_of(result, positions)))
+        download_button("Save positions (CSV)", file, "positions")
+        st.button(
+            "Back to causal layers",
+            key="positions_reset",
+            disabled=not positions,
+            on_click=lambda: ws.edit("Return to causal layers", positions={}),
+        )
+
+
+_TABS = {
+    "Edges": edge_table,
+    "Stability": stability_tab,
+    "Checks": checks_tab,
+    "Compare": compare_tab,
+    "What you know": constraints_tab,
+    "Positions": positions_tab,
+}

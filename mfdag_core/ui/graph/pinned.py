@@ -4,15 +4,15 @@ from dataclasses import fields, replace
 
 import streamlit as st
 
-from mfdag_core.analysis.compare import compare
 from mfdag_core.data.dataset import fingerprint
+from mfdag_core.data.truth import compare
 from mfdag_core.errors import counted
 from mfdag_core.figures.comparison import comparison_figure, comparison_table, titles_of
 from mfdag_core.figures.network import describe
 from mfdag_core.fitting.result import Result
 from mfdag_core.ui.graph.memory import Scene
 from mfdag_core.ui.graph.view import graph_view
-from mfdag_core.ui.parameter_pages import choose
+from mfdag_core.ui.result_pages import choose
 from mfdag_core.ui.text import safe
 from mfdag_core.ui.widgets import chart
 

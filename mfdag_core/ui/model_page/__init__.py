@@ -1,20 +1,36 @@
-"""The Model page: every choice that decides a fit."""
+"""The Model page: the method and its settings, and a tab for each other choice in a fit."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
 import streamlit as st
 
+from mfdag_core.errors import InputError
+from mfdag_core.figures.labels import time_title
+from mfdag_core.fitting.method import Method
+from mfdag_core.fitting.methods import METHODS
+from mfdag_core.glossary import GLOSSARY
+from mfdag_core.project import Project
+from mfdag_core.settings import Settings
+from mfdag_core.ui.carry_over import loggable
 from mfdag_core.ui.model_page.basis import basis_panel
 from mfdag_core.ui.model_page.constraints import constraints_panel
 from mfdag_core.ui.model_page.functions import functions_panel, unusable_functions
-from mfdag_core.ui.model_page.method import method_panel, possible_methods
 from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.widgets import change_notes, fit_button, need_project
+from mfdag_core.ui.text import safe
+from mfdag_core.ui.widgets import bound, change_notes, fit_button, need_project, show_refusal
 
-PANELS = {
-    "Method": method_panel,
-    "What you know": constraints_panel,
-    "Nodes and functions (L)": functions_panel,
-    "Curve detail (K)": basis_panel,
+_AUTOMATIC = ("Automatic", "Takes whichever of the next two suits the data, and says why.")
+_NOISE = {
+    "auto": ("Automatic", "Whichever of the two below suits the data better."),
+    "equal": ("Equal", "Chance moves every node by the same amount."),
+    "free": ("Free", "Each node has its own amount, as with mixed units."),
 }
+_DRIVER = {None: "Where the data shows one", True: "Always", False: "Never"}
+_LAMBDA = "Larger keeps fewer edges. It has no units, and you can slide it after the fit."
+_PAPER_LAMBDA = "The group-lasso penalty, in your data's units. If empty, a grid is fitted."
+_OF_STEPS = ("max_lag", "background", "hidden_driver")
 
 
 def model_page(ws: Workspace) -> None:
@@ -40,3 +56,162 @@ def model_page(ws: Workspace) -> None:
         if tab.open:
             with tab:
                 panel(ws, project)
+
+
+def possible_methods(chosen: str) -> list[Method]:
+    """The method that was chosen, or those among which the fit will choose."""
+    if chosen in METHODS:
+        return [METHODS[chosen]]
+    return [method for method in METHODS.values() if method.reason]
+
+
+def method_panel(ws: Workspace, project: Project) -> None:
+    settings, methods = project.settings, possible_methods(project.settings.method)
+    regularised = methods[0].regularised_em
+    show_refusal()
+    left, right = st.columns(2, gap="large")
+    with left:
+        _choice(
+            "Method",
+            {"auto": _AUTOMATIC} | {m.name: (m.title, m.summary) for m in METHODS.values()},
+            help="How the graph is found. A change of method makes lambda automatic again.",
+            **bound("method", settings.method, partial(_set_method, ws)),
+        )
+        st.number_input(
+            "Lambda",
+            min_value=0.0,
+            value=None,
+            step=0.01,
+            format="%g",
+            placeholder="Automatic",
+            help=f"{GLOSSARY['lambda']} Left empty, the fit opens at the one that it recommends.",
+            **_setting(ws, settings, "lam"),
+        )
+        st.caption(_PAPER_LAMBDA if regularised else _LAMBDA)
+        st.multiselect(
+            "Log transform",
+            list(dict.fromkeys([*loggable(project.data), *settings.log])),
+            placeholder="No node",
+            wrap=True,
+            help="For skewed amounts such as rain. Nodes with negative values are not offered.",
+            **bound("log", list(settings.log), lambda v: ws.configure(log=v)),
+        )
+    with right:
+        for method in methods:
+            with st.container(border=True):
+                st.markdown(f"**{method.title}**" + ", if it is chosen" * (len(methods) > 1))
+                if method.stepwise:
+                    _steps(ws, project)
+                else:
+                    _shapes(ws, settings, regularised)
+        with st.expander("Rarely needed"):
+            _rare(ws, settings, regularised)
+
+
+PANELS = {
+    "Method": method_panel,
+    "What you know": constraints_panel,
+    "Nodes and functions (L)": functions_panel,
+    "Curve detail (K)": basis_panel,
+}
+
+
+def _steps(ws: Workspace, project: Project) -> None:
+    settings = project.settings
+
+    def set_longest(lag: float | None) -> None:
+        if lag == 0:
+            raise InputError("The longest delay must be above 0. Clear it to let the data choose.")
+        ws.configure("Change the longest delay", max_lag=lag)
+
+    first, second = st.columns(2)
+    first.number_input(
+        safe(time_title(project.data, "Longest delay")),
+        min_value=0.0,
+        value=None,
+        step=1.0,
+        format="%g",
+        placeholder="From the data",
+        help=f"{GLOSSARY['lag']} Give it in the time of your data.",
+        **bound("max_lag", settings.max_lag, set_longest),
+    )
+    second.selectbox(
+        "Adjust for a hidden driver",
+        list(_DRIVER.values()),
+        help=GLOSSARY["hidden driver"],
+        **bound(
+            "hidden_driver",
+            _DRIVER[settings.hidden_driver],
+            lambda text: ws.configure(hidden_driver={t: v for v, t in _DRIVER.items()}[text]),
+        ),
+    )
+    st.toggle(
+        "Take out trend, season and daily or weekly cycles",
+        help=f"The background: {GLOSSARY['background']} The Curves page draws it.",
+        **_setting(ws, settings, "background"),
+    )
+
+
+def _shapes(ws: Workspace, settings: Settings, regularised: bool) -> None:
+    if regularised:
+        st.checkbox(
+            "Start cold, to watch EM learn",
+            help="From random bases and C = 0. Slower, and no better.",
+            **bound(
+                "start",
+                settings.start == "cold",
+                lambda cold: ws.configure(start="cold" if cold else "warm"),
+            ),
+        )
+    else:
+        _choice(
+            "Noise",
+            _NOISE,
+            help="What the other nodes leave unexplained.",
+            **_setting(ws, settings, "noise"),
+        )
+    st.checkbox(
+        "All nodes are in the same units",
+        help="Such as river flow at several gauges. Arrows then run from small to large.",
+        **_setting(ws, settings, "same_units"),
+    )
+
+
+def _rare(ws: Workspace, settings: Settings, regularised: bool) -> None:
+    if regularised:
+        st.number_input(
+            "Edge threshold",
+            min_value=0.0,
+            step=0.05,
+            format="%g",
+            required=True,
+            help="Edges whose mean coefficient is below this are dropped.",
+            **_setting(ws, settings, "threshold"),
+        )
+    st.number_input(
+        "Most EM iterations",
+        min_value=1,
+        step=50,
+        required=True,
+        help=f"{GLOSSARY['EM']} Raise the limit if the Fit page says that it did not converge.",
+        **_setting(ws, settings, "max_iter"),
+    )
+
+
+def _setting(ws: Workspace, settings: Settings, name: str) -> dict[str, Any]:
+    return bound(name, getattr(settings, name), lambda value: ws.configure(**{name: value}))
+
+
+def _choice(label: str, options: Mapping[str, tuple[str, str]], **arguments: Any) -> None:
+    captions = [caption for _, caption in options.values()]
+    st.radio(
+        label, list(options), format_func=lambda v: options[v][0], captions=captions, **arguments
+    )
+
+
+def _set_method(ws: Workspace, method: str) -> None:
+    """Lambda means another thing in each method, and no hidden control keeps a value."""
+    kinds = {one.stepwise for one in possible_methods(method)}
+    hidden = _OF_STEPS * (True not in kinds) + ("same_units",) * (False not in kinds)
+    defaults = {name: getattr(Settings(), name) for name in ("lam", "start", "noise", *hidden)}
+    ws.configure("Change the method", method=method, **defaults)

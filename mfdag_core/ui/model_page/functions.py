@@ -7,14 +7,14 @@ import pandas as pd
 import streamlit as st
 
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.regroup import Homes, Member, groups_of, homes_of
+from mfdag_core.data.preparation import Homes, Member, groups_of, homes_of
 from mfdag_core.errors import InputError
 from mfdag_core.figures.data import contents
 from mfdag_core.glossary import GLOSSARY
 from mfdag_core.project import Project
-from mfdag_core.ui.binding import attempt, bound, show_refusal
 from mfdag_core.ui.data_check import fault_box, faults_of
 from mfdag_core.ui.state import Workspace
+from mfdag_core.ui.widgets import attempt, bound, show_refusal
 
 
 def functions_panel(ws: Workspace, project: Project) -> None:

@@ -7,10 +7,10 @@ from typing import Any
 import streamlit as st
 
 from mfdag_core.data.clock import CALENDAR_UNITS
-from mfdag_core.data.reading.cells.dates import ORDERS
-from mfdag_core.data.reading.formats.encoding import CODE_PAGES
-from mfdag_core.data.reading.mapping import LAYOUTS
-from mfdag_core.data.reading.table import ROW_COLUMN
+from mfdag_core.reading.cells.dates import ORDERS
+from mfdag_core.reading.formats.encoding import CODE_PAGES
+from mfdag_core.reading.mapping import LAYOUTS
+from mfdag_core.reading.table import ROW_COLUMN
 from mfdag_core.ui.upload.session import Upload
 from mfdag_core.ui.upload.wording import LABELS
 

@@ -2,11 +2,10 @@
 
 import streamlit as st
 
-from mfdag_core.data.reading.mapping import ROLE_KEYS, check_mapping, mapping_json, parse_mapping
 from mfdag_core.errors import InputError
+from mfdag_core.reading.mapping import ROLE_KEYS, check_mapping, mapping_json, parse_mapping
 from mfdag_core.ui.text import message
 from mfdag_core.ui.upload.controls import control
-from mfdag_core.ui.upload.header import header_picker
 from mfdag_core.ui.upload.session import Upload
 
 _MEANINGS = ("time_unit", "consecutive", "categories")
@@ -144,3 +143,26 @@ def _mapping_file(upload: Upload) -> None:
     right.file_uploader("Use a saved mapping", "json", key=key, on_change=load, max_upload_size=10)
     if upload.mapping_error:
         message("error", upload.mapping_error)
+
+
+def header_picker(upload: Upload) -> None:
+    report = upload.reading.report
+    if (top := report.top) is None:
+        return
+    key = f"upload_top_{upload.revision}"
+
+    def picked() -> None:
+        if key in st.session_state and (rows := st.session_state[key].selection.rows):
+            upload.choose("header", int(top.index[rows[0]]))
+
+    taken = f"Line {report.header} was taken" if report.header else "No line was taken"
+    st.caption(f"The top of the file. {taken} for the column names. Tick a line to use that one.")
+    shown = top.set_axis([str(n + 1) for n in range(top.shape[1])], axis=1).rename_axis("Line")
+    marked = [report.header] if report.header in top.index else []
+    st.dataframe(
+        shown.style.map(lambda _: "background-color: #80808033", subset=(marked, slice(None))),
+        height=min(35 * len(top) + 38, 283),
+        key=key,
+        on_select=picked,
+        selection_mode="single-row",
+    )

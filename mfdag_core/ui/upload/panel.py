@@ -1,22 +1,33 @@
-"""Upload files, see how they were read, correct that, and take the data."""
+"""Upload files or a known graph, see how they were read, correct that, and take the data."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import streamlit as st
 
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.reading.mapping import LAYOUTS
-from mfdag_core.data.reading.sources import FORMATS, MAX_FILE_BYTES, File
-from mfdag_core.data.reading.templates import template
+from mfdag_core.data.truth import Truth
+from mfdag_core.errors import InputError, counted
 from mfdag_core.figures.data import MOST_NODES, curves_preview
+from mfdag_core.reading import read_graph
+from mfdag_core.reading.mapping import LAYOUTS
+from mfdag_core.reading.report import Answer
+from mfdag_core.reading.sources import FORMATS, MAX_FILE_BYTES, File
+from mfdag_core.reading.templates import graph_template, template
 from mfdag_core.ui.text import message
 from mfdag_core.ui.upload.controls import control
 from mfdag_core.ui.upload.corrections import OPTIONS, correction_tabs
-from mfdag_core.ui.upload.questions import question_panel, summary
-from mfdag_core.ui.upload.session import Upload, current_upload
+from mfdag_core.ui.upload.session import Reading, Upload, current_upload
 from mfdag_core.ui.upload.wording import after_upload, in_app
 from mfdag_core.ui.widgets import chart
+
+_SHOWN_NODES = 2
+_QUICK_BYTES = 50_000_000
+"""A larger upload is read a second time only on request."""
+
+_COUNT = "known_graph_uploads"
 
 
 def upload_panel() -> tuple[Dataset, str] | None:
@@ -108,3 +119,91 @@ def _preview(data: Dataset) -> None:
     first = f"the first {MOST_NODES} nodes" if len(data.nodes) > MOST_NODES else "each node"
     st.caption(f"Preview: some of the curves of {first}")
     chart(curves_preview(data), "upload_preview")
+
+
+def question_panel(upload: Upload) -> bool:
+    """Ask the first open question, whose answer may settle others. Returns whether there is one."""
+    if not (questions := upload.reading.report.questions):
+        return False
+    if upload.reading.error and upload.other_reading.error:
+        return False
+    question = questions[0]
+    more = f" ({counted(len(questions) - 1, 'more question')} after this)" * (len(questions) > 1)
+    message("warning", f"This can be read in two ways. {question.text}{more}")
+    quick = sum(len(file.content) for file in upload.files) < _QUICK_BYTES
+    other = None
+    if quick or st.toggle("Preview the other reading too", key=f"upload_both_{upload.revision}"):
+        other = upload.other_reading
+    sides = ((question.taken, upload.reading, other), (question.other, other, upload.reading))
+    for side, place in enumerate(st.columns(2, border=True)):
+        with place:
+            _option(upload, side, *sides[side])
+    return True
+
+
+def summary(data: Dataset) -> str:
+    gaps = sum(np.isnan(node.values).sum() for node in data.nodes)
+    share = gaps / sum(node.values.size for node in data.nodes)
+    n_functions = sum(len(node.functions) for node in data.nodes)
+    return (
+        f"{counted(data.n_samples, 'sample')}, {counted(len(data.nodes), 'node')}, "
+        f"{counted(n_functions, 'function')}, {f'{share:.1%}' if gaps else 'no'} gaps"
+    )
+
+
+def _option(
+    upload: Upload, side: int, answer: Answer, reading: Reading | None, rival: Reading | None
+) -> None:
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        label = ("Keep this", "Take this")[side]
+        st.button(label, f"upload_answer_{side}", on_click=upload.answer, args=(answer,))
+        st.text(answer.label[0].upper() + answer.label[1:], width="stretch")
+    if reading is None:
+        return
+    if (data := reading.data) is None:
+        st.text(f"This needs a further correction. {in_app(reading.error or '')}")
+        return
+    st.text(f"{summary(data)}\nSamples {data.samples[0]} to {data.samples[-1]}")
+    names = sorted(
+        data.names, key=lambda name: _is_alike(name, data, rival.data if rival else None)
+    )
+    chart(
+        curves_preview(data, names[:_SHOWN_NODES]).update_layout(height=220), f"upload_side_{side}"
+    )
+
+
+def _is_alike(name: str, data: Dataset, other: Dataset | None) -> bool:
+    if other is None or name not in other.names:
+        return False
+    return np.array_equal(data[name].values, other[name].values, equal_nan=True)
+
+
+def known_graph_panel(names: Sequence[str]) -> Truth | None:
+    """Returns the graph on the run in which it is uploaded, with nothing to confirm."""
+    count = st.session_state.get(_COUNT, 0)
+    left, right = st.columns([5, 1], vertical_alignment="center")
+    file = left.container(key="known_graph_upload").file_uploader(
+        "A known graph: an edge list (source, target), an adjacency matrix, or JSON",
+        key=f"known_graph_file_{count}",
+        help="Nodes are matched by name. In a matrix, rows are sources and columns are targets.",
+        max_upload_size=20,
+    )
+    example = graph_template(names)
+    right.download_button(
+        "Template",
+        example.content,
+        example.name,
+        key="known_graph_template",
+        icon=":material/download:",
+        on_click="ignore",
+        width="stretch",
+    )
+    if file is None:
+        return None
+    try:
+        truth = read_graph(File(file.name, file.getvalue()), names)
+    except InputError as error:
+        message("error", f"{file.name} is not used. {in_app(str(error))}")
+        return None
+    st.session_state[_COUNT] = count + 1  # A new key empties the uploader.
+    return truth

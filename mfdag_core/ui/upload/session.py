@@ -6,11 +6,11 @@ from typing import Any
 import streamlit as st
 
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.reading.mapping import ROLE_KEYS, FileMapping, check_mapping
-from mfdag_core.data.reading.reader import read
-from mfdag_core.data.reading.report import Answer, Report
-from mfdag_core.data.reading.sources import File
 from mfdag_core.errors import InputError
+from mfdag_core.reading.mapping import ROLE_KEYS, FileMapping, check_mapping
+from mfdag_core.reading.reader import read
+from mfdag_core.reading.report import Answer, Report
+from mfdag_core.reading.sources import File
 from mfdag_core.ui.state import workspace
 from mfdag_core.ui.upload.wording import advised_keys
 

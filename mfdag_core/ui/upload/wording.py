@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from mfdag_core.data.reading.report import QUESTION
+from mfdag_core.reading.report import QUESTION
 from mfdag_core.ui.text import message
 
 LABELS = {

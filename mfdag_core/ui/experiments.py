@@ -1,0 +1,306 @@
+"""The Experiments page: the paper's numerical study, shipped or run live."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from mfdag_core.experiments import summary
+from mfdag_core.experiments.accuracy import NU, heatmap_panel
+from mfdag_core.experiments.figures import f1_figure, heatmap_figure, method_name, rate_figure
+from mfdag_core.experiments.plan import FULL_SEEDS, STUDIES, Plan, as_csv, run_study, shipped
+from mfdag_core.experiments.recovery import FACTORS, LAMBDA, Row
+from mfdag_core.progress import OnStep
+from mfdag_core.ui.jobs import Job
+from mfdag_core.ui.state import Workspace
+from mfdag_core.ui.widgets import chart, job_progress
+
+_GIVEN = f"""
+Every method is told the true K. Each baseline keeps its edges above the threshold with the best
+BIC, the score by which `search` picks λ.
+
+| Method | What it does | Also given |
+|---|---|---|
+| lagged | learns from each curve's steps; run on the process only | nothing |
+| search | searches over orders of the nodes, on the curves' shapes | nothing |
+| paper | the paper's algorithm, with its threshold of 0.3 | λ = {LAMBDA} |
+| MFGM | reduces curves to scores first, then learns the graph as the paper does | λ = {LAMBDA} |
+| NoTears | treats every score as a node of its own, then merges them | λ = {LAMBDA} |
+| FDGM_S | regresses each node on all earlier nodes | **the true order** |
+| FDGM_G | picks parents among the earlier nodes by a group lasso | **the true order** |
+
+With the true order, a method cannot reverse an edge. Real data does not come with one. On the
+natural and process simulators, every method but `search` and `lagged` gets each node scaled to unit
+variance. A process has no true K: there it is only the number of shapes that the methods keep.
+"""
+
+# A running study redraws its figure far more often than it gains a data set.
+_kept = st.cache_resource(max_entries=8, show_spinner=False)
+_figure_of_f1, _figure_of_rate = _kept(f1_figure), _kept(rate_figure)
+
+_SIMULATORS = {
+    "paper": "The paper's simulator",
+    "generic": "Generic: random edge shapes",
+    "natural": "Natural: mixed units and noise",
+    "process": "A running process",
+}
+_YOURS, _SHIPPED = "Your run", "Shipped results"
+
+
+@dataclass(frozen=True)
+class View:
+    title: str
+    question: str
+    headline: Callable[[pd.DataFrame], None]
+    """Also drawn while the study runs."""
+    details: Callable[[pd.DataFrame], None]
+
+
+def _as_chosen(runs: pd.DataFrame) -> pd.DataFrame:
+    return summary.with_best_thresholds(runs) if st.session_state.get("best_thresholds") else runs
+
+
+def _f1_headline(runs: pd.DataFrame) -> None:
+    chart(_figure_of_f1(_as_chosen(runs)), "f1_sweeps")
+    held = summary.centre(runs).items()
+    st.caption(
+        "Means, with 95% intervals given several data sets. Each panel varies one size from "
+        + ", ".join(f"{FACTORS[factor][-1]} = {level}" for factor, level in held)
+        + "."
+        + " Baselines are at their best threshold, chosen with the truth."
+        * bool(st.session_state.get("best_thresholds"))
+    )
+
+
+def _f1_details(runs: pd.DataFrame) -> None:
+    st.toggle(
+        "Let the baselines choose their threshold with the truth",
+        key="best_thresholds",
+        help="The most that any threshold could give them. Not possible on real data.",
+        persist_state="session",
+    )
+    if runs.failed.any():
+        st.warning(summary.failure_note(runs))
+    behind, ours = summary.shortfalls(_as_chosen(runs)), summary.our_method(runs)
+    if behind.empty:
+        st.markdown(f"On average, `{ours}` is at least level with every baseline at every point.")
+    else:
+        n_points = len(behind.drop_duplicates(list(FACTORS)))
+        of = len(runs.drop_duplicates(list(FACTORS)))
+        with st.expander(f"A baseline is ahead of `{ours}` at {n_points} of {of} points"):
+            titles = {"method": "Baseline", "lead": "Lead in F1", "low": "95%: from", "high": "to"}
+            table = behind.assign(method=behind.method.map(method_name)).round(2)
+            st.dataframe(table.rename(columns=FACTORS | titles), hide_index=True)
+    with st.expander("What each method is given"):
+        st.markdown(_GIVEN)
+
+
+def _table_headline(runs: pd.DataFrame) -> None:
+    table = summary.table_one(runs)
+    shown = {"N": table.n_samples, "λ": table.lam.map("{:g}".format)}
+    for column, title, style in (
+        ("error", "Error in C", "{:.1f}"),
+        ("mse_estimated", "MSE, fitted", "{:.2f}"),
+        ("mse_true", "MSE, true", "{:.2f}"),
+        ("mse_gap", "MSE gap", "{:.2f}"),
+    ):
+        shown[title] = [
+            f"{style.format(ours)} :gray[(paper {theirs:g})]"
+            for ours, theirs in zip(table[column], table[f"{column}_paper"], strict=True)
+        ]
+    st.table(pd.DataFrame(shown), hide_index=True)
+
+
+def _table_details(runs: pd.DataFrame) -> None:
+    st.caption(
+        "Medians of the data sets. The error is ‖C̃ − C*‖². The MSE is that of a curve predicted "
+        "from its parents alone, so the true model's is Kω² + r² = 2.01, and a fitted one below "
+        "that means overfitting. Sizes and scale are those of the authors' public simulation."
+    )
+    slot = st.container()
+    seed = st.number_input(
+        "Data set in the heatmaps",
+        0,
+        999,
+        key="heatmap_seed",
+        help="Each is another random graph, fitted here and now.",
+        width=200,
+    )
+    with slot:
+        chart(_heatmaps(seed), "table_heatmaps")
+        st.caption("No threshold is applied here, so faint blocks remain where there is no edge.")
+
+
+@st.cache_resource(max_entries=8, show_spinner="Fitting the four heatmaps")
+def _heatmaps(seed: int) -> go.Figure:
+    return heatmap_figure(heatmap_panel(seed))
+
+
+def _rate_headline(runs: pd.DataFrame) -> None:
+    chart(_figure_of_rate(runs), "error_rate")
+
+
+def _rate_details(runs: pd.DataFrame) -> None:
+    st.caption(
+        f"Geometric means with 95% intervals. `paper` uses λ = N^{NU - 0.5:g}, as the corollary "
+        "asks. Only the grey lines' slopes count: an error that falls more steeply than the "
+        "dashed line beats the bound."
+    )
+
+
+VIEWS = {
+    "f1": View(
+        "Finding the edges",
+        "How many of a known graph's edges does each method find, with the right direction?",
+        _f1_headline,
+        _f1_details,
+    ),
+    "table": View(
+        "Table 1: the penalty",
+        "Does the penalty λ help? In the paper it helps with few samples and harms with many.",
+        _table_headline,
+        _table_details,
+    ),
+    "rate": View(
+        "Error against N",
+        "How fast does the error shrink as samples are added? The paper's Corollary 1 bounds it.",
+        _rate_headline,
+        _rate_details,
+    ),
+}
+
+
+@dataclass
+class Trial:
+    """A run of a study. The job adds to it as it goes, so that Stop loses nothing."""
+
+    plan: Plan
+    done: list[list[Row]] = field(default_factory=list)
+
+    def work(self, on_step: OnStep) -> None:
+        for rows in run_study(self.plan, on_step=on_step):
+            self.done.append(rows)
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        return pd.DataFrame([row for rows in list(self.done) for row in rows])
+
+
+def show(ws: Workspace) -> None:
+    study = st.segmented_control(
+        "Experiment",
+        list(VIEWS),
+        default="f1",
+        format_func=lambda name: VIEWS[name].title,
+        required=True,
+        key="study",
+        label_visibility="collapsed",
+        persist_state="session",
+    )
+    st.markdown(VIEWS[study].question)
+    simulator = _controls(ws, study)
+    trial: Trial | None = _trials(ws).get((study, simulator))
+    live = trial if trial is ws.extras.get("latest_trial") else None
+    with st.container():
+        busy = job_progress(ws, "study", partial(_so_far, live))
+    if not (busy and live):
+        _results(study, simulator, trial if trial and trial.done else None)
+
+
+def _trials(ws: Workspace) -> dict[tuple[str, str], Trial]:
+    return ws.extras.setdefault("trials", {})
+
+
+def _controls(ws: Workspace, study: str) -> str:
+    kinds = STUDIES[study].simulators
+    busy = "study" in ws.jobs and ws.jobs["study"].busy
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        simulator = st.selectbox(
+            "Simulated data",
+            kinds,
+            format_func=_SIMULATORS.__getitem__,
+            key=f"simulator_{study}",
+            disabled=len(kinds) == 1,
+            help="The paper's data is the easiest: its variance grows along the graph.",
+            width=280,
+            persist_state="session",
+        )
+        st.button(
+            "Run the classroom preset",
+            key="run_quick",
+            type="primary",
+            icon=":material/play_arrow:",
+            help="A few small data sets: under a minute.",
+            disabled=busy,
+            on_click=_start,
+            args=(ws, Plan(study, simulator, quick=True)),
+        )
+        with st.popover("Full run", disabled=busy):
+            seeds = st.number_input(
+                "Data sets a point",
+                1,
+                100,
+                FULL_SEEDS,
+                key="seeds",
+                help="More give narrower intervals. Ten take a few minutes.",
+            )
+            plan = Plan(study, simulator, seeds=None if seeds == FULL_SEEDS else seeds)
+            st.button("Start", key="run_full", disabled=busy, on_click=_start, args=(ws, plan))
+    return simulator
+
+
+def _start(ws: Workspace, plan: Plan) -> None:
+    trial = Trial(plan)
+    _trials(ws)[plan.study, plan.simulator] = ws.extras["latest_trial"] = trial
+    st.session_state["study_source"] = _YOURS
+    ws.start("study", trial.work, lambda nothing: None)
+
+
+def _so_far(trial: Trial | None, job: Job[Any]) -> None:
+    if trial is not None and trial.done:
+        VIEWS[trial.plan.study].headline(trial.runs)
+
+
+def _results(study: str, simulator: str, trial: Trial | None) -> None:
+    stored = shipped(study, simulator)
+    if trial is None and stored is None:
+        st.info("No results ship for this experiment. Run it to see some.")
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if trial is not None and stored is not None:
+            source = st.segmented_control(
+                "Results",
+                [_YOURS, _SHIPPED],
+                required=True,
+                key="study_source",
+                label_visibility="collapsed",
+                persist_state="session",
+            )
+            trial = trial if source == _YOURS else None
+        plan = trial.plan if trial else Plan(study, simulator)
+        runs = trial.runs if trial else stored
+        st.caption(f"{_origin(trial)} To repeat: `{plan.command}`", width="stretch")
+        st.download_button(
+            "Download CSV",
+            as_csv(runs),
+            plan.file_name,
+            "text/csv",
+            key="study_csv",
+            icon=":material/download:",
+            on_click="ignore",
+        )
+    VIEWS[study].headline(runs)
+    VIEWS[study].details(runs)
+
+
+def _origin(trial: Trial | None) -> str:
+    if trial is None:
+        return "Shipped with mfdag, not computed just now."
+    done, total = len(trial.done), len(trial.plan.tasks)
+    if done < total:
+        return f"Ended early, after {done} of {total} data sets."
+    return f"Computed here, on {total} data sets."

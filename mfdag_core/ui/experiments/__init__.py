@@ -1,1 +1,0 @@
-"""The Experiments page: the paper's numerical study, shipped or run live."""

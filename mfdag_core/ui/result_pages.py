@@ -1,0 +1,164 @@
+"""What the result pages share: waiting for a model, tabs, choices, new samples and a cache."""
+
+import re
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import pandas as pd
+import streamlit as st
+
+from mfdag_core.analysis.samples import Samples, samples_of
+from mfdag_core.data.dataset import Dataset, fingerprint
+from mfdag_core.export.downloads import Download
+from mfdag_core.export.tables import csv_bytes
+from mfdag_core.figures.labels import sample_titles
+from mfdag_core.figures.network import Highlight, describe
+from mfdag_core.figures.options import DrawOptions
+from mfdag_core.figures.panels import MOST_PANELS
+from mfdag_core.fitting.result import Result
+from mfdag_core.progress import Monitor
+from mfdag_core.ui.graph.view import graph_view
+from mfdag_core.ui.lambda_control import lambda_slider
+from mfdag_core.ui.new_samples import new_samples_button
+from mfdag_core.ui.share import download_button
+from mfdag_core.ui.state import Workspace
+from mfdag_core.ui.text import literal, message
+from mfdag_core.ui.widgets import input_errors, need_project, need_result
+
+Option = TypeVar("Option")
+
+Value = TypeVar("Value")
+_MEMO = "using_memo"
+_PLAIN = re.compile(r"([^\W_]|[ /%°,=+−-]|[.:](?=\d))*")
+
+
+def need_parameters(result: Result) -> None:
+    """Run EM if this graph is new. The next move of the slider interrupts it."""
+    with st.container(), st.spinner("Fitting the paper's model at this lambda"):
+        # Streamlit looks for a newer run whenever the session's state is read.
+        result.solution(Monitor(lambda step: "workspace" in st.session_state))
+        result.posterior  # noqa: B018 - cached here, behind the spinner
+    if result.traits.stepwise:
+        st.caption(
+            "This is the paper's model, fitted on the same graph. It keeps K shapes of each curve "
+            "and lets any time act on any other. Predict, What if and Root cause do not use it."
+        )
+
+
+def show_open_tab(views: Mapping[str, Callable[[], object]], key: str) -> None:
+    """Tabs by title, of which only the open one is worked out."""
+    tabs = st.tabs(list(views), key=key, on_change="rerun")
+    for tab, view in zip(tabs, views.values(), strict=True):
+        if tab.open:
+            with tab, input_errors():
+                view()
+
+
+def choose(
+    label: str,
+    options: Sequence[Option],
+    key: str,
+    about: str,
+    text: Callable[[Option], str] = str,
+    default: int = 0,
+    width: Any = "stretch",
+    placeholder: str | None = None,
+) -> Any:
+    """A select box that keeps its choice for as long as that is among the options.
+
+    With a `placeholder` it starts empty, and gives None.
+    """
+    return st.selectbox(
+        label,
+        options,
+        index=None if placeholder else default,
+        format_func=text,
+        key=key,
+        help=about,
+        width=width,
+        placeholder=placeholder,
+        persist_state="session",
+    )
+
+
+def choose_sample(
+    label: str,
+    data: Dataset,
+    key: str,
+    about: str,
+    order: Sequence[str] | None = None,
+    **options: Any,
+) -> Any:
+    """`choose` among the samples, shown with their dates."""
+    titles = sample_titles(data)
+    about = f"{about} Type to search."
+    return choose(label, order or data.samples, key, about, titles.__getitem__, **options)
+
+
+@dataclass(frozen=True, eq=False)
+class InUse:
+    ws: Workspace
+    result: Result
+    new: Dataset | None
+    """Uploaded samples, matched to the fit. None stands for the fit's own."""
+
+    @property
+    def data(self) -> Dataset:
+        return self.result.data if self.new is None else self.new
+
+    @property
+    def samples(self) -> Samples:
+        return samples_of(self.result, self.new)
+
+    def key(self, name: str) -> str:
+        """A widget key that holds across lambdas and refits, but not across data."""
+        return f"{name}_{fingerprint(self.data)[:8]}"
+
+    def remember(self, name: str, arguments: Hashable, compute: Callable[[], Value]) -> Value:
+        """The last value of this name, if the graph, the samples and the arguments are the same."""
+        memo = self.ws.extras.setdefault(_MEMO, {})
+        key = self.result.problem, self.result.solution_key, self.new, arguments
+        if name not in memo or memo[name][0] != key:
+            with st.spinner("Working it out"):
+                memo[name] = key, compute()
+        return memo[name][1]
+
+
+def fit_in_use(ws: Workspace) -> InUse:
+    """Draw the slider and the upload, and run EM where the answers need it."""
+    result = need_result(ws)
+    slider, upload = st.columns([3, 1], vertical_alignment="center", gap="medium")
+    with slider:
+        lambda_slider(ws)
+    with upload:
+        new = new_samples_button(ws, result)
+    if not result.traits.stepwise:
+        need_parameters(result)
+    return InUse(ws, result, new)
+
+
+def marked(text: str) -> str:
+    """An amount or a time for Markdown. Units are users' text, so an odd one is a code span."""
+    return text if _PLAIN.fullmatch(text) else literal(text)
+
+
+def marked_graph(use: InUse, highlights: Mapping[str, Highlight], key: str) -> None:
+    # A change travels along every edge, so none is filtered out here.
+    options = DrawOptions(positions=need_project(use.ws).positions)
+    graph_view(use.ws, describe(use.result, highlights=highlights, options=options), key)
+
+
+def show_notices(notices: Sequence[str]) -> None:
+    if notices:
+        message("warning", "\n".join(notices))
+
+
+def note_hidden_panels(curves: pd.DataFrame) -> None:
+    if (count := curves.groupby(["node", "function"]).ngroups) > MOST_PANELS:
+        st.caption(f"These are the first {MOST_PANELS} of {count} curves. The download has all.")
+
+
+def download(label: str, name: str, table: Callable[[], pd.DataFrame]) -> None:
+    """The table is built when the button is pressed."""
+    download_button(label, Download(f"{name}.csv", lambda: csv_bytes([table()])), name)
