@@ -12,10 +12,10 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import mfdag_core as mf
-from mfdag_core.analysis.alignment import align
 from mfdag_core.data.simulate import KINDS, fourier_basis
 from mfdag_core.data.truth import Truth, compare
-from mfdag_core.structure.graph import adjacency, topological_order
+from mfdag_core.graph.algorithms import adjacency, topological_order
+from mfdag_core.methods.multifun.coefficients import align
 
 Draw = Callable[..., tuple[mf.Dataset, Truth]]
 AUTOCORRELATION = 0.8

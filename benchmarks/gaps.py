@@ -18,16 +18,17 @@ from benchmarks.accuracy import without_curves
 from mfdag_core.data.curves import observed_from
 from mfdag_core.data.dataset import take_samples
 from mfdag_core.data.truth import compare
-from mfdag_core.model.linalg import one_blas_thread
-from mfdag_core.model.shapes import posterior as e_step
+from mfdag_core.linalg import one_blas_thread
+from mfdag_core.methods.multifun import posterior as e_step
+from mfdag_core.methods.multifun.solution import parameters_of
 
 
 def errors(result: mf.Result) -> dict[str, float]:
     observed = observed_from(take_samples(result.data, np.arange(200)))
     with one_blas_thread():
-        found = e_step.posterior(result.model, observed)
+        found = e_step.posterior(parameters_of(result), observed)
         with patch.object(e_step, "EXACT_UP_TO", np.inf):
-            exact = e_step.posterior(result.model, observed)
+            exact = e_step.posterior(parameters_of(result), observed)
     variances, true = (
         np.hstack([np.einsum("nlaa->nla", part).reshape(200, -1) for part in one.curve_covariances])
         for one in (found, exact)

@@ -15,9 +15,10 @@ from scipy.special import expit
 import mfdag_core as mf
 from benchmarks.measured import Known, read_panel, show
 from mfdag_core.arrays import Floats, Pair
-from mfdag_core.fitting.copies import Copies
+from mfdag_core.methods.copies import set_aside
+from mfdag_core.methods.svar.method import features, grade_of
+from mfdag_core.methods.svar.search import lagged_search
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.lagged.grading import features, grade_of
 
 ANSWERS = 5
 Asker = Callable[[mf.Result, Sequence[Pair]], list[Pair]]
@@ -26,8 +27,8 @@ Asker = Callable[[mf.Result, Sequence[Pair]], list[Pair]]
 
 def arrows_of(name: str, known: Known) -> list[dict[str, object]]:
     result = mf.fit(known.data, method="lagged")
-    lagged = Copies(result.problem, set_aside=True).rest.lagged(Monitor())
-    names = [lagged.data.names[j] for j in lagged.members]
+    lagged = lagged_search(set_aside(result.problem, result.fitted_by)[1], Monitor())
+    names = [lagged.grid.data.names[j] for j in lagged.members]
     rows: list[dict[str, object]] = []
     for pair, edge in zip(result.pairs, result.links, strict=True):
         if {*pair} <= {*names}:  # Copies and attached nodes are graded otherwise.

@@ -22,13 +22,13 @@ import mfdag_core as mf
 from benchmarks.series_peers import PEERS, run_peer
 from mfdag_core.arrays import Floats, Mask, Pair
 from mfdag_core.data.truth import compare
-from mfdag_core.structure.graph import named_pairs
-from mfdag_core.structure.lagged.thinning import SPARSER
+from mfdag_core.graph.algorithms import named_pairs
+from mfdag_core.methods.svar.search import SPARSER
 
 CONSTANTS = {
     "lambda": (0.2, 0.25, 0.3, 0.35, 0.4, 0.5),
-    "thinning._ALONE": (0.0, 0.25, 0.5),
-    "find._HEAVY": (4.0, 6.0, 10.0, np.inf),
+    "_ALONE": (0.0, 0.25, 0.5),
+    "_HEAVY": (4.0, 6.0, 10.0, np.inf),
 }
 
 
@@ -95,7 +95,9 @@ def left_out(sets: dict[str, Known]) -> None:
         table = pd.DataFrame(index=list(sets), columns=values, dtype=float)
         for value in values:
             lam = value if constant == "lambda" else None
-            with nullcontext() if lam else patch(f"mfdag_core.structure.lagged.{constant}", value):
+            with (
+                nullcontext() if lam else patch(f"mfdag_core.methods.svar.search.{constant}", value)
+            ):
                 fits = (mf.fit(known.data, lam=lam, method="lagged") for known in sets.values())
                 table[value] = [k.f1(r.pairs) for k, r in zip(sets.values(), fits, strict=True)]
         table["left out"] = [table.loc[n, table.drop(n).mean().idxmax()] for n in table.index]

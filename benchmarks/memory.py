@@ -16,6 +16,7 @@ from tqdm import tqdm
 
 import mfdag_core as mf
 from mfdag_core.memory import MB, bytes_held
+from mfdag_core.methods.multifun.solution import parameters_of, posterior_of
 from mfdag_core.serving import GB, OPTIONS, WAITING, available_memory
 from mfdag_core.ui.state import REGISTRY, Workspace
 
@@ -52,7 +53,7 @@ def sweep(every: int) -> Figures:
     stops, first, held = ws.result.outcome.stops[::every], peak(), bytes_held(ws)
     for stop in tqdm(stops, unit="stop"):
         ws.move_lambda(stop.lam)
-        size = len(ws.result.posterior.moments @ ws.result.model.coefficients[0])
+        size = len(posterior_of(ws.result).moments @ parameters_of(ws.result).coefficients[0])
         REGISTRY.keep("0", ws)
     return {
         "M": size,

@@ -28,10 +28,10 @@ import mfdag_core as mf
 from mfdag_core.arrays import Floats, Mask
 from mfdag_core.data.truth import compare
 from mfdag_core.experiments.baselines import BicRule, nested_graphs
-from mfdag_core.model.linalg import one_blas_thread
-from mfdag_core.model.shapes.start import start_from
+from mfdag_core.graph.algorithms import named_pairs
+from mfdag_core.linalg import one_blas_thread
+from mfdag_core.methods.multifun.start import start_from
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.graph import named_pairs
 
 CASES = (
     (20, 800, ("mfdag", "DAGMA", "FLOP")),

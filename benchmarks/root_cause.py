@@ -13,17 +13,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mfdag_core.analysis.root_cause import root_cause
-from mfdag_core.analysis.unusual import unusual_samples
+from mfdag_core.analysis.root_cause import root_cause, unusual_samples
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.curves import observed_from
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.simulate import KINDS, observe, simulate
 from mfdag_core.data.truth import Mechanism
-from mfdag_core.fitting.fit import fit
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.linalg import one_blas_thread, whitener
-from mfdag_core.model.shapes.posterior import posterior
+from mfdag_core.fitting import fit
+from mfdag_core.linalg import one_blas_thread, whitener
+from mfdag_core.methods.multifun.posterior import posterior
+from mfdag_core.methods.multifun.solution import parameters_of, posterior_of
+from mfdag_core.result import Result
 
 SHOCKS = ("each", "total")
 SIZE = 4.0
@@ -50,11 +50,11 @@ def verdicts(result: Result, data: Dataset, culprits: Ints, white: Floats) -> pd
     shocked = list(data.samples[: len(culprits)])
     table = unusual_samples(result, data).set_index("sample").loc[shocked]
     names = np.array(data.names)
-    scores = posterior(result.model, observed_from(data)).means[: len(culprits)]
-    moments = result.posterior.moments
+    scores = posterior(parameters_of(result), observed_from(data)).means[: len(culprits)]
+    moments = posterior_of(result).moments
     marginal = [
         np.square(scores[:, span] @ whitener(moments[span, span]).T).mean(axis=1)
-        for span in result.model.layout.spans
+        for span in parameters_of(result).layout.spans
     ]
     choices = {
         "suspect": table["suspect"],

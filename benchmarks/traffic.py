@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mfdag_core.analysis.binary import auc, calibration_error, fit_logistic
-from mfdag_core.analysis.holdout import folds_of, held_out
+from mfdag_core.analysis.calibration import auc, calibration_error, fit_logistic
 from mfdag_core.demos import DEMOS, TRAFFIC_CAUSES, TRAFFIC_SETTINGS, load_demo
-from mfdag_core.fitting.fit import fit
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.linalg import one_blas_thread
-from mfdag_core.structure.constraints import Constraints
+from mfdag_core.fitting import fit
+from mfdag_core.graph.constraints import Constraints
+from mfdag_core.linalg import one_blas_thread
+from mfdag_core.result import Result
+from mfdag_core.validation.held_out import folds_of, held_out
 
 CAUSES = list(TRAFFIC_CAUSES.values())
 PAPER_EDGES = (("Lanes-irr", "Phase-imb"), ("Lanes-irr", "Cycle-S"))

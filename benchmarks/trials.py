@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import mfdag_core as mf
-from mfdag_core.analysis.preparation import preparation_checks
+from mfdag_core.analysis.data_checks import preparation_checks
 
 SHAPES = {
     "bump": lambda t, j: np.exp(-(((t - 0.35 - 0.15 * (j % 3) - 0.03 * (j // 3)) / 0.1) ** 2)),

@@ -15,28 +15,27 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mfdag_core import plot
-    from mfdag_core.analysis.check_table import checks
+    from mfdag_core.analysis.checks import checks
     from mfdag_core.analysis.forecast import forecast
-    from mfdag_core.analysis.forecast_check import forecast_scores
-    from mfdag_core.analysis.holdout import held_out
     from mfdag_core.analysis.prediction import predict
     from mfdag_core.analysis.questions import questions
-    from mfdag_core.analysis.root_cause import root_cause
-    from mfdag_core.analysis.stability import bootstrap
-    from mfdag_core.analysis.unusual import unusual_samples
+    from mfdag_core.analysis.root_cause import root_cause, unusual_samples
     from mfdag_core.analysis.what_if import what_if
     from mfdag_core.data.categories import as_categories
     from mfdag_core.data.dataset import Dataset
     from mfdag_core.data.simulate import simulate
     from mfdag_core.data.trials import align_trials
     from mfdag_core.errors import InputError
-    from mfdag_core.export.by_extension import export
-    from mfdag_core.export.project_file import load_project, save_project
-    from mfdag_core.fitting.fit import fit
-    from mfdag_core.fitting.result import Result
+    from mfdag_core.fitting import fit
+    from mfdag_core.graph.constraints import Constraints
     from mfdag_core.project import Project
     from mfdag_core.reading import read_data
-    from mfdag_core.structure.constraints import Constraints
+    from mfdag_core.result import Result
+    from mfdag_core.saving.export import export
+    from mfdag_core.saving.project_file import load_project, save_project
+    from mfdag_core.validation.bootstrap import bootstrap
+    from mfdag_core.validation.forecast_scores import forecast_scores
+    from mfdag_core.validation.held_out import held_out
 
 __version__ = "0.2.0"
 __all__ = [
@@ -66,36 +65,32 @@ __all__ = [
     "what_if",
 ]
 _MODULES = {
-    "Constraints": "structure.constraints",
+    "Constraints": "graph.constraints",
     "Dataset": "data.dataset",
     "InputError": "errors",
     "Project": "project",
-    "Result": "fitting.result",
+    "Result": "result",
     "align_trials": "data.trials",
     "as_categories": "data.categories",
-    "bootstrap": "analysis.stability",
-    "checks": "analysis.check_table",
-    "export": "export.by_extension",
-    "fit": "fitting.fit",
+    "bootstrap": "validation.bootstrap",
+    "checks": "analysis.checks",
+    "export": "saving.export",
+    "fit": "fitting",
     "forecast": "analysis.forecast",
-    "forecast_scores": "analysis.forecast_check",
-    "held_out": "analysis.holdout",
-    "load_project": "export.project_file",
+    "forecast_scores": "validation.forecast_scores",
+    "held_out": "validation.held_out",
+    "load_project": "saving.project_file",
     "predict": "analysis.prediction",
     "questions": "analysis.questions",
     "read_data": "reading",
     "root_cause": "analysis.root_cause",
-    "save_project": "export.project_file",
+    "save_project": "saving.project_file",
     "simulate": "data.simulate",
-    "unusual_samples": "analysis.unusual",
+    "unusual_samples": "analysis.root_cause",
     "what_if": "analysis.what_if",
 }
 
 if not TYPE_CHECKING:
-    # Python binds a subpackage to its name only as it first loads it. Load `export` now and unbind
-    # it, so that the name is left for the function.
-    _export_package = import_module("mfdag_core.export")
-    del globals()["export"]
 
     def __getattr__(name: str) -> object:
         if name == "plot":
@@ -103,11 +98,6 @@ if not TYPE_CHECKING:
         if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         found = globals()[name] = getattr(import_module(f"mfdag_core.{_MODULES[name]}"), name)
-        if name == "export":
-            # Released programs reach into the package, as in `mf.export.save_project`.
-            for member in _export_package.__all__:
-                setattr(_export_package, member, __getattr__(member))
-            found.__dict__ = vars(_export_package)
         return found
 
     def __dir__() -> list[str]:

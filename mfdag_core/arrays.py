@@ -10,6 +10,8 @@ Name = str | int
 """A node as users may give it. It stands for its text, never for a position."""
 Pair = tuple[str, str]
 """An edge by name: (source, target)."""
+Link = tuple[int, int]
+"""An edge by position: (source, target)."""
 
 
 def padded(starts: Ints, sizes: Ints) -> tuple[Ints, Floats | None]:

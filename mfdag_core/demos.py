@@ -12,8 +12,8 @@ from mfdag_core.data.preparation import units_of, with_units
 from mfdag_core.data.simulate import simulate
 from mfdag_core.data.truth import Truth
 from mfdag_core.errors import InputError, check_choice
+from mfdag_core.graph.constraints import Constraints
 from mfdag_core.reading import read_data
-from mfdag_core.structure.constraints import Constraints
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ import weakref
 from collections import OrderedDict
 from collections.abc import Callable
 from types import FunctionType, ModuleType
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -45,9 +45,10 @@ def _own_size(item: object) -> int:
 
 
 class Recent(Generic[Value]):
-    """Like `cached_property`, but all instances share `most_bytes`: the longest unused value goes.
+    """A function of one frozen object that keeps its values, within `most_bytes` for all objects.
 
-    The two latest stay whatever their size, so that comparing two results recomputes neither.
+    The longest unused value goes first, and any value goes with its object. The two latest stay
+    whatever their size, so that comparing two results recomputes neither.
     """
 
     def __init__(self, compute: Callable[[Any], Value], most_bytes: int) -> None:
@@ -57,13 +58,7 @@ class Recent(Generic[Value]):
         self._kept: OrderedDict[int, tuple[weakref.ref, Value, int]] = OrderedDict()
         self._lock = threading.RLock()  # An owner may be collected while it is held.
 
-    @overload
-    def __get__(self, owner: None, kind: type) -> Self: ...
-    @overload
-    def __get__(self, owner: object, kind: type) -> Value: ...
-    def __get__(self, owner: object, kind: type) -> Value | Self:
-        if owner is None:
-            return self
+    def __call__(self, owner: object) -> Value:
         key = id(owner)
         with self._lock:
             if key in self._kept:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from mfdag_core.errors import check_count
-from mfdag_core.model.linalg import one_blas_thread
+from mfdag_core.linalg import one_blas_thread
 from mfdag_core.progress import Monitor, OnStep, Step
 
 Value = TypeVar("Value")

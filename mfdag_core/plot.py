@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 from plotly.graph_objects import Figure
 
-from mfdag_core.analysis.alignment import align
-from mfdag_core.analysis.coefficients import coefficients_of
 from mfdag_core.analysis.root_cause import RootCause
 from mfdag_core.analysis.samples import position, sample_row
 from mfdag_core.analysis.what_if import WhatIf
@@ -14,14 +12,10 @@ from mfdag_core.arrays import Name
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.truth import Truth
 from mfdag_core.errors import InputError, check_choice, listed
-from mfdag_core.export.graph_plotly import graph_figure
-from mfdag_core.export.writing import with_result
-from mfdag_core.figures.background import background_figure
-from mfdag_core.figures.coefficients import coefficients_figure
 from mfdag_core.figures.curves import reconstruction_figure
 from mfdag_core.figures.data import curves_preview
-from mfdag_core.figures.edge import edge_views, over_time_view
-from mfdag_core.figures.effect import effect_figure
+from mfdag_core.figures.edge import edge_views
+from mfdag_core.figures.graph_plotly import graph_figure
 from mfdag_core.figures.network import describe
 from mfdag_core.figures.panels import MOST_PANELS
 from mfdag_core.figures.path import path_figure
@@ -34,9 +28,13 @@ from mfdag_core.figures.what_if import (
     travel_figure,
     travelling,
 )
-from mfdag_core.fitting.result import Result
-from mfdag_core.fitting.tally import Stability
+from mfdag_core.graph.stability import Stability
+from mfdag_core.methods.multifun.coefficients import align, coefficients_of
+from mfdag_core.methods.multifun.heatmaps import coefficients_figure
+from mfdag_core.methods.multifun.views import effect_figure
 from mfdag_core.project import Project, truth_for_result
+from mfdag_core.result import Result
+from mfdag_core.saving.writing import with_result
 
 __all__ = [
     "background",
@@ -201,7 +199,7 @@ def edge(result: Result | Project, source: Name, target: Name) -> Figure:
     source, target = (result.data.names[position(result, node)] for node in (source, target))
     views = edge_views(result, source, target)
     view = views.get("Levels") or views.get("Shape")
-    return _styled(view.figure() if view else effect_figure(result, source, target))
+    return _styled(view.figure() if view and view.figure else effect_figure(result, source, target))
 
 
 def response(result: Result | Project, source: Name, target: Name) -> Figure:
@@ -264,8 +262,14 @@ def over_time(result: Result | Project, source: Name, target: Name) -> Figure:
     [2, 2, 2, -2, -2, -2]
     """
     result = with_result(result, None, None)[1]
-    names = (result.data.names[position(result, node)] for node in (source, target))
-    return _styled(over_time_view(result, *names).figure())
+    source, target = (result.data.names[position(result, node)] for node in (source, target))
+    view = edge_views(result, source, target).get("Over time")
+    if view is None or view.figure is None:
+        raise InputError(
+            f"The effect of {source!r} on {target!r} cannot be followed through time. That needs "
+            "a fit by the lagged method, and several hundred steps of both nodes."
+        )
+    return _styled(view.figure())
 
 
 def curves(result: Result | Project, node: Name, sample: object = None) -> Figure:
@@ -331,7 +335,16 @@ def background(result: Result | Project, node: Name, function: Name | None = Non
     chosen = result.data.nodes[position(result, node)]
     function = chosen.functions[0] if function is None else str(function)
     check_choice("function", function, chosen.functions)
-    return _styled(background_figure(result, chosen.name, chosen.functions.index(function)))
+    tabs = result.fitted_by.node_views(
+        result, chosen.name, None, [chosen.functions.index(function)]
+    )
+    for view in tabs.get("Background", []):
+        if view.figure is not None:
+            return _styled(view.figure())
+    raise InputError(
+        f"No background was taken out of {chosen.name!r}. Choose a node with a trend or a cycle, "
+        "in a fit by the lagged method."
+    )
 
 
 def prediction(

@@ -10,8 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mfdag_core.arrays import Floats, Pair
-from mfdag_core.model.shapes.parameters import Model
+from mfdag_core.arrays import Pair
 
 _HEARTBEAT_SECONDS = 0.2
 
@@ -37,20 +36,8 @@ class Step:
     """The paper's D between this iteration's parameters and the last."""
 
 
-@dataclass(frozen=True, eq=False)
-class EmState:
-    """EM at its start, which is iteration 0, or after an iteration. Too heavy to keep."""
-
-    iteration: int
-    objective: float
-    distance: float | None
-    model: Model
-    scores: Floats
-    """(N, M): the posterior means that the M-step worked from."""
-
-
 OnStep = Callable[[Step], object]
-Recorder = Callable[[Step, EmState | None], None]
+Recorder = Callable[[Step, Any], None]
 
 
 class Monitor:
@@ -62,14 +49,10 @@ class Monitor:
         self._span: tuple[float, float] | None = None
         self._reported = time.monotonic()
 
-    def report(self, state: EmState | None = None, **changes: Any) -> None:
-        """Report the last step with these fields changed. Only the recorder sees all of `state`."""
+    def report(self, state: object = None, **changes: Any) -> None:
+        """Report the last step with these fields changed. Only the recorder sees `state`."""
         step = replace(self._step, **changes)
         self._step = replace(step, acyclicity=None, iteration=None, objective=None, distance=None)
-        if state is not None and state.iteration:
-            step = replace(
-                step, iteration=state.iteration, objective=state.objective, distance=state.distance
-            )
         if self._recorder is not None and (changes or state is not None):
             self._recorder(step, state)
         if self._on_step is not None:

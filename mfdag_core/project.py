@@ -22,9 +22,9 @@ from mfdag_core.data.preparation import (
 from mfdag_core.data.records import consecutive_clock, windowed
 from mfdag_core.data.trials import align_trials
 from mfdag_core.data.truth import Truth
-from mfdag_core.figures.options import DrawOptions, Positions
-from mfdag_core.fitting.result import Result
-from mfdag_core.fitting.tally import Stability
+from mfdag_core.figures.positions import DrawOptions, Positions
+from mfdag_core.graph.stability import Stability
+from mfdag_core.result import Result
 from mfdag_core.settings import Settings
 
 APP_DEFAULTS = Settings(method="auto")

@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,11 +16,10 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.fitting.problem import Problem
-from mfdag_core.fitting.result import Result
 from mfdag_core.memory import MB, bytes_held
-from mfdag_core.model.shapes.fpca import MODEST_K
-from mfdag_core.model.shapes.posterior import SAMPLES_AT_ONCE
+from mfdag_core.methods.multifun.fpca import MODEST_K
+from mfdag_core.methods.multifun.posterior import SAMPLES_AT_ONCE
+from mfdag_core.methods.multifun.solution import posterior_of
 from mfdag_core.progress import OnStep, Step
 from mfdag_core.project import Project
 from mfdag_core.settings import Settings
@@ -97,18 +96,6 @@ def fit_bytes(data: Dataset, settings: Settings) -> int:
             6 * size**2 + (3 * data.n_samples + 10 * min(data.n_samples, SAMPLES_AT_ONCE)) * entries
         )
     return 30 * MB + 8 * values
-
-
-def drop_recomputable(results: Iterable[Result], spared: Result | None) -> None:
-    """Keep only these results' own parameters. The rest of their fits comes back when needed."""
-    wanted: dict[Problem, set[object]] = {}
-    for result in results:
-        if spared is None or result.problem is not spared.problem:
-            wanted.setdefault(result.problem, set()).add(result.solution_key)
-    for problem, keys in wanted.items():
-        problem.forget_start()
-        for key in problem.solutions.copy().keys() - keys:
-            problem.solutions.pop(key, None)
 
 
 class Work(Protocol):
@@ -220,7 +207,7 @@ class Registry(Generic[Kept]):
             and not (entry.work.busy or entry.work.empty)
         ]
         # What the latest visitor looks at would come back at once, so it goes only to save work.
-        posteriors = Result.posterior.shrink(most - work_bytes(), least=0 if away else 1)
+        posteriors = posterior_of.shrink(most - work_bytes(), least=0 if away else 1)
         for place, entry in enumerate(entries.values(), start=1):
             if work_bytes() + posteriors > most and not entry.lightened:
                 spare_shown = place == len(entries) and not away

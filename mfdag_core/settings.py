@@ -5,16 +5,15 @@ from dataclasses import dataclass, field
 from numbers import Integral
 
 from mfdag_core.errors import InputError, check_amount, check_choice, check_count
-from mfdag_core.structure.constraints import Constraints
+from mfdag_core.graph.constraints import Constraints
 
-METHOD_CHOICES = ("auto", "search", "lagged", "paper")
 STARTS = ("warm", "cold")
 NOISE_MODELS = ("auto", "equal", "free")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The arguments of `fit`, checked. `fit` documents each."""
+    """The arguments of `fit`, checked apart from the method's name. `fit` documents each."""
 
     k: int | Mapping[str, int] | None = None
     lam: float | None = None
@@ -31,7 +30,6 @@ class Settings:
     hidden_driver: bool | None = None
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, METHOD_CHOICES)
         check_choice("noise", self.noise, NOISE_MODELS)
         if self.method == "paper" and self.noise == "free":
             raise InputError(

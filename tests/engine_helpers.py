@@ -4,10 +4,10 @@ import numpy as np
 
 import mfdag_core as mf
 from mfdag_core.data.truth import compare
-from mfdag_core.model.shapes.start import start_from
+from mfdag_core.graph.constraints import rules_for
+from mfdag_core.methods.multifun.scores import Scorer
+from mfdag_core.methods.multifun.start import start_from
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.constraints import rules_for
-from mfdag_core.structure.search.scores import Scorer
 
 
 def arrays_of(data):

@@ -1,5 +1,6 @@
 """The library as a notebook uses it: exports, figures, checks, and integers as node names."""
 
+import importlib
 import inspect
 import subprocess
 import sys
@@ -10,8 +11,7 @@ import pandas as pd
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.export import in_python
-from mfdag_core.export.by_extension import CONTENTS
+from mfdag_core.saving.export import CONTENTS
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def test_the_import_stays_light():
     heavy = "{'plotly', 'streamlit', 'pyvis', 'networkx', 'tqdm', 'joblib'}"
     code = (
         "import sys, mfdag_core as mf; print('numpy' in sys.modules); "
-        "import mfdag_core.export.project_file; "
+        "import mfdag_core.saving.project_file; "
         "[getattr(mf, name) for name in mf.__all__ if name != 'plot']; "
         f"print(type(mf.export).__name__, {heavy} & {{*sys.modules}})"
     )
@@ -47,13 +47,13 @@ def test_the_import_stays_light():
     assert printed == "False\nfunction set()\n"
 
 
-def test_export_is_a_function_and_still_a_package():
-    import mfdag_core.export.tables as tables
-
-    assert inspect.isfunction(mf.export)
-    assert mf.export.tables is tables
-    assert mf.export.save_project is mf.save_project
-    assert list(inspect.signature(mf.export).parameters)[:2] == ["result", "path"]
+def test_export_is_a_function_with_its_released_members_and_survives_a_reload():
+    for _ in range(2):
+        assert inspect.isfunction(mf.export)
+        assert mf.export.save_project is mf.save_project
+        assert mf.export.load_project is mf.load_project
+        assert list(inspect.signature(mf.export).parameters)[:2] == ["result", "path"]
+        importlib.reload(mf)
 
 
 def test_every_content_is_written(result, stability, tmp_path):
@@ -103,7 +103,7 @@ def test_a_notebook_draws_the_graph_with_names_as_text(arrays, monkeypatch):
         titles = ET.fromstring(markup).iter("{http://www.w3.org/2000/svg}title")
         assert {*names} <= {title.text for title in titles}
     assert "<script" not in mf.plot.graph(result).to_json().replace("\\u003c", "<")
-    monkeypatch.setattr(in_python, "MOST_NODES_DRAWN", 2)
+    monkeypatch.setattr("mfdag_core.result.MOST_NODES_DRAWN", 2)
     assert result._repr_svg_() is None
     assert "<td>&lt;script&gt;" in result._repr_html_()
 

@@ -9,7 +9,7 @@ import joblib
 import pytest
 from threadpoolctl import ThreadpoolController
 
-from mfdag_core.model import linalg
+from mfdag_core import linalg
 from mfdag_core.parallel import run_tasks
 
 

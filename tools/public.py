@@ -59,5 +59,6 @@ def _methods(record: Any) -> list[Any]:
     """A method is public if its docstring has numpydoc sections. The others serve the package."""
     if not inspect.isclass(record):
         return []
-    members = (getattr(record, name) for name in vars(record) if not name.startswith("_"))
+    names = dict.fromkeys(name for base in reversed(record.__mro__) for name in vars(base))
+    members = (getattr(record, name) for name in names if not name.startswith("_"))
     return [each for each in members if inspect.isroutine(each) and len(sections(each)) > 1]

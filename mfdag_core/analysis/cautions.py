@@ -1,22 +1,64 @@
-"""Why the effects of a change may be wrong, in sentences for the user."""
+"""How a change travels along the graph, and why its effects may be wrong."""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from mfdag_core.analysis.effects import arrows, leads_to, sharing_a_cause, uncertain_edges
-from mfdag_core.analysis.loops import loops
-from mfdag_core.analysis.models.interface import Intervention
+from mfdag_core.analysis.checks import loops, suspected_nodes
 from mfdag_core.arrays import Floats, Mask
 from mfdag_core.data.dataset import Node
 from mfdag_core.errors import listed
-from mfdag_core.fitting.result import Result
+from mfdag_core.graph.algorithms import reachable
+from mfdag_core.interface.method import FittedGraph
+from mfdag_core.interface.model import Intervention
+
+_MOST_NAMED = 4
+_ARRIVED = 0.25
+"""Lower shares of a peak are too often the noise of the coefficients."""
 
 _WELL_CARRIED = 0.9
 _MOST_LOOPS = 3
+_DIED_AWAY = 0.02
+"""The share of its peak below which an effect is no longer drawn."""
 
 
-def inflated_nodes(result: Result, node: int) -> Mask:
+def leads_to(result: FittedGraph) -> Mask:
+    """Entry (i, j) says whether i is j or one of its ancestors."""
+    return reachable(result.adjacency) | np.eye(len(result.data.nodes), dtype=bool)
+
+
+def uncertain_edges(result: FittedGraph) -> Mask:
+    edges = np.zeros_like(result.adjacency)
+    for edge in result.links:
+        edges[edge.source, edge.target] = not edge.direction.certain
+    return edges
+
+
+def arrows(result: FittedGraph, edges: Mask, stakes: Floats) -> str:
+    """Name these edges in a sentence, those with most at stake first. `stakes` broadcasts."""
+    names, order = result.data.names, np.argsort(-(edges * stakes)[edges], kind="stable")
+    named = [f"{names[i]} → {names[j]}" for i, j in np.argwhere(edges)[order]]
+    more = f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
+    return ", ".join(named[:_MOST_NAMED]) + more
+
+
+def inflated_edges(result: FittedGraph) -> Mask:
+    """The edges whose effect a suspected hidden common cause of both ends may inflate."""
+    return result.adjacency & sharing_a_cause(result)
+
+
+def sharing_a_cause(result: FittedGraph) -> Mask:
+    """(P, P): the pairs of which the checks suspect both nodes of a hidden common cause."""
+    suspects = np.isin(result.data.names, list(suspected_nodes(result)))
+    return np.outer(suspects, suspects)
+
+
+def arrival(effect: Floats) -> int:
+    """The first point at which an effect has a quarter of its largest size."""
+    return int((np.abs(effect) >= _ARRIVED * np.abs(effect).max()).argmax())
+
+
+def inflated_nodes(result: FittedGraph, node: int) -> Mask:
     """(P,): the descendants to which the way leads between two nodes that may share a cause."""
     paths = leads_to(result)
     shared = sharing_a_cause(result) & paths & ~np.eye(len(paths), dtype=bool)
@@ -24,7 +66,7 @@ def inflated_nodes(result: Result, node: int) -> Mask:
 
 
 def cautions(
-    result: Result,
+    result: FittedGraph,
     node: int,
     found: Intervention,
     sizes: Floats,
@@ -43,7 +85,7 @@ def cautions(
     yield from _limits(result, node, found, curves)
 
 
-def _doubts(result: Result, node: int, sizes: Floats) -> Iterator[str]:
+def _doubts(result: FittedGraph, node: int, sizes: Floats) -> Iterator[str]:
     uncertain, below = uncertain_edges(result), leads_to(result)[node]
     if (on_the_way := uncertain & below[:, None]).any():
         named = arrows(result, on_the_way, sizes[:, None] * sizes)
@@ -58,18 +100,17 @@ def _doubts(result: Result, node: int, sizes: Floats) -> Iterator[str]:
         )
 
 
-def _left_out(result: Result, node: int, sizes: Floats) -> Iterator[str]:
+def _left_out(result: FittedGraph, node: int, sizes: Floats) -> Iterator[str]:
     below, names = leads_to(result)[node], result.data.names
-    if result.whole_path:
-        fuller, weights = result.at(result.suggestions["bic"]), np.zeros((len(names),) * 2)
-        for edge in fuller.links:
-            weights[edge.source, edge.target] = edge.weight
-        if (cut := fuller.adjacency & ~result.adjacency & below[:, None]).any():
-            yield (
-                "This lambda cuts fainter links that would carry the change: "
-                f"{arrows(result, cut, sizes[:, None] * weights)}. Their effects are left out, and "
-                f"need not be 0. Lower lambda to {fuller.lam:g} to include them."
-            )
+    fuller, weights = result.fullest, np.zeros((len(names),) * 2)
+    for edge in fuller.links:
+        weights[edge.source, edge.target] = edge.weight
+    if (cut := fuller.adjacency & ~result.adjacency & below[:, None]).any():
+        yield (
+            "This lambda cuts fainter links that would carry the change: "
+            f"{arrows(result, cut, sizes[:, None] * weights)}. Their effects are left out, and "
+            f"need not be 0. Lower lambda to {fuller.lam:g} to include them."
+        )
     if moved := [loop for loop in loops(result) if below[names.index(loop[-1])]]:
         named = [f"{loop[-1]} → {loop[0]}" for loop in moved]
         more = f" and {len(named) - _MOST_LOOPS} more" if len(named) > _MOST_LOOPS else ""
@@ -81,7 +122,7 @@ def _left_out(result: Result, node: int, sizes: Floats) -> Iterator[str]:
 
 
 def _limits(
-    result: Result, node: int, found: Intervention, curves: Mapping[int, tuple[Floats, Floats]]
+    result: FittedGraph, node: int, found: Intervention, curves: Mapping[int, tuple[Floats, Floats]]
 ) -> Iterator[str]:
     nodes = result.data.nodes
     if found.carried < _WELL_CARRIED:
@@ -107,3 +148,10 @@ def _excess(node: Node, curves: Floats) -> float:
     """How far the curves leave the range of the node's values, as a share of that range."""
     low, high = (f(node.values, axis=(0, 2))[:, None] for f in (np.nanmin, np.nanmax))
     return float((np.maximum(low - curves, curves - high) / (high - low)).max(initial=0))
+
+
+def lasting(effects: Floats) -> int:
+    """How many points of (..., points) effects it takes until all have died away."""
+    sizes = np.abs(effects).reshape(-1, effects.shape[-1])
+    alive = (sizes > _DIED_AWAY * sizes.max(axis=1, keepdims=True)).any(axis=0)
+    return int(np.flatnonzero(alive).max(initial=-1)) + 2

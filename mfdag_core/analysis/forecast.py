@@ -5,28 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mfdag_core.analysis.binary import calibrated
-from mfdag_core.analysis.models import model_of
-from mfdag_core.analysis.models.future import futures, last_rows
-from mfdag_core.analysis.models.interface import LEVEL
+from mfdag_core.analysis.calibration import calibrated
 from mfdag_core.analysis.prediction import band_columns, binary_outcomes, check_level
-from mfdag_core.analysis.samples import (
-    Samples,
-    at_times,
-    check_time,
-    hidden_from,
-    reached,
-    samples_of,
-)
+from mfdag_core.analysis.samples import Samples, at_times, check_time, samples_of
+from mfdag_core.data.curves import hidden_from, reached
 from mfdag_core.data.dataset import Dataset, tidy
 from mfdag_core.data.limits import MAX_VALUES
 from mfdag_core.errors import InputError, check_count
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.linalg import one_blas_thread
+from mfdag_core.interface.method import FittedGraph
+from mfdag_core.interface.model import LEVEL, DynamicModel
+from mfdag_core.linalg import one_blas_thread
 
 
 def forecast(
-    result: Result,
+    result: FittedGraph,
     data: Dataset | None = None,
     *,
     start: float | None = None,
@@ -80,13 +72,22 @@ def forecast(
         return pd.concat(tables, ignore_index=True)
 
 
-def last_samples(result: Result, data: Dataset | None = None) -> list[str]:
+def last_samples(result: FittedGraph, data: Dataset | None = None) -> list[str]:
     """The samples that `forecast` continues with `steps`."""
     samples = samples_of(result, data)
-    return [samples.data.samples[row] for row in last_rows(result.equations, samples.modelled)]
+    return [samples.data.samples[row] for row in dynamics_of(result).last_rows(samples.modelled)]
 
 
-def checked_start(result: Result, start: float | None, steps: int | None) -> float | None:
+def dynamics_of(result: FittedGraph) -> DynamicModel:
+    if (model := result.dynamics) is None:
+        raise InputError(
+            "Only a lagged fit knows how one step follows another, so only it can go past the "
+            'end of the data. Give start instead, or fit with method="lagged".'
+        )
+    return model
+
+
+def checked_start(result: FittedGraph, start: float | None, steps: int | None) -> float | None:
     """The time to forecast from, or None if `steps` was given and can be used."""
     if steps is not None:
         if start is not None:
@@ -94,11 +95,7 @@ def checked_start(result: Result, start: float | None, steps: int | None) -> flo
                 "Both start and steps were given. Give start to forecast the rest of each sample, "
                 "or steps to go past the end of the data."
             )
-        if not result.traits.stepwise:
-            raise InputError(
-                "Only a lagged fit knows how one step follows another, so only it can go past the "
-                'end of the data. Give start instead, or fit with method="lagged".'
-            )
+        dynamics_of(result)
         check_count("steps", steps)
         return None
     times = max((node.times for node in result.data.nodes), key=len)
@@ -112,7 +109,7 @@ def checked_start(result: Result, start: float | None, steps: int | None) -> flo
 
 
 def _rest(samples: Samples, start: float, level: float) -> Iterator[pd.DataFrame]:
-    result, model = samples.result, model_of(samples.result)
+    result, model = samples.result, samples.result.model
     found = model.forecast(Samples(result, hidden_from(samples.data, start)).modelled, start)
     later = {j: reached(node.times, start) for j, node in enumerate(samples.data.nodes)}
     outcomes = binary_outcomes(result.data, [j for j in later if later[j].any()])
@@ -130,15 +127,15 @@ def _rest(samples: Samples, start: float, level: float) -> Iterator[pd.DataFrame
 
 
 def _past_end(samples: Samples, steps: int, level: float) -> Iterator[pd.DataFrame]:
-    result, data = samples.result, samples.modelled
-    rows = last_rows(result.equations, data)
+    result, data, model = samples.result, samples.modelled, dynamics_of(samples.result)
+    rows = model.last_rows(data)
     if not len(rows):
         raise InputError("The samples hold no reading of any curve. Give some to forecast from.")
     if (most := MAX_VALUES // (len(rows) * sum(len(n.functions) for n in data.nodes))) < steps:
         raise InputError(
             f"steps is {steps:,}, which gives too large a table. Give at most {most:,}."
         )
-    for j, future in futures(result.equations, data, rows, steps).items():
+    for j, future in model.ahead(data, rows, steps).items():
         mean = future.estimate.mean
         chances = {key: mean[:, key[1]].clip(0, 1) for key in binary_outcomes(result.data, [j])}
         columns = band_columns(result, j, future.estimate, chances, level)

@@ -5,29 +5,22 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from mfdag_core.analysis.binary import binary_functions, calibrated
-from mfdag_core.analysis.models import model_of
-from mfdag_core.analysis.models.interface import LEVEL, Estimate
-from mfdag_core.analysis.samples import (
-    Samples,
-    by_absent_nodes,
-    hidden,
-    positions,
-    samples_of,
-    to_user,
-)
+from mfdag_core.analysis.calibration import binary_functions, calibrated
+from mfdag_core.analysis.samples import Samples, positions, samples_of, to_user
 from mfdag_core.arrays import Floats, Name
+from mfdag_core.data.curves import by_absent_nodes, hidden
 from mfdag_core.data.dataset import Dataset, tidy
 from mfdag_core.errors import InputError, check_amount
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.linalg import one_blas_thread
+from mfdag_core.interface.method import FittedGraph
+from mfdag_core.interface.model import LEVEL, Estimate
+from mfdag_core.linalg import one_blas_thread
 
 Outcomes = Mapping[tuple[int, int], Floats]
 """(N, T) values of each binary function, by (node, function)."""
 
 
 def predict(
-    result: Result,
+    result: FittedGraph,
     nodes: Name | Sequence[Name],
     data: Dataset | None = None,
     *,
@@ -71,7 +64,7 @@ def predict(
     check_level(level)
     known = Samples(result, hidden(samples.data, targets)).modelled
     with one_blas_thread():
-        found = model_of(result).condition(known, targets)
+        found = result.model.condition(known, targets)
         chances = probabilities(result, binary_outcomes(result.data, targets), known, found)
     tables = []
     for j, estimate in found.items():
@@ -87,7 +80,7 @@ def check_level(level: float) -> None:
 
 
 def band_columns(
-    result: Result, node: int, estimate: Estimate, chances: Outcomes, level: float
+    result: FittedGraph, node: int, estimate: Estimate, chances: Outcomes, level: float
 ) -> dict[str, Floats]:
     """predicted, lower and upper in the user's units, with `chances` for binary functions."""
     middle, lower, upper = (
@@ -108,7 +101,7 @@ def binary_outcomes(data: Dataset, targets: Sequence[int]) -> Outcomes:
 
 
 def probabilities(
-    result: Result, outcomes: Outcomes, known: Dataset, found: Mapping[int, Estimate]
+    result: FittedGraph, outcomes: Outcomes, known: Dataset, found: Mapping[int, Estimate]
 ) -> Outcomes:
     """The estimates `found` from `known` as probabilities, calibrated on the fit's `outcomes`.
 
@@ -118,7 +111,7 @@ def probabilities(
     if outcomes:
         for absent, rows in by_absent_nodes(known).items():
             fitted = hidden(result.modelled, absent)
-            seen = model_of(result).condition(fitted, list(found), banded=False)
+            seen = result.model.condition(fitted, list(found), banded=False)
             for (j, function), values in outcomes.items():
                 chances[j, function][rows] = calibrated(
                     seen[j].mean[:, function], values, found[j].mean[rows, function]

@@ -4,15 +4,14 @@ import pandas as pd
 
 from mfdag_core.analysis.samples import check_result
 from mfdag_core.errors import check_count
-from mfdag_core.fitting.result import Result
-from mfdag_core.structure.grades import RECORD
-from mfdag_core.structure.path import Edge
-from mfdag_core.structure.verdict import CLEAR
+from mfdag_core.graph.directions import CLEAR
+from mfdag_core.graph.path import CHANCE_RIGHT, Edge
+from mfdag_core.interface.method import FittedGraph
 
 _COLUMNS = {"source": str, "target": str, "drawn": bool, "reason": str}
 
 
-def questions(result: Result, n: int = 3) -> pd.DataFrame:
+def questions(result: FittedGraph, n: int = 3) -> pd.DataFrame:
     """The doubtful pairs of nodes whose answer would settle most, best first.
 
     Answer with constraints, and fit again: require the edge one way or the other, or forbid it
@@ -40,8 +39,8 @@ def questions(result: Result, n: int = 3) -> pd.DataFrame:
     """
     check_result(result)
     check_count("n", n)
-    names, rules, drawn = result.data.names, result.problem.rules, result.adjacency
-    fuller = result.at(result.suggestions["bic"]).links if result.whole_path else ()
+    names, rules, drawn = result.data.names, result.rules, result.adjacency
+    fuller = result.fullest.links
     lasts = {(e.source, e.target): stop.lam for stop in result.outcome.stops for e in stop.edges}
     edges = {(edge.source, edge.target): edge for edge in (*fuller, *result.links)}
     asked = []
@@ -64,7 +63,7 @@ def _doubt(edge: Edge, drawn: bool, near: float) -> tuple[float, str]:
     """
     if not drawn:
         return near / 5, "The data shows a faint link, which this lambda leaves out."
-    false = 1 - RECORD[True].get(edge.grade, 0.5)
+    false = 1 - CHANCE_RIGHT.get(edge.grade, 0.5)
     direction = edge.direction
     if direction.certain:
         return false / 2, "The direction is supported, but the link may be a side effect."

@@ -1,7 +1,7 @@
 """Each curve as the fitted model sees it, in the user's own units and times.
 
 For a lagged fit, a point's reconstruction is its mean given all the other points. For the paper's
-model it is the curve as far as K shapes hold it, which `shape_reconstruction` gives for any fit.
+model it is the curve as far as K shapes hold it.
 A log transform is undone at the end, so the centre is then a median and the band is lopsided.
 """
 
@@ -11,17 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from mfdag_core.analysis.models import model_of
-from mfdag_core.analysis.models.interface import FittedModel
-from mfdag_core.analysis.models.shapes import ShapeModel
 from mfdag_core.analysis.samples import to_user
-from mfdag_core.analysis.smoothing import Shapes, shapes_at
 from mfdag_core.arrays import Floats
 from mfdag_core.errors import check_known
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.linalg import one_blas_thread
+from mfdag_core.interface.method import FittedGraph
+from mfdag_core.interface.model import FittedModel
+from mfdag_core.linalg import one_blas_thread
 
-LEVEL = 0.95
+_LEVEL = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,60 +45,34 @@ class Shares:
     from_parents: Floats
 
 
-def reconstruct(
-    result: Result, name: str, samples: Sequence[int] | None = None, times: Floats | None = None
-) -> Reconstruction:
-    """`samples` are positions, by default all. `times` default to the node's own grid."""
-    return _reconstruction(result, model_of(result), name, samples, times)
-
-
-def shape_reconstruction(
-    result: Result, name: str, samples: Sequence[int] | None = None, times: Floats | None = None
-) -> Reconstruction:
-    """As `reconstruct`, by the paper's K shapes whatever the method. It runs EM."""
-    return _reconstruction(result, ShapeModel(result), name, samples, times)
-
-
-def residuals(result: Result, name: str) -> Floats:
+def residuals(result: FittedGraph, name: str) -> Floats:
     """Observed minus reconstructed in the user's units: (N, L, T), NaN in the gaps."""
     return result.data[name].values - reconstruct(result, name).centre
 
 
-def explained_shares(result: Result, name: str) -> Shares:
-    """1 - squared error / squared distance from what is usual, over the observed points."""
-    return _shares(result, model_of(result), name)
-
-
-def shape_shares(result: Result, name: str) -> Shares:
-    """As `explained_shares`, by the paper's K shapes whatever the method. It runs EM."""
-    return _shares(result, ShapeModel(result), name)
-
-
-def node_shapes(result: Result, name: str, times: Floats) -> Shapes:
-    """The paper's mean and basis on the modelled scale. It runs EM."""
-    j = _position(result, name)
-    return shapes_at(result.modelled.nodes[j], result.model.expansions[j], times)
-
-
-def _reconstruction(
-    result: Result,
-    model: FittedModel,
+def reconstruct(
+    result: FittedGraph,
     name: str,
-    samples: Sequence[int] | None,
-    times: Floats | None,
+    samples: Sequence[int] | None = None,
+    times: Floats | None = None,
+    model: FittedModel | None = None,
 ) -> Reconstruction:
+    """By default all samples, at the node's own times, by the result's own model."""
+    model = model or result.model
     j = _position(result, name)
     rows = np.arange(result.data.n_samples) if samples is None else np.array(samples, dtype=int)
     times = result.data.nodes[j].times if times is None else times
     with one_blas_thread():
         found = model.reconstruct(j, rows, times)
-    z, centre = ndtri((1 + LEVEL) / 2), found.centre
+    z, centre = ndtri((1 + _LEVEL) / 2), found.centre
     half, wide = (z * np.sqrt(found.variance + extra) for extra in (0, found.point_noise))
     parts = [centre, centre - half, centre + half, centre - wide, centre + wide, found.from_parents]
     return Reconstruction(times, *(to_user(result, j, part) for part in parts))
 
 
-def _shares(result: Result, model: FittedModel, name: str) -> Shares:
+def explained_shares(result: FittedGraph, name: str, model: FittedModel | None = None) -> Shares:
+    """1 - squared error / squared distance from what is usual, over the observed points."""
+    model = model or result.model
     j, data = _position(result, name), result.modelled
     node = data.nodes[j]
     with one_blas_thread():
@@ -113,6 +84,6 @@ def _shares(result: Result, model: FittedModel, name: str) -> Shares:
     return Shares(*(1 - errors / np.where(total > 0, total, np.inf) for errors in left))
 
 
-def _position(result: Result, name: str) -> int:
+def _position(result: FittedGraph, name: str) -> int:
     check_known("Curves", [name], result.data.names)
     return result.data.names.index(name)

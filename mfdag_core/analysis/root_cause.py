@@ -1,4 +1,4 @@
-"""Split one node's deviation in one sample among the disturbances that reach it.
+"""Which samples are unusual, and how one node's deviation splits among its causes.
 
 Both models are linear, so a deviation is the sum of the node's own and its ancestors' disturbances,
 each passed down the graph. The paper's model adds a remainder that its basis cannot hold.
@@ -11,15 +11,109 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from mfdag_core.analysis.effects import arrival, arrows, leads_to, uncertain_edges
-from mfdag_core.analysis.models import model_of
-from mfdag_core.analysis.models.interface import CLEARLY_UNUSUAL, Move
-from mfdag_core.analysis.samples import is_logged, position, sample_row, samples_of, to_user
+from mfdag_core.analysis.cautions import arrival, arrows, leads_to, uncertain_edges
+from mfdag_core.analysis.samples import (
+    Samples,
+    is_logged,
+    position,
+    sample_row,
+    samples_of,
+    to_user,
+)
 from mfdag_core.arrays import Floats, Name
 from mfdag_core.data.dataset import Dataset, tidy
 from mfdag_core.errors import counted, listed
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.linalg import one_blas_thread
+from mfdag_core.interface.method import FittedGraph
+from mfdag_core.interface.model import CLEARLY_UNUSUAL, Move, SurpriseScores
+from mfdag_core.linalg import one_blas_thread
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Surprises(SurpriseScores):
+    """The model's scores, beside how far each node lies from usual. Each is (N, P)."""
+
+    deviation: Floats
+    """The root mean square distance from usual over the whole sample, in standard deviations."""
+    peak: Floats
+    """The largest such distance of any point."""
+
+    @property
+    def own(self) -> Floats:
+        """The disturbance's score, or the remainder's where that is clear and larger."""
+        clear = np.where(self.remainder > CLEARLY_UNUSUAL, self.remainder, np.nan)
+        return np.fmax(self.disturbance, clear)
+
+
+def unusual_samples(result: FittedGraph, data: Dataset | None = None) -> pd.DataFrame:
+    """Rank samples by how far any node departs from what its parents predict.
+
+    Parameters
+    ----------
+    result : Result
+        What `fit` returned, at the lambda to use.
+    data : Dataset, optional
+        New samples, in place of the fit's own, matched as in `predict`.
+
+    Returns
+    -------
+    DataFrame
+        One row a sample, the most unusual first. `suspect` is the node with the most surprising
+        disturbance, where the trouble seems to start. `score` is that surprise as a z score,
+        standardised on the fitted samples: above 4 is rare in Gaussian data, less so in measured
+        data, and gaps lower it. `symptom` is the node furthest from usual, where the trouble shows.
+        `onset` is the time in the sample at which the suspect's fault began. It is NaN unless the
+        fit is lagged and the suspect is a curve.
+
+    Examples
+    --------
+    >>> import mfdag_core as mf
+    >>> data, _ = mf.simulate("process", 40, 3, n_functions=1, n_times=12)
+    >>> list(mf.unusual_samples(mf.fit(data, method="lagged")).columns)
+    ['sample', 'score', 'suspect', 'symptom', 'onset']
+    """
+    samples = samples_of(result, data)
+    return ranking(samples.data, surprises(samples))
+
+
+def ranking(data: Dataset, found: Surprises) -> pd.DataFrame:
+    own = found.own
+    suspects, symptoms = (
+        np.nan_to_num(x, nan=-np.inf).argmax(axis=1) for x in (own, found.deviation)
+    )
+    names, empty = np.array(data.names), np.isnan(own).all(axis=1)
+    frame = pd.DataFrame(
+        {
+            "sample": data.samples,
+            "score": np.fmax.reduce(own, axis=1),
+            "suspect": pd.Series(names[suspects]).mask(empty),
+            "symptom": pd.Series(names[symptoms]).mask(empty),
+            "onset": found.onset[np.arange(len(own)), suspects],
+        }
+    )
+    return frame.sort_values("score", ascending=False, kind="stable", ignore_index=True)
+
+
+def surprises(samples: Samples) -> Surprises:
+    with one_blas_thread():
+        scores = samples.result.model.with_events().surprises(samples.modelled)
+    deviation, peak = _distances(samples)
+    return Surprises(**vars(scores), deviation=deviation, peak=peak)
+
+
+def deviations(samples: Samples) -> Floats:
+    """(N, P): as `Surprises.deviation`."""
+    return _distances(samples)[0]
+
+
+def _distances(samples: Samples) -> tuple[Floats, Floats]:
+    model = samples.result.model.with_events()
+    data, means, peaks = samples.modelled, [], []
+    for j, node in enumerate(data.nodes):
+        squares = np.square((node.values - model.usual(j, data)) / model.scales(j))
+        points = (~np.isnan(squares)).sum(axis=(1, 2))
+        means.append(np.nansum(squares, axis=(1, 2)) / np.where(points > 0, points, np.nan))
+        peaks.append(np.fmax.reduce(squares, axis=(1, 2)))
+    return np.sqrt(np.column_stack(means)), np.sqrt(np.column_stack(peaks))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +169,7 @@ class RootCause:
 
 
 def root_cause(
-    result: Result, sample: object, node: Name, data: Dataset | None = None
+    result: FittedGraph, sample: object, node: Name, data: Dataset | None = None
 ) -> RootCause:
     """Say why a node departs from what is usual in one sample.
 
@@ -110,7 +204,7 @@ def root_cause(
     """
     samples = samples_of(result, data)
     row, j = sample_row(samples.data, sample), position(result, node)
-    model, paths = model_of(result, with_events=True), leads_to(result)
+    model, paths = result.model.with_events(), leads_to(result)
     names = result.data.names
     sources = [*(i for i in np.flatnonzero(paths[:, j]).tolist() if i != j), j]
     with one_blas_thread():
@@ -175,7 +269,9 @@ def _trail_table(names: tuple[str, ...], origin: int, moves: Mapping[int, Move])
     return table.sort_values("t", kind="stable", ignore_index=True)
 
 
-def _notices(result: Result, sources: list[int], blame: Floats, absent: list[str]) -> Iterator[str]:
+def _notices(
+    result: FittedGraph, sources: list[int], blame: Floats, absent: list[str]
+) -> Iterator[str]:
     uncertain, above = uncertain_edges(result), leads_to(result)[:, sources[-1]]
     upstream = (blame @ leads_to(result)[sources])[:, None]
     if (on_the_way := uncertain & above).any():

@@ -7,15 +7,13 @@ from numbers import Real
 
 import numpy as np
 
-from mfdag_core.arrays import Floats, Ints, Mask, Name
-from mfdag_core.data.dataset import Dataset, Node, take_samples
+from mfdag_core.arrays import Floats, Ints, Name
+from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.preparation import from_log, log_offsets, to_log
 from mfdag_core.data.redundancy import flat_like
 from mfdag_core.errors import InputError, check_known, listed
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.steps.layout import part_of
+from mfdag_core.interface.method import FittedGraph
 
-_MOST_GROUPS = 12
 _TIME_TOLERANCE = 0.01
 """As a share of the grid's smallest step, so that times rounded in a file still match."""
 
@@ -24,7 +22,7 @@ _TIME_TOLERANCE = 0.01
 class Samples:
     """The fit's own samples or new ones, with the fit's nodes, functions and times."""
 
-    result: Result
+    result: FittedGraph
     data: Dataset
     """In the user's units."""
 
@@ -41,10 +39,7 @@ class Samples:
 
     def around(self, sample: object) -> Dataset:
         """The sample, with the neighbours in its record that bear on answers about it."""
-        row = sample_row(self.data, sample)
-        if not self.result.traits.stepwise:
-            return take_samples(self.data, np.array([row]))
-        return part_of(self.data, self.result.equations.neighbours(self.data, row))
+        return self.result.model.around(self.data, sample_row(self.data, sample))
 
 
 def sample_row(data: Dataset, sample: object) -> int:
@@ -56,16 +51,16 @@ def sample_row(data: Dataset, sample: object) -> int:
 
 
 def check_result(result: object) -> None:
-    if not isinstance(result, Result):
+    if not isinstance(result, FittedGraph):
         raise InputError(f"result is a {type(result).__name__}. Pass what fit returned.")
 
 
-def samples_of(result: Result, data: Dataset | None) -> Samples:
+def samples_of(result: FittedGraph, data: Dataset | None) -> Samples:
     check_result(result)
     return Samples(result, result.data if data is None else matched(result.data, data))
 
 
-def positions(result: Result, nodes: Name | Sequence[Name]) -> list[int]:
+def positions(result: FittedGraph, nodes: Name | Sequence[Name]) -> list[int]:
     names = [nodes] if isinstance(nodes, str) or not np.iterable(nodes) else list(nodes)
     if not names:
         raise InputError(f"No node was chosen. Choose from {listed(result.data.names)}.")
@@ -73,7 +68,7 @@ def positions(result: Result, nodes: Name | Sequence[Name]) -> list[int]:
     return [result.data.names.index(name) for name in dict.fromkeys(map(str, names))]
 
 
-def position(result: Result, node: Name) -> int:
+def position(result: FittedGraph, node: Name) -> int:
     if not isinstance(node, str) and np.iterable(node):
         raise InputError(f"node is {node!r}. Give one name from {listed(result.data.names)}.")
     return positions(result, node)[0]
@@ -105,15 +100,6 @@ def matched(reference: Dataset, data: Dataset) -> Dataset:
     return replace(data, nodes=tuple(nodes))
 
 
-def hidden(data: Dataset, nodes: Sequence[int]) -> Dataset:
-    """The data with these nodes turned into gaps."""
-    kept = tuple(
-        replace(node, values=np.full(node.values.shape, np.nan)) if j in nodes else node
-        for j, node in enumerate(data.nodes)
-    )
-    return replace(data, nodes=kept)
-
-
 def at_times(node: Node, times: Floats) -> Node:
     """The node's names with other times and no samples, to label a table."""
     return replace(node, times=times, values=np.empty((0, len(node.functions), len(times))))
@@ -125,37 +111,11 @@ def check_time(name: str, value: object) -> float:
     return float(value)
 
 
-def reached(times: Floats, moment: float) -> Mask:
-    """Which of these times are at or after the moment, allowing for rounding."""
-    return times >= moment - 1e-6 * (np.diff(times).min() if len(times) > 1 else abs(moment))
-
-
-def hidden_from(data: Dataset, start: float) -> Dataset:
-    """The data with every point from this time of each sample on turned into a gap."""
-    nodes = tuple(
-        replace(node, values=np.where(reached(node.times, start), np.nan, node.values))
-        for node in data.nodes
-    )
-    return replace(data, nodes=nodes)
-
-
-def by_absent_nodes(data: Dataset) -> dict[tuple[int, ...], Ints]:
-    """Group the samples. Rare groups are pooled under the nodes that all of them lack."""
-    absent = np.column_stack([np.isnan(node.values).all(axis=(1, 2)) for node in data.nodes])
-    _, group, counts = np.unique(absent, axis=0, return_inverse=True, return_counts=True)
-    rare = np.isin(group, np.argsort(-counts, kind="stable")[_MOST_GROUPS:])
-    absent[rare] = absent[rare].all(axis=0)
-    return {
-        tuple(np.flatnonzero(pattern).tolist()): np.flatnonzero((absent == pattern).all(axis=1))
-        for pattern in np.unique(absent, axis=0)
-    }
-
-
-def is_logged(result: Result, node: int) -> bool:
+def is_logged(result: FittedGraph, node: int) -> bool:
     return result.data.names[node] in result.settings.log
 
 
-def to_model(result: Result, node: int, values: Floats) -> Floats:
+def to_model(result: FittedGraph, node: int, values: Floats) -> Floats:
     """(..., L, T) values from the user's units to the model's scale."""
     if not is_logged(result, node):
         return values
@@ -168,7 +128,7 @@ def to_model(result: Result, node: int, values: Floats) -> Floats:
     return to_log(fitted, values)
 
 
-def to_user(result: Result, node: int, values: Floats) -> Floats:
+def to_user(result: FittedGraph, node: int, values: Floats) -> Floats:
     return from_log(result.data.nodes[node], values) if is_logged(result, node) else values
 
 

@@ -8,26 +8,31 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from mfdag_core.analysis.cautions import cautions, inflated_nodes
-from mfdag_core.analysis.changes import Change, level_values
-from mfdag_core.analysis.effects import arrival, leads_to, uncertain_edges
-from mfdag_core.analysis.models import model_of
-from mfdag_core.analysis.models.interface import LEVEL, Move
+from mfdag_core.analysis.cautions import (
+    arrival,
+    cautions,
+    inflated_nodes,
+    lasting,
+    leads_to,
+    uncertain_edges,
+)
 from mfdag_core.analysis.samples import (
     at_times,
+    check_time,
     position,
     sample_row,
     samples_of,
     to_model,
     to_user,
 )
-from mfdag_core.arrays import Floats, Name
-from mfdag_core.data.dataset import Dataset, tidy
-from mfdag_core.errors import InputError, counted
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.linalg import one_blas_thread
-from mfdag_core.model.steps.response import lasting
-from mfdag_core.structure.graph import topological_order
+from mfdag_core.arrays import Floats, Mask, Name
+from mfdag_core.data.curves import reached
+from mfdag_core.data.dataset import Dataset, Node, tidy
+from mfdag_core.errors import InputError, check_amount, check_choice, counted, listed
+from mfdag_core.graph.algorithms import topological_order
+from mfdag_core.interface.method import FittedGraph
+from mfdag_core.interface.model import LEVEL, Move
+from mfdag_core.linalg import one_blas_thread
 
 _BAND = ["effect_lower", "effect_upper"]
 _CURVES = ["node", "function", "t", "before", "after", "effect", "asked", *_BAND]
@@ -98,7 +103,7 @@ class WhatIf:
 
 
 def what_if(
-    result: Result,
+    result: FittedGraph,
     node: Name,
     *,
     shift: ArrayLike = 0.0,
@@ -164,7 +169,7 @@ def what_if(
         raise InputError("data was given without a sample. Name the sample to start from.")
     row = None if sample is None else sample_row(samples.data, sample)
     change = Change(result.data.nodes[j], shift, scale, function, start, duration, to)
-    model, below = model_of(result), np.flatnonzero(leads_to(result)[j]).tolist()
+    model, below = result.model, np.flatnonzero(leads_to(result)[j]).tolist()
     with one_blas_thread():
         if row is None:
             starts = {i: model.usual(i, result.modelled).mean(axis=0) for i in below}
@@ -184,7 +189,7 @@ def what_if(
     certain, inflated = ~(doubtful.any(axis=0) @ leads_to(result)), inflated_nodes(result, j)
     others = [effects[i] for i in topological_order(result.adjacency) if i in effects and i != j]
     means = pd.DataFrame([r for e in others for r in e.means(certain[e.node])], columns=_EFFECTS)
-    timed = result.traits.stepwise and len(result.data.nodes[j].times) > 1
+    timed = result.dynamics is not None and len(result.data.nodes[j].times) > 1
     begins = change.begins if timed else np.nan
     travel = pd.DataFrame(
         [(*r, inflated[e.node], certain[e.node]) for e in others for r in e.peaks(begins)],
@@ -215,11 +220,11 @@ def what_if(
 
 
 def at_level(
-    result: Result, node: int, level: str, starts: Mapping[int, Floats]
+    result: FittedGraph, node: int, level: str, starts: Mapping[int, Floats]
 ) -> dict[int, Floats]:
     """The (L, T) `starts` as they would be with this category at one level throughout."""
     change = to_model(result, node, level_values(result.data.nodes[node], level)) - starts[node]
-    moves = model_of(result).intervene(node, change).moves
+    moves = result.model.intervene(node, change).moves
     moved = {i: start + moves[i].effect[:, : start.shape[1]] for i, start in starts.items()}
     return moved | {node: starts[node] + change}
 
@@ -227,7 +232,7 @@ def at_level(
 class _Effect:
     """One node's move in the user's units. Its arrays are (L, the move's times)."""
 
-    def __init__(self, result: Result, node: int, start: Floats, move: Move) -> None:
+    def __init__(self, result: FittedGraph, node: int, start: Floats, move: Move) -> None:
         self.node, self._of, self._move = node, result.data.nodes[node], move
         start = np.pad(start, ((0, 0), (0, len(move.times) - start.shape[1])), mode="edge")
         z = ndtri((1 + LEVEL) / 2)
@@ -244,7 +249,7 @@ class _Effect:
             draws = self.inside(to_user(result, node, start + move.draws)).mean(axis=2)
             unshared = self.inside(slope**2 * move.variance).mean(axis=1) / len(self._of.times)
             self._mean_margin = z * np.sqrt(draws.var(axis=0, ddof=1) + unshared)
-        standard = self.inside(move.effect) / model_of(result).scales(node)
+        standard = self.inside(move.effect) / result.model.scales(node)
         self.sizes = np.sqrt(np.square(standard).mean(axis=1))
         self.end = move.times[min(lasting(move.effect), len(move.times)) - 1]
 
@@ -287,3 +292,115 @@ class _Effect:
             sizes = effect[peak], self.lower[f, peak], self.upper[f, peak], effect.sum()
             rows.append((self._of.name, function, *when, *sizes))
         return rows
+
+
+class Change:
+    """Takes the arguments of `what_if`."""
+
+    def __init__(
+        self,
+        node: Node,
+        shift: ArrayLike,
+        scale: ArrayLike,
+        function: Name | None,
+        start: float | None,
+        duration: float | None,
+        to: Name | None,
+    ) -> None:
+        self._node, self._to = node, None if to is None else str(to)
+        self._scale, self._shift = _per_time("scale", scale, node), _per_time("shift", shift, node)
+        moving = (self._scale != 1) | (self._shift != 0)
+        if to is not None and (moving.any() or function is not None):
+            raise InputError("to switches a whole category. Give it no shift, scale or function.")
+        if function is not None:
+            check_choice("function", str(function), node.functions)
+        during = _window(node, start, duration)
+        chosen = [function is None or name == str(function) for name in node.functions]
+        self._where = np.outer(chosen, during)
+        self.begins = float(node.times[np.argmax(during & moving if moving.any() else during)])
+        """The first time at which anything changes."""
+
+    def compared_with(self, instead_of: Name | None, from_sample: bool) -> str | None:
+        """The level that holds before the change, unless that is whatever was there."""
+        if instead_of is not None and self._to is None:
+            raise InputError("instead_of was given without to. Name the level to switch to.")
+        if instead_of is not None:
+            return str(instead_of)
+        if self._to is None or from_sample:
+            return None
+        return next((level for level in self._node.levels if level != self._to), None)
+
+    def applied(self, curves: Floats) -> Floats:
+        """To (L, T) curves in the user's units."""
+        if self._to is not None:
+            return np.where(self._where, level_values(self._node, self._to), curves)
+        return np.where(self._where, curves * self._scale + self._shift, curves)
+
+
+def level_values(node: Node, level: str) -> Floats:
+    """(L, T): a category's indicators, at one level throughout."""
+    if not node.levels:
+        raise InputError(
+            f"Node {node.name!r} is not a category, so it has no levels. Give a shift or a scale, "
+            "or read it as a category."
+        )
+    if level not in node.levels:
+        raise InputError(
+            f"Node {node.name!r} has no level {level!r}. Choose one of {listed(node.levels, 20)}."
+        )
+    return np.outer([other == level for other in node.levels[1:]], np.ones(len(node.times)))
+
+
+def _window(node: Node, start: float | None, duration: float | None) -> Mask:
+    times = node.times
+    first = times[0] if start is None else check_time("start", start)
+    during = reached(times, first)
+    if duration is not None:
+        during &= ~reached(times, first + check_amount("duration", duration))
+    if not during.any():
+        raise InputError(
+            f"No time of node {node.name!r} lies in this stretch, so nothing would change. Its "
+            f"times run from {times[0]:g} to {times[-1]:g}: give a start among them, and a "
+            "duration of at least one step."
+        )
+    return during
+
+
+def _per_time(name: str, value: ArrayLike, node: Node) -> Floats:
+    problem = InputError(
+        f"{name} cannot be used. Give one finite number, or one for each of the "
+        f"{len(node.times)} times of node {node.name!r}."
+    )
+    try:
+        numbers = np.broadcast_to(np.asarray(value, dtype=float), node.times.shape)
+    except (TypeError, ValueError) as error:
+        raise problem from error
+    if not (np.abs(numbers) < 1e100).all():
+        raise problem
+    return numbers
+
+
+def level_curves(result: FittedGraph, source: Name, target: Name) -> pd.DataFrame:
+    """The target's usual curves with the source held at each level, as `what_if` gives them.
+
+    One row a point: level, node, function, t, value, and the 90% band of that level's distance
+    from the usual curve, from lower to upper.
+    """
+    i, j = position(result, source), position(result, target)
+    category, node = result.data.nodes[i], result.data.nodes[j]
+    if not category.levels or i == j or not leads_to(result)[i, j]:
+        raise InputError(
+            f"No arrows lead from a category {category.name!r} to {node.name!r} at this lambda. "
+            "Choose an edge from a category."
+        )
+    model, curves = result.model, []
+    with one_blas_thread():
+        cause, usual = (model.usual(n, result.modelled).mean(axis=0) for n in (i, j))
+        for level in category.levels:
+            change = to_model(result, i, level_values(category, level)) - cause
+            move, inside = model.intervene(i, change).moves[j], np.s_[:, : len(node.times)]
+            half = ndtri((1 + LEVEL) / 2) * np.sqrt(move.draws.var(axis=0, ddof=1) + move.variance)
+            curves.append([usual + (move.effect + sign * half)[inside] for sign in (0, -1, 1)])
+    parts = to_user(result, j, np.array(curves)).swapaxes(0, 1)
+    columns = dict(zip(("value", "lower", "upper"), parts, strict=True))
+    return tidy(node, columns, level=category.levels)

@@ -8,19 +8,19 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from mfdag_core.analysis.check_table import checks
-from mfdag_core.analysis.stability import Stability, resampling
+from mfdag_core.analysis.checks import checks
 from mfdag_core.cli import files
 from mfdag_core.errors import InputError, check_count
-from mfdag_core.export.by_extension import format_of, write
-from mfdag_core.export.project_file import SUFFIX
-from mfdag_core.export.tables import edge_table
-from mfdag_core.fitting.fit import fit_with
-from mfdag_core.fitting.result import Result
+from mfdag_core.fitting import fit_with
+from mfdag_core.graph.stability import Stability
 from mfdag_core.progress import Pace, Step, time_left
 from mfdag_core.project import Project
+from mfdag_core.result import Result
+from mfdag_core.saving.constraint_files import read_constraints
+from mfdag_core.saving.export import format_of, write
+from mfdag_core.saving.project_file import SUFFIX
 from mfdag_core.settings import Settings
-from mfdag_core.structure.constraint_files import read_constraints
+from mfdag_core.validation.bootstrap import resampling
 
 _SECONDS_BETWEEN_ESTIMATES = 5
 
@@ -71,7 +71,7 @@ def run(args: Namespace) -> None:
     try:
         _write_all(project, paths, args.force)
     finally:
-        files.print_csv(edge_table(result, stability))
+        files.print_csv(result.edge_table(stability))
     if stopped:
         raise KeyboardInterrupt
 

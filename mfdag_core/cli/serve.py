@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from mfdag_core.demos import app_root
 from mfdag_core.errors import InputError
-from mfdag_core.export.project_file import load_project
+from mfdag_core.saving.project_file import load_project
 from mfdag_core.serving import GB, OPTIONS, share_one_heap
 
 

@@ -1,15 +1,19 @@
 """A node's curves with their gaps: which points are there, and their mean and variance."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints, Mask
-from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.errors import InputError
 
 NOISE_FLOOR = 1e-12
 """The least r2, as a share of the function's variance. Noise-free curves would reach 0."""
+
+_MOST_GROUPS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,3 +90,66 @@ def gram_matrices(seen: Mask | Floats, basis: Floats) -> Floats:
 def project(curves: Floats, basis: Floats) -> Floats:
     """(N, L, T) to (N, L, K)."""
     return (curves.reshape(-1, len(basis)) @ basis).reshape(*curves.shape[:2], -1)
+
+
+def check_varies(node: Node, curves: Curves) -> None:
+    """Refuse a function that is the same in every sample: it has no scale and no causes."""
+    with np.errstate(over="ignore"):
+        variances, levels = curves.variance, np.square(curves.mean).mean(axis=1)
+    n_seen = (curves.counts > 0).sum(axis=0)
+    for name, count, variance, level in zip(node.functions, n_seen, variances, levels, strict=True):
+        where = f"Function {name!r} of node {node.name!r}"
+        if count < 3:
+            raise InputError(f"{where} has values in {count} samples. Leave it out, or add data.")
+        if not level + variance < 1e100 or 0 < variance < 1e-100:
+            raise InputError(f"{where} has extreme values. Correct them, or change its unit.")
+        if variance <= 1e-26 * level:
+            raise InputError(
+                f"{where} is flat: it is the same in every sample, so it cannot show cause or "
+                "effect. Leave it out."
+            )
+
+
+def hidden(data: Dataset, nodes: Sequence[int]) -> Dataset:
+    """The data with these nodes turned into gaps."""
+    kept = tuple(
+        replace(node, values=np.full(node.values.shape, np.nan)) if j in nodes else node
+        for j, node in enumerate(data.nodes)
+    )
+    return replace(data, nodes=kept)
+
+
+def reached(times: Floats, moment: float) -> Mask:
+    """Which of these times are at or after the moment, allowing for rounding."""
+    return times >= moment - 1e-6 * (np.diff(times).min() if len(times) > 1 else abs(moment))
+
+
+def hidden_from(data: Dataset, start: float) -> Dataset:
+    """The data with every point from this time of each sample on turned into a gap."""
+    nodes = tuple(
+        replace(node, values=np.where(reached(node.times, start), np.nan, node.values))
+        for node in data.nodes
+    )
+    return replace(data, nodes=nodes)
+
+
+def by_absent_nodes(data: Dataset) -> dict[tuple[int, ...], Ints]:
+    """Group the samples. Rare groups are pooled under the nodes that all of them lack."""
+    absent = np.column_stack([np.isnan(node.values).all(axis=(1, 2)) for node in data.nodes])
+    _, group, counts = np.unique(absent, axis=0, return_inverse=True, return_counts=True)
+    rare = np.isin(group, np.argsort(-counts, kind="stable")[_MOST_GROUPS:])
+    absent[rare] = absent[rare].all(axis=0)
+    return {
+        tuple(np.flatnonzero(pattern).tolist()): np.flatnonzero((absent == pattern).all(axis=1))
+        for pattern in np.unique(absent, axis=0)
+    }
+
+
+def fine_grid(times: Floats, n_points: int = 200) -> Floats:
+    """The times, with even steps put between them to make about `n_points`."""
+    if len(times) == 1 or len(times) >= n_points:
+        return times
+    steps = np.diff(times)
+    cuts = np.maximum(np.round(n_points * steps / steps.sum()), 1).astype(int)
+    pieces = [t + step * np.arange(n) / n for t, step, n in zip(times, steps, cuts, strict=False)]
+    return np.concatenate([*pieces, times[-1:]])

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.clock import Clock
-from mfdag_core.data.dataset import Dataset, Node, grid_step, window_length
+from mfdag_core.data.dataset import Dataset, Node, grid_step, take_samples, window_length
 from mfdag_core.data.limits import FEWEST_SAMPLES, MAX_GRID, check_size
 
 _POINTS = 24
@@ -122,3 +122,16 @@ def _names(data: Dataset, clock: Clock, owner: Ints) -> tuple[str, ...]:
     if data.n_samples == 1:
         return tuple(starts)
     return tuple(f"{data.samples[n]} {start}" for n, start in zip(owner, starts, strict=True))
+
+
+def part_of(data: Dataset, rows: Ints) -> Dataset:
+    """These samples, which keep their places in their records even if only the values told."""
+    return replace(take_samples(data, rows), clock=clock_of(data).of_samples(rows))
+
+
+def in_time_order(data: Dataset) -> Ints:
+    """The rows, record by record and by their starts, or else as they come."""
+    clock = clock_of(data)
+    if clock.starts is None or clock.records is None or not clock.joins:
+        return np.arange(data.n_samples)
+    return np.lexsort((clock.starts, clock.records))

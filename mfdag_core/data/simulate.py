@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag, solve_banded
 
-from mfdag_core.arrays import Floats
+from mfdag_core.arrays import Floats, Link
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.limits import check_coefficients, check_size
 from mfdag_core.data.truth import Mechanism, Truth
@@ -19,8 +19,6 @@ from mfdag_core.errors import InputError, check_amount, check_choice, check_coun
 KINDS = ("paper", "generic", "natural")
 """Those that follow the paper's model, and so come with a `Mechanism`."""
 SIMULATORS = (*KINDS, "process")
-
-Link = tuple[int, int]
 
 _SUBSTEPS = 4
 _RUN_IN = 100

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mfdag_core.analysis.alignment import Alignment, align, true_layout
-from mfdag_core.analysis.coefficients import Coefficients
 from mfdag_core.arrays import Floats
 from mfdag_core.data.simulate import simulate
 from mfdag_core.data.truth import Mechanism
 from mfdag_core.experiments.recovery import Row
-from mfdag_core.fitting.fit import fit
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.shapes.parameters import Model
+from mfdag_core.fitting import fit
+from mfdag_core.methods.multifun.coefficients import Alignment, Coefficients, align, true_layout
+from mfdag_core.methods.multifun.parameters import Parameters
+from mfdag_core.methods.multifun.solution import parameters_of, posterior_of
 from mfdag_core.progress import OnStep
+from mfdag_core.result import Result
 
 PAPER_TABLE = pd.DataFrame(
     [
@@ -79,8 +79,8 @@ def table_mse(result: Result, mechanism: Mechanism) -> tuple[float, float]:
 
     On the authors' scale. The truth's is then K omega^2 + r2.
     """
-    model, true_spans = result.model, true_layout(mechanism).spans
-    fitted = result.posterior.means @ model.coefficients
+    model, true_spans = parameters_of(result), true_layout(mechanism).spans
+    fitted = posterior_of(result).means @ model.coefficients
     true = mechanism.scores @ mechanism.coefficients
     errors = []
     for j, (node, expansion) in enumerate(zip(result.data.nodes, model.expansions, strict=True)):
@@ -136,12 +136,12 @@ def rate_rows(kind: str, n_samples: int, seed: int, on_step: OnStep) -> list[Row
         assert alignment is not None
         assert truth.mechanism is not None
         run = {"simulator": kind, "n_samples": n_samples, "seed": seed, "method": method}
-        distance = distance_to_truth(result.model, alignment, truth.mechanism)
+        distance = distance_to_truth(parameters_of(result), alignment, truth.mechanism)
         rows.append({**run, "lam": result.lam, "distance": distance})
     return rows
 
 
-def distance_to_truth(model: Model, alignment: Alignment, mechanism: Mechanism) -> float:
+def distance_to_truth(model: Parameters, alignment: Alignment, mechanism: Mechanism) -> float:
     """The paper's D over C, B, r2 and omega^2, once the bases are rotated onto the true ones."""
     total = alignment.error + (model.disturbance[0, 0] - mechanism.disturbance[0, 0]) ** 2
     for expansion, rotation, basis, r2 in zip(

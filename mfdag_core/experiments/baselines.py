@@ -22,19 +22,19 @@ import numpy as np
 
 from mfdag_core.arrays import Floats, Mask
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.model.linalg import invert, solve
-from mfdag_core.model.shapes.parameters import Layout, parent_sets
-from mfdag_core.model.shapes.start import start_from
-from mfdag_core.progress import Monitor
-from mfdag_core.structure.constraints import Constraints, rules_for
-from mfdag_core.structure.graph import break_cycles, topological_order
-from mfdag_core.structure.notears.solver import (
+from mfdag_core.graph.algorithms import break_cycles, parent_sets, topological_order
+from mfdag_core.graph.constraints import Constraints, rules_for
+from mfdag_core.linalg import invert, solve
+from mfdag_core.methods.multifun.notears import (
     acyclicity,
     block_sizes,
     paper_weights,
     solve_notears,
 )
-from mfdag_core.structure.search.scores import Scorer
+from mfdag_core.methods.multifun.parameters import CoefficientLayout
+from mfdag_core.methods.multifun.scores import Scorer
+from mfdag_core.methods.multifun.start import start_from
+from mfdag_core.progress import Monitor
 
 _PENALTIES = np.logspace(-6, 0, 9)
 _GROUP_REWEIGHTINGS = 8
@@ -162,7 +162,7 @@ def _weights(
 def scalar_notears(data: Dataset, k: int, lam: float, monitor: Monitor) -> Floats:
     """Weights on the scale of MFGM's. Edges between scores of one node are fitted, then ignored."""
     scores = common_scores(data, k)
-    layout = Layout(tuple((len(node.functions), k) for node in data.nodes))
+    layout = CoefficientLayout(tuple((len(node.functions), k) for node in data.nodes))
     moments = scores.T @ scores / len(scores)
     moments /= min(moments.diagonal()[span].mean() for span in layout.spans)
     squares = layout.block_sums(np.square(solve_scalar(moments, lam, monitor)))

@@ -10,8 +10,8 @@ from plotly.subplots import make_subplots
 from mfdag_core.experiments import summary
 from mfdag_core.experiments.accuracy import BOUND_SLOPE, HeatmapPanel
 from mfdag_core.experiments.recovery import FACTORS, GIVEN_ORDER
-from mfdag_core.figures.coefficients import coefficients_figure
 from mfdag_core.figures.style import BLUE, GREEN, GREY, MARGIN, ORANGE, PURPLE, RED, SKY
+from mfdag_core.methods.multifun.heatmaps import coefficients_figure
 
 _LOOKS = {
     "lagged": (SKY, "star"),

@@ -17,9 +17,8 @@ from mfdag_core.experiments.lessons import (
     Summarised,
     agreement,
 )
-from mfdag_core.figures.heat import colour_axis
-from mfdag_core.figures.style import BLUE, GREY, MARGIN, RED, colour, faded, label
-from mfdag_core.model.shapes.parameters import Layout
+from mfdag_core.figures.style import BLUE, GREY, MARGIN, RED, colour, colour_axis, faded, label
+from mfdag_core.methods.multifun.parameters import CoefficientLayout
 
 
 def summary_figure(day: Summarised) -> go.Figure:
@@ -68,7 +67,7 @@ def transfer_figure(edge: OneEdge) -> go.Figure:
 
 
 def rotation_figure(
-    names: Sequence[str], node: int, layout: Layout, basis: Floats, coefficients: Floats
+    names: Sequence[str], node: int, layout: CoefficientLayout, basis: Floats, coefficients: Floats
 ) -> go.Figure:
     names = [label(name) for name in names]
     titles = [f"The shapes of {names[node]} change", "C changes", "The edges' sizes do not"]

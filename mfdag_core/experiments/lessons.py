@@ -13,13 +13,19 @@ from mfdag_core.data.simulate import Trouble, fourier_basis, run_process, simula
 from mfdag_core.data.truth import Truth
 from mfdag_core.demos import load_demo
 from mfdag_core.experiments.recovery import LAMBDA
-from mfdag_core.fitting.fit import fit
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.shapes.fpca import principal_components
-from mfdag_core.model.shapes.parameters import Family, Layout, Model, coefficient_matrix
-from mfdag_core.model.shapes.regression import Moments
+from mfdag_core.fitting import fit
+from mfdag_core.methods.multifun.fpca import principal_components
+from mfdag_core.methods.multifun.notears import fit_penalised
+from mfdag_core.methods.multifun.parameters import (
+    CoefficientLayout,
+    Family,
+    Parameters,
+    coefficient_matrix,
+)
+from mfdag_core.methods.multifun.regression import Moments
+from mfdag_core.methods.multifun.solution import parameters_of
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.notears.group_lasso import fit_penalised
+from mfdag_core.result import Result
 
 SHAPES = ("level", "bowl", "wave")
 """The first Fourier basis functions, by their look."""
@@ -98,11 +104,11 @@ def small_data() -> tuple[Dataset, Truth]:
 
 
 @cache
-def small_model() -> Model:
-    return fit(small_data()[0], k=2).model
+def small_model() -> Parameters:
+    return parameters_of(fit(small_data()[0], k=2))
 
 
-def rotated(model: Model, node: int, degrees: float) -> tuple[Floats, Floats]:
+def rotated(model: Parameters, node: int, degrees: float) -> tuple[Floats, Floats]:
     """One node's basis (T, 2) turned by Q, and the C that then describes the same curves."""
     turn, layout = _turn(degrees / 360), model.layout
     change = np.eye(layout.total)
@@ -145,7 +151,7 @@ def block_path() -> BlockPath:
     edge = one_edge(0.5, 0.1).block
     edge /= np.linalg.norm(edge)
     true = {"Strong parent": 1.5 * edge, "Weak parent": -0.7 * edge.T, "Not a parent": 0 * edge}
-    layout, child = Layout(((2, len(SHAPES)),) * 4), len(true)
+    layout, child = CoefficientLayout(((2, len(SHAPES)),) * 4), len(true)
     x = np.random.default_rng(0).standard_normal((300, layout.total))
     x[:, layout.spans[child]] += x[:, layout.rows(range(child))] @ np.vstack(list(true.values()))
     moments = Moments(x.T @ x / len(x), layout, len(x))

@@ -16,10 +16,10 @@ from mfdag_core.experiments.baselines import (
     nested_graphs,
     scalar_notears,
 )
-from mfdag_core.fitting.fit import fit
+from mfdag_core.fitting import fit
+from mfdag_core.graph.algorithms import adjacency, break_cycles, named_pairs, topological_order
 from mfdag_core.progress import Monitor, OnStep
 from mfdag_core.settings import Settings
-from mfdag_core.structure.graph import adjacency, break_cycles, named_pairs, topological_order
 
 Row = dict[str, object]
 

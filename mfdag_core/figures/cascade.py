@@ -7,10 +7,9 @@ import numpy as np
 import plotly.graph_objects as go
 
 from mfdag_core.arrays import Floats
-from mfdag_core.figures.heat import short
 from mfdag_core.figures.labels import TimeAxis
 from mfdag_core.figures.panels import Band, band_trace
-from mfdag_core.figures.style import BLUE, GREY, MARGIN, ORANGE, faded, label
+from mfdag_core.figures.style import BLUE, GREY, MARGIN, ORANGE, faded, label, short
 
 MOST_ROWS = 14
 _ROW_PIXELS, _TEXT_PIXELS = 64, 22

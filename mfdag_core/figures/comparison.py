@@ -6,19 +6,19 @@ import plotly.graph_objects as go
 from mfdag_core.arrays import Pair
 from mfdag_core.figures.labels import later, period_of, signed
 from mfdag_core.figures.response import named_responses, responses_of
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.steps.response import Response
+from mfdag_core.interface.method import FittedGraph
+from mfdag_core.interface.model import Response
 
 _CHANGES = ("turned round", "came", "went", "effect differs", "")
 
 
-def titles_of(old: Result, new: Result) -> tuple[str, str]:
+def titles_of(old: FittedGraph, new: FittedGraph) -> tuple[str, str]:
     """Their stretches of time, where those differ."""
     periods = period_of(old.data), period_of(new.data)
     return periods if periods[0] != periods[1] else ("Pinned", "Now")
 
 
-def comparison_table(old: Result, new: Result) -> pd.DataFrame:
+def comparison_table(old: FittedGraph, new: FittedGraph) -> pd.DataFrame:
     """One row for each link of either, those that differ first."""
     pairs = [*new.pairs, *(p for p in old.pairs if not {p, p[::-1]} & {*new.pairs})]
     rows = []
@@ -30,14 +30,16 @@ def comparison_table(old: Result, new: Result) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Source", "Target", "Change", *titles_of(old, new)])
 
 
-def comparison_figure(old: Result, new: Result, source: str, target: str) -> go.Figure | None:
+def comparison_figure(
+    old: FittedGraph, new: FittedGraph, source: str, target: str
+) -> go.Figure | None:
     """An edge's response in each fit that has one."""
     both = zip(titles_of(old, new), _responses(old, new, (source, target)), strict=True)
     found = [(title, one) for title, one in both if one is not None]
     return named_responses(new if target in new.data.names else old, found) if found else None
 
 
-def _responses(old: Result, new: Result, pair: Pair) -> list[Response | None]:
+def _responses(old: FittedGraph, new: FittedGraph, pair: Pair) -> list[Response | None]:
     """Between the same two functions in both: the strongest pair in either."""
     each = [responses_of(fit, *pair) if pair in fit.pairs else [] for fit in (old, new)]
     best = max([*each[0], *each[1]], key=lambda one: one.strength, default=None)
@@ -52,7 +54,9 @@ def _responses(old: Result, new: Result, pair: Pair) -> list[Response | None]:
     return [next(filter(alike, found), None) for found in each]
 
 
-def _change(old: Result, new: Result, pair: Pair, responses: list[Response | None]) -> str:
+def _change(
+    old: FittedGraph, new: FittedGraph, pair: Pair, responses: list[Response | None]
+) -> str:
     if pair not in old.pairs:
         return "turned round" if pair[::-1] in old.pairs else "came"
     if pair not in new.pairs:
@@ -64,7 +68,7 @@ def _change(old: Result, new: Result, pair: Pair, responses: list[Response | Non
     return "effect differs" if apart else ""
 
 
-def _cell(result: Result, pair: Pair, one: Response | None) -> str:
+def _cell(result: FittedGraph, pair: Pair, one: Response | None) -> str:
     edges = dict(zip(result.pairs, result.links, strict=True))
     if pair not in edges:
         return "the other way" if pair[::-1] in edges else "no edge"

@@ -1,33 +1,37 @@
-"""One sample of a node, as the fit sees it."""
+"""How well one node is described: a sample as the fit sees it, and the residuals."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import plotly.graph_objects as go
 
-from mfdag_core.analysis.reconstruction import reconstruct, shape_reconstruction
-from mfdag_core.analysis.smoothing import fine_grid
-from mfdag_core.figures.labels import TimeAxis, curve_name
-from mfdag_core.figures.panels import Panel, band_figure
-from mfdag_core.fitting.result import Result
+from mfdag_core.analysis.reconstruction import reconstruct
+from mfdag_core.arrays import Floats
+from mfdag_core.data.curves import fine_grid
+from mfdag_core.figures.labels import TimeAxis, curve_name, with_unit
+from mfdag_core.figures.panels import Panel, band_figure, panel_grid
+from mfdag_core.figures.style import BLUE, GREY, MARGIN, faded, label
+from mfdag_core.interface.method import FittedGraph
+from mfdag_core.interface.model import FittedModel
+
+_MOST_DOTS = 2_000
 
 
 def reconstruction_figure(
-    result: Result, name: str, sample: int, functions: Sequence[int], in_shapes: bool = False
+    result: FittedGraph,
+    name: str,
+    sample: int,
+    functions: Sequence[int],
+    model: FittedModel | None = None,
 ) -> go.Figure:
-    """Its points, its reconstruction, and what its parents explain.
-
-    `in_shapes` asks for the paper's K shapes, also where answers come from the lagged equations.
-    """
-    node, smooth = result.data[name], in_shapes or not result.traits.stepwise
-    if smooth:
-        found = shape_reconstruction(result, name, [sample], fine_grid(node.times))
-    else:
-        found = reconstruct(result, name, [sample])
+    """Its points, its reconstruction, and what its parents explain: by default in its own model."""
+    node, model = result.data[name], model or result.model
+    times = fine_grid(node.times) if model.smooth else node.times
+    found = reconstruct(result, name, [sample], times, model)
     has_parents = any(target == name for _, target in result.pairs)
     baseline = "Explained by parents" if has_parents else "Usual (no parents)"
     bands = {"95% band": (found.point_lower[0], found.point_upper[0])}
-    if smooth:
+    if model.smooth:
         curve = found.lower[0], found.upper[0]
         both = {"95% band of the curve": curve, "95% band of a point": bands["95% band"]}
         bands = both if len(node.times) > 1 else {"95% band": curve}
@@ -45,3 +49,49 @@ def reconstruction_figure(
         for f in functions
     ]
     return band_figure(panels, time=TimeAxis(result.data, sample))
+
+
+def residual_figure(
+    result: FittedGraph, name: str, left: Floats, sample: int, functions: Sequence[int]
+) -> go.Figure:
+    """The spread of the (N, L, T) residuals `left` at each time, and one sample's own."""
+    node, panels = result.data[name], []
+    for f in functions:
+        known = ~np.isnan(left[:, f]).all(axis=0)
+        levels = np.nanquantile(left[:, f, known], [0.5, 0.25, 0.75, 0.025, 0.975], axis=0)
+        bands = {"Half of the samples": (*levels[1:3],), "95% of the samples": (*levels[3:],)}
+        points = (node.times[known], left[sample, f, known])
+        title, unit = curve_name(node, node.functions[f]), node.units.get(node.functions[f], "")
+        panels.append(Panel(title, node.times[known], levels[0], bands, points, unit=unit))
+    figure = band_figure(panels, "Median", TimeAxis(result.data), "Residual")
+    return figure.update_traces(name="This sample", selector={"name": "Observed"})
+
+
+def parents_figure(result: FittedGraph, name: str, functions: Sequence[int]) -> go.Figure:
+    """For a node of one value: each sample's value against what its parents explain."""
+    node, explained = result.data[name], reconstruct(result, name).from_parents
+    figure, cells = panel_grid([curve_name(node, node.functions[f]) for f in functions])
+    for f, cell in zip(functions, cells, strict=True):
+        rows = _drawn_rows(node.values[:, f, 0])
+        x, y = explained[rows, f, 0], node.values[rows, f, 0]
+        ends = [min(x.min(), y.min()), max(x.max(), y.max())]
+        line = {"color": GREY, "dash": "dot", "width": 1}
+        figure.add_scatter(x=ends, y=ends, mode="lines", line=line, hoverinfo="skip", **cell)
+        figure.add_scatter(
+            x=x,
+            y=y,
+            text=[label(result.data.samples[row]) for row in rows],
+            mode="markers",
+            marker={"color": faded(BLUE, 0.5), "size": 5},
+            hovertemplate="sample %{text}<br>explained %{x:.4g}, observed %{y:.4g}<extra></extra>",
+            **cell,
+        )
+        unit = node.units.get(node.functions[f], "")
+        figure.update_xaxes(title=label(with_unit("Explained by parents", unit)), **cell)
+        figure.update_yaxes(title=label(with_unit("Observed", unit)), **cell)
+    return figure.update_layout(showlegend=False, margin=MARGIN)
+
+
+def _drawn_rows(values: Floats) -> list[int]:
+    rows = np.flatnonzero(~np.isnan(values))
+    return rows[:: -(-len(rows) // _MOST_DOTS)].tolist()

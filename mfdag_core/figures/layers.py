@@ -9,10 +9,9 @@ from unicodedata import east_asian_width
 import numpy as np
 
 from mfdag_core.arrays import Ints, Mask
-from mfdag_core.figures.placement import Board, Points, clearest_bend, crossings, place
-from mfdag_core.figures.tree import tree_grid
-from mfdag_core.fitting.result import Result
-from mfdag_core.structure.graph import break_cycles
+from mfdag_core.figures.placement import Board, Points, clearest_bend, crossings, place, tree_grid
+from mfdag_core.graph.algorithms import break_cycles
+from mfdag_core.interface.method import FittedGraph
 
 FONT_SIZE = 14
 PADDING = 6
@@ -28,11 +27,11 @@ _TREE_GAP = 36 + 12j
 """Between layers, and between lanes."""
 _MOST_SHRINK = 1.35
 
-Link = tuple[int, int, float]
+WeightedLink = tuple[int, int, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class GraphLayout:
     """Nodes are in the data's order. Points and sizes are complex pixels: x + iy, y downwards."""
 
     labels: tuple[str, ...]
@@ -56,7 +55,7 @@ class Layout:
         choices = np.array([apart, -apart]) - self.bend(source, target)
         return round(clearest_bend(self.centres, self.sizes, target, source, choices), 2)
 
-    def with_box_above(self, label: str) -> "Layout":
+    def with_box_above(self, label: str) -> "GraphLayout":
         """With one more node, last, over the middle of the others."""
         left, right = self.centres.real.min(), self.centres.real.max()
         top = (self.centres - self.sizes / 2).imag.min()
@@ -69,7 +68,7 @@ class Layout:
         )
 
 
-def layout_of(result: Result) -> Layout:
+def graph_layout(result: FittedGraph) -> GraphLayout:
     """Made for the two suggested graphs above all, whose edges lead to later layers.
 
     Where BIC's graph is a dense web, it could not be tidy anyway, and the sparser one alone counts.
@@ -86,7 +85,7 @@ def layout_of(result: Result) -> Layout:
 
 
 @lru_cache(maxsize=32)
-def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
+def arrange(names: tuple[str, ...], links: tuple[WeightedLink, ...]) -> GraphLayout:
     """Lay out (source, target, importance from 0 to 1) edges, which may hold cycles."""
     short = list(map(wrapped, names))
     labels = tuple(
@@ -109,7 +108,7 @@ def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
     centres, layers = place(
         Board(turn(sizes), ends, weights, forward, spots), _spread(forward, len(spots))
     )
-    annealed = Layout(labels, turn(centres), sizes, layers, downward)
+    annealed = GraphLayout(labels, turn(centres), sizes, layers, downward)
     main = ends[weights > _FAINT]
     if len(main) < _TREELIKE * len(names) and scale < _MOST_SHRINK:
         # Crowded layers make a branch zigzag, which is as bad as a crossing.
@@ -120,7 +119,7 @@ def arrange(names: tuple[str, ...], links: tuple[Link, ...]) -> Layout:
     return annealed
 
 
-def _as_tree(labels: tuple[str, ...], sizes: Points, forward: Mask) -> Layout | None:
+def _as_tree(labels: tuple[str, ...], sizes: Points, forward: Mask) -> GraphLayout | None:
     """None if it would have to be shown too small, either way round."""
     layers, lanes = tree_grid(forward)
     n_layers, n_lanes = layers.max() + 1, lanes.max() + 1
@@ -132,7 +131,7 @@ def _as_tree(labels: tuple[str, ...], sizes: Points, forward: Mask) -> Layout | 
         shrink = max(1, step.real / along, step.imag / across)
         if shrink < _MOST_SHRINK:
             centres = np.asarray(shrink * (along * layers + 1j * across * lanes), dtype=complex)
-            return Layout(labels, turn(centres), sizes, layers, downward)
+            return GraphLayout(labels, turn(centres), sizes, layers, downward)
     return None
 
 

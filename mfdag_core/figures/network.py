@@ -6,15 +6,20 @@ from dataclasses import dataclass, replace
 from mfdag_core.arrays import Pair
 from mfdag_core.data.truth import Truth, compare
 from mfdag_core.errors import counted
-from mfdag_core.figures.driver import DRIVER, driven_nodes
-from mfdag_core.figures.layers import Layout
-from mfdag_core.figures.options import DrawOptions
-from mfdag_core.figures.positions import layout_with
+from mfdag_core.figures.layers import GraphLayout
+from mfdag_core.figures.positions import DrawOptions, layout_with
 from mfdag_core.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
-from mfdag_core.figures.wording import edge_facts, is_graded, resamples_summary
-from mfdag_core.fitting.result import Result
-from mfdag_core.structure.grades import MEASURED_ON, tally
-from mfdag_core.structure.path import Edge
+from mfdag_core.figures.wording import (
+    DRIVER,
+    MEASURED_ON,
+    driven_nodes,
+    edge_facts,
+    is_graded,
+    resamples_summary,
+    tally,
+)
+from mfdag_core.graph.path import Edge
+from mfdag_core.interface.method import FittedGraph
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,7 @@ class Drawing:
 
     names: tuple[str, ...]
     """The data's nodes. The layout has a hidden driver after them, if one is drawn."""
-    layout: Layout
+    layout: GraphLayout
     lines: tuple[Line, ...]
     legend: tuple[Stroke, ...]
     highlights: Mapping[str, Highlight]
@@ -121,7 +126,7 @@ class Drawing:
 
 
 def describe(
-    result: Result,
+    result: FittedGraph,
     truth: Truth | None = None,
     highlights: Mapping[str, Highlight] | None = None,
     before: Iterable[Pair] | None = None,
@@ -154,7 +159,9 @@ def describe(
     return Drawing(names, layout, tuple(lines), legend, highlights or {}, notes)
 
 
-def with_loops(result: Result, loops: Sequence[Sequence[str]], options: DrawOptions) -> Drawing:
+def with_loops(
+    result: FittedGraph, loops: Sequence[Sequence[str]], options: DrawOptions
+) -> Drawing:
     """With these loops' nodes marked, and a return arrow for the link that closes each."""
     marks = {name: Highlight(0.3, colour=FEEDBACK.colour) for loop in loops for name in loop}
     drawing = describe(result, highlights=marks, options=options)
@@ -166,14 +173,14 @@ def with_loops(result: Result, loops: Sequence[Sequence[str]], options: DrawOpti
     return replace(drawing, lines=tuple(lines), legend=tuple(dict.fromkeys(legend)))
 
 
-def drawn_layout(result: Result, options: DrawOptions) -> Layout:
+def drawn_layout(result: FittedGraph, options: DrawOptions) -> GraphLayout:
     """With a box for any hidden driver."""
     layout = layout_with(result, options.positions)
     return layout.with_box_above(DRIVER) if driven_nodes(result) else layout
 
 
 def graph_lines(
-    result: Result, verdicts: Mapping[Pair, str], options: DrawOptions, layout: Layout
+    result: FittedGraph, verdicts: Mapping[Pair, str], options: DrawOptions, layout: GraphLayout
 ) -> list[Line]:
     """The hidden driver's lines, the edges with their return arrows, and the missed edges."""
     names = result.data.names
@@ -213,12 +220,12 @@ def _stroke(edge: Edge, verdict: str | None) -> Stroke:
     return stroke
 
 
-def _legend(result: Result, lines: Iterable[Line]) -> tuple[Stroke, ...]:
+def _legend(result: FittedGraph, lines: Iterable[Line]) -> tuple[Stroke, ...]:
     """The grades with their record, and of the other marks those that are drawn."""
     first = [UNGRADED]
     if is_graded(result):
         first = [
-            replace(stroke, meaning=f"{grade}: {tally(grade, result.traits.stepwise)} right")
+            replace(stroke, meaning=f"{grade}: {tally(result, grade)} right")
             for grade, stroke in BY_GRADE.items()
         ]
     used = {line.stroke.meaning for line in lines}
@@ -226,10 +233,10 @@ def _legend(result: Result, lines: Iterable[Line]) -> tuple[Stroke, ...]:
     return (*first, UNCERTAIN, *(stroke for stroke in others if stroke.meaning in used))
 
 
-def _notes(result: Result, options: DrawOptions) -> tuple[str, ...]:
+def _notes(result: FittedGraph, options: DrawOptions) -> tuple[str, ...]:
     notes = ["wider = stronger"]
     if is_graded(result):
-        notes = [f"grades as measured on {MEASURED_ON[result.traits.stepwise]}"]
+        notes = [f"grades as measured on {MEASURED_ON}"]
     if options.stability is not None and options.counts(result) is not None:
         total = options.stability.n_resamples
         notes.append(f"n/{total}: linked in only n of {counted(total, 'resample')}")
@@ -238,7 +245,7 @@ def _notes(result: Result, options: DrawOptions) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def truth_verdicts(result: Result, truth: Truth | None) -> dict[Pair, str]:
+def truth_verdicts(result: FittedGraph, truth: Truth | None) -> dict[Pair, str]:
     """right, reversed, extra or missed for each edge. Empty without a truth about these nodes."""
     true = true_pairs(result, truth)
     if true is None:
@@ -247,7 +254,7 @@ def truth_verdicts(result: Result, truth: Truth | None) -> dict[Pair, str]:
     return {pair: kind for kind in ("right", *MISTAKES) for pair in getattr(comparison, kind)}
 
 
-def true_pairs(result: Result, truth: Truth | None) -> tuple[Pair, ...] | None:
+def true_pairs(result: FittedGraph, truth: Truth | None) -> tuple[Pair, ...] | None:
     """The true edges among the fitted nodes, or None if the truth is about other nodes."""
     if truth is None:
         return None

@@ -1,17 +1,27 @@
 """A drawing for vis-network, through pyvis: in the app, and as a page of its own."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
 from mfdag_core.data.truth import Truth
 from mfdag_core.figures.layers import FONT_SIZE, PADDING
-from mfdag_core.figures.network import UNCERTAIN, Drawing, Highlight, Line, describe
-from mfdag_core.figures.options import DrawOptions
+from mfdag_core.figures.network import (
+    UNCERTAIN,
+    Drawing,
+    Highlight,
+    Line,
+    describe,
+    drawn_layout,
+    graph_lines,
+    truth_verdicts,
+)
+from mfdag_core.figures.positions import DrawOptions
 from mfdag_core.figures.style import GREY, faded
-from mfdag_core.fitting.result import Result
+from mfdag_core.figures.wording import headline
+from mfdag_core.interface.method import FittedGraph
 
 
 def network_data(drawing: Drawing) -> dict[str, Any]:
@@ -32,7 +42,7 @@ def network_data(drawing: Drawing) -> dict[str, Any]:
 
 
 def graph_html(
-    result: Result, truth: Truth | None = None, options: DrawOptions | None = None
+    result: FittedGraph, truth: Truth | None = None, options: DrawOptions | None = None
 ) -> str:
     """The interactive graph and its legend as one page that needs no network."""
     drawing = describe(result, truth, options=options)
@@ -112,3 +122,27 @@ def edge_options(line: Line) -> dict[str, Any]:
             "roundness": abs(line.bend),
         },
     }
+
+
+def lambda_label(lam: float) -> str:
+    """As the slider shows it."""
+    return f"{lam:.10g}"
+
+
+def path_frames(result: FittedGraph, truth: Truth | None, options: DrawOptions) -> str:
+    """JSON: `edges` has each look once, and `frames` by label its headline and its looks."""
+    layout = drawn_layout(result, options)
+    numbers: dict[object, int] = {}
+    edges: list[dict[str, Any]] = []
+    frames: dict[str, Any] = {}
+    for stop in result.outcome.stops:
+        there, looks = result.at(stop.lam), []
+        for line in graph_lines(there, truth_verdicts(there, truth), options, layout):
+            key = line.source, line.target, replace(line.stroke, width=0), bool(line.resamples)
+            if key not in numbers:
+                numbers[key] = len(edges)
+                ends = {"from": line.source, "to": line.target, "title": None}
+                edges.append(edge_options(line) | ends)
+            looks.append([numbers[key], line.stroke.width, line.label])
+        frames[lambda_label(stop.lam)] = {"headline": headline(there), "looks": looks}
+    return json.dumps({"edges": edges, "frames": frames}, separators=(",", ":"))

@@ -11,7 +11,7 @@ from mfdag_core.arrays import Floats, Pair
 from mfdag_core.data.truth import Truth, compare
 from mfdag_core.figures.network import true_pairs
 from mfdag_core.figures.style import BLUE, GREY, ORANGE, faded, label
-from mfdag_core.fitting.result import Result
+from mfdag_core.interface.method import FittedGraph
 
 _GAP = 0.058
 """Above each panel, for its title."""
@@ -23,7 +23,7 @@ Spec = dict[str, Any]
 
 
 def path_figure(
-    result: Result,
+    result: FittedGraph,
     truth: Truth | None = None,
     errors: Mapping[float, float] | None = None,
     *,
@@ -59,7 +59,7 @@ def path_figure(
     return go.Figure(traces, layout)
 
 
-def marker_style(result: Result) -> str:
+def marker_style(result: FittedGraph) -> str:
     """CSS for a line over an unmarked figure, at the current lambda.
 
     Moving this line is free, whereas Plotly's redraw would double the slider's delay.
@@ -75,7 +75,7 @@ def marker_style(result: Result) -> str:
 
 
 def path_scores(
-    result: Result, truth: Truth | None = None, errors: Mapping[float, float] | None = None
+    result: FittedGraph, truth: Truth | None = None, errors: Mapping[float, float] | None = None
 ) -> dict[str, list[float | None]]:
     """Each panel's title, and its value at every stop."""
     stops, names = result.outcome.stops, result.data.names
@@ -118,7 +118,7 @@ def _ticks(lams: Sequence[float]) -> dict[str, float]:
     return ticks | ({"0": x[0]} if lams[0] == 0 else {})
 
 
-def _strengths(result: Result, places: Floats) -> Spec:
+def _strengths(result: FittedGraph, places: Floats) -> Spec:
     """All edges as one broken line, which draws far faster than a trace each."""
     stops, names = result.outcome.stops, result.data.names
     weights: dict[tuple[int, int], np.ndarray] = defaultdict(lambda: np.zeros(len(stops)))

@@ -1,39 +1,43 @@
-"""Nodes where the user put them: by dragging, or from coordinates such as those of gauges."""
+"""What the user has chosen about the graph's drawing: where nodes stand, and which edges show."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 
-from mfdag_core.figures.layers import CANVAS, Layout, area, layout_of
-from mfdag_core.figures.options import Positions
+from mfdag_core.arrays import Ints, Pair
+from mfdag_core.figures.layers import CANVAS, GraphLayout, area, graph_layout
 from mfdag_core.figures.placement import Points
-from mfdag_core.fitting.result import Result
+from mfdag_core.graph.stability import Stability
+from mfdag_core.interface.method import FittedGraph
 
 _ROOM = 30 + 30j
 """Between two boxes, so that the arrow between them shows."""
 _FILLED = 0.3
 """The share of a map that boxes may take before it grows past the canvas."""
 
+Positions = Mapping[str, tuple[float, float]]
+"""Centres of nodes by name, in pixels with y downwards."""
 
-def layout_with(result: Result, positions: Positions) -> Layout:
+
+def layout_with(result: FittedGraph, positions: Positions) -> GraphLayout:
     """Nodes without a position stand in rows below the others. With none, the layers hold."""
     known = tuple(positions.get(name) for name in result.data.names)
-    return _moved(layout_of(result), known) if any(known) else layout_of(result)
+    return _moved(graph_layout(result), known) if any(known) else graph_layout(result)
 
 
-def positions_of(result: Result, positions: Positions) -> dict[str, tuple[float, float]]:
+def positions_of(result: FittedGraph, positions: Positions) -> dict[str, tuple[float, float]]:
     """Where every node is drawn."""
     return _named(result.data.names, layout_with(result, positions).centres)
 
 
-def from_coordinates(result: Result, points: Mapping[str, complex]) -> tuple[Positions, int]:
+def from_coordinates(result: FittedGraph, points: Mapping[str, complex]) -> tuple[Positions, int]:
     """Points with y upwards as positions, and how many had to make room for their neighbours.
 
     Both axes get one scale. Points that already suit the drawing, as saved ones do, keep theirs.
     """
-    sizes = layout_of(result).sizes[[result.data.names.index(name) for name in points]]
+    sizes = graph_layout(result).sizes[[result.data.names.index(name) for name in points]]
     centres = np.conj(np.array(list(points.values()), dtype=complex))
     canvas = CANVAS * max(1.0, np.sqrt(area(sizes + _ROOM).sum() / _FILLED / area(CANVAS)))
     extent = max(np.ptp(centres.real) / canvas.real, np.ptp(centres.imag) / canvas.imag)
@@ -45,7 +49,7 @@ def from_coordinates(result: Result, points: Mapping[str, complex]) -> tuple[Pos
 
 
 @lru_cache(maxsize=32)
-def _moved(layout: Layout, known: tuple[tuple[float, float] | None, ...]) -> Layout:
+def _moved(layout: GraphLayout, known: tuple[tuple[float, float] | None, ...]) -> GraphLayout:
     placed = np.array([complex(*point) for point in known if point])
     left, width = placed.real.min(), max(np.ptp(placed.real), CANVAS.real)
     step = layout.sizes.real.max() + 1j * layout.sizes.imag.max() + _ROOM
@@ -78,3 +82,30 @@ def _overlaps(centres: Points, sizes: Points) -> np.ndarray:
 def _named(names: tuple[str, ...], centres: Points) -> dict[str, tuple[float, float]]:
     points = zip(names, centres.round(1).tolist(), strict=True)
     return {name: (point.real, point.imag) for name, point in points}
+
+
+@dataclass(frozen=True, kw_only=True)
+class DrawOptions:
+    positions: Positions = field(default_factory=dict)
+    stability: Stability | None = None
+    min_present: float = 0.0
+    """Edges whose nodes are linked in a smaller share of the resamples are not drawn."""
+
+    def counts(self, result: FittedGraph) -> Ints | None:
+        """(P, P): the resamples that have each edge, if this lambda was resampled."""
+        stability = self.stability
+        if (
+            not stability
+            or stability.names != result.data.names
+            or result.lam not in stability.lams
+        ):
+            return None
+        return stability.counts[stability.lams.index(result.lam)]
+
+    def hidden(self, result: FittedGraph) -> set[Pair]:
+        """The edges that the filter leaves out."""
+        if self.stability is None or (counts := self.counts(result)) is None:
+            return set()
+        rare = (counts + counts.T) / self.stability.n_resamples < self.min_present
+        edges = zip(result.pairs, result.links, strict=True)
+        return {pair for pair, edge in edges if rare[edge.source, edge.target]}

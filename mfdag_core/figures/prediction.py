@@ -3,12 +3,12 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from mfdag_core.analysis.prediction import LEVEL
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.figures.labels import TimeAxis
 from mfdag_core.figures.panels import Panel, band_figure, by_function, panel_grid
 from mfdag_core.figures.record import readings
 from mfdag_core.figures.style import BLUE, GREY, ORANGE
+from mfdag_core.interface.model import LEVEL
 
 
 def prediction_figure(

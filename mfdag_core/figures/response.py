@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from mfdag_core.analysis.effects import inflated_edges
+from mfdag_core.analysis.cautions import inflated_edges
 from mfdag_core.arrays import Floats
 from mfdag_core.errors import InputError
-from mfdag_core.figures.heat import colour_axis, extent, short
 from mfdag_core.figures.labels import (
     amount,
     curve_name,
@@ -20,20 +19,21 @@ from mfdag_core.figures.labels import (
     with_unit,
 )
 from mfdag_core.figures.panels import band_trace
-from mfdag_core.figures.style import GREY, MARGIN, colour, faded, label
-from mfdag_core.fitting.result import Result
-from mfdag_core.model.steps.response import Response
+from mfdag_core.figures.style import GREY, MARGIN, colour, colour_axis, extent, faded, label, short
+from mfdag_core.interface.method import FittedGraph
+from mfdag_core.interface.model import Response
 
 _MOST_LINES = 4
 
 
-def responses_of(result: Result, source: str, target: str) -> list[Response]:
+def responses_of(result: FittedGraph, source: str, target: str) -> list[Response]:
     """One for each pair of functions, strongest first. None if the edge is not a lagged one."""
-    found = result.responses_into([result.data.names.index(target)])
+    model = result.dynamics
+    found = model.responses([result.data.names.index(target)]) if model else []
     return sorted((one for one in found if one.source == source), key=lambda one: -one.strength)
 
 
-def response_sentence(result: Result, one: Response) -> str:
+def response_sentence(result: FittedGraph, one: Response) -> str:
     """The peak and the total. It holds the user's names, so it is text and never markup."""
     data, node = result.data, result.data[one.target]
     source = curve_name(data[one.source], one.source_function)
@@ -55,14 +55,14 @@ def response_sentence(result: Result, one: Response) -> str:
     )
 
 
-def _cause(result: Result, one: Response) -> str:
+def _cause(result: FittedGraph, one: Response) -> str:
     node, function = result.data[one.source], one.source_function
     if node.levels:
         return f"Setting {curve_name(node, function)} in place of {node.levels[0]}"
     return f"A rise of {amount(1, node, function)} in {curve_name(node, function)}"
 
 
-def response_figure(result: Result, responses: Sequence[Response]) -> go.Figure:
+def response_figure(result: FittedGraph, responses: Sequence[Response]) -> go.Figure:
     """The strongest few of one edge's responses, each with its 95% band."""
     if not responses:
         raise InputError(
@@ -78,7 +78,7 @@ def response_figure(result: Result, responses: Sequence[Response]) -> go.Figure:
 
 
 def named_responses(
-    result: Result, responses: Sequence[tuple[str, Response]], legend: bool = True
+    result: FittedGraph, responses: Sequence[tuple[str, Response]], legend: bool = True
 ) -> go.Figure:
     """Each with its entry in the legend. `result` gives the units."""
     figure, target = go.Figure(), responses[0][1].target
@@ -114,7 +114,7 @@ def named_responses(
     )
 
 
-def lags_figure(result: Result, responses: Sequence[Response]) -> go.Figure:
+def lags_figure(result: FittedGraph, responses: Sequence[Response]) -> go.Figure:
     """One row a response, one column a lag. Colours are unit-free, so that rows compare."""
     data, lags = result.data, max((one.lags for one in responses), key=len)
     effects = np.zeros((len(responses), len(lags)))
@@ -149,7 +149,7 @@ def lags_figure(result: Result, responses: Sequence[Response]) -> go.Figure:
     )
 
 
-def _told(result: Result, one: Response, effects: Floats) -> list[str]:
+def _told(result: FittedGraph, one: Response, effects: Floats) -> list[str]:
     node, function = result.data[one.target], one.target_function
     opening = f"{label(_cause(result, one))}<br>moves {label(curve_name(node, function))} by"
     return [f"{opening} {label(signed(effect, node, function))}" for effect in effects]

@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from mfdag_core.analysis.root_cause import RootCause
-from mfdag_core.analysis.unusual import CLEARLY_UNUSUAL, Surprises
+from mfdag_core.analysis.root_cause import RootCause, Surprises
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.figures.cascade import MOST_ROWS, Row, cascade_figure
-from mfdag_core.figures.heat import short
 from mfdag_core.figures.labels import TimeAxis, amount, curve_name, later, sample_titles
 from mfdag_core.figures.network import Highlight
 from mfdag_core.figures.panels import Panel, band_figure, by_function, name_axes, panel_grid
 from mfdag_core.figures.record import outline, readings, whole_axis, whole_title
-from mfdag_core.figures.style import BLUE, GREY, MARGIN, ORANGE, PALETTE, RED, faded, label
+from mfdag_core.figures.style import BLUE, GREY, MARGIN, ORANGE, PALETTE, RED, faded, label, short
+from mfdag_core.interface.model import CLEARLY_UNUSUAL
 
 _MOST_NAMED = 4
 """Only an ancestor among this many largest parts has a colour of its own."""

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from mfdag_core.analysis.prediction import LEVEL
 from mfdag_core.analysis.what_if import WhatIf
 from mfdag_core.figures.cascade import MOST_ROWS, Row, cascade_figure
 from mfdag_core.figures.labels import TimeAxis, later, signed, span, time_title
 from mfdag_core.figures.network import Highlight
 from mfdag_core.figures.panels import Panel, band_figure, by_function
 from mfdag_core.figures.style import BLUE, GREY, ORANGE
+from mfdag_core.interface.model import LEVEL
 
 _FADED = 0.03
 """The drawing ends once every effect is below this share of its peak."""

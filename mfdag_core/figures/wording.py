@@ -3,13 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 
+from mfdag_core.analysis.cautions import leads_to
 from mfdag_core.arrays import Pair
 from mfdag_core.errors import counted
-from mfdag_core.fitting.result import Result
-from mfdag_core.structure.grades import GRADES, MEASURED_ON, grade_record, tally
-from mfdag_core.structure.path import Edge
-from mfdag_core.structure.verdict import CLEAR, Direction
+from mfdag_core.graph.directions import CLEAR, SIDE_EFFECT, Direction
+from mfdag_core.graph.path import GRADES, Edge
+from mfdag_core.interface.method import FittedGraph
 
+MEASURED_ON = "outside data with a known graph"
 _GROUNDS = {
     "constraint": "your constraints",
     "scale": "comparable scale",
@@ -24,17 +25,24 @@ _UNEQUAL = "The nodes' noise differs in size, so a noisy cause can pass for an e
 _UNDECLARED = "You have not said that all nodes share their units, and the model misfits."
 _MISFIT = "The model leaves shapes or dependence unexplained, and this sign then often misleads."
 _UNTESTED = "Same units do not show that the nodes' noise is equal, and the model misfits."
-_SIDE_EFFECT = (
-    "The link is faint, or other parents explain the lead, so a common driver may fake it."
-)
+
+DOUBTFUL = ("weak", "uncertain")
+_WORST_FIRST = (*DOUBTFUL, "fair", "supported", "strong")
+
+DRIVER = "hidden driver"
 
 
-def is_graded(result: Result) -> bool:
+def is_graded(result: FittedGraph) -> bool:
     """A project that was saved without grades has none."""
     return any(edge.grade for stop in result.outcome.stops for edge in stop.edges)
 
 
-def headline(result: Result) -> tuple[str, str]:
+def tally(result: FittedGraph, grade: str) -> str:
+    """How often the method's arrows of this grade were right."""
+    return f"{round(10 * result.wording.grade_record[grade])} in 10"
+
+
+def headline(result: FittedGraph) -> tuple[str, str]:
     """Such as "30 edges" and ": 21 strong, 9 weak. 8 have an uncertain direction."."""
     grades = Counter(edge.grade for edge in result.links)
     graded = ", ".join(f"{grades[grade]} {grade}" for grade in GRADES if grades[grade])
@@ -43,25 +51,24 @@ def headline(result: Result) -> tuple[str, str]:
     return counted(len(result.links), "edge"), (f": {graded}." if graded else ".") + doubt
 
 
-def best_first(result: Result) -> list[tuple[Pair, Edge]]:
+def best_first(result: FittedGraph) -> list[tuple[Pair, Edge]]:
     """By grade, and within a grade by strength."""
     edges = zip(result.pairs, result.links, strict=True)
     return sorted(edges, key=lambda one: ((*GRADES, "").index(one[1].grade), -one[1].weight))
 
 
-def grades_note(result: Result) -> str:
+def grades_note(result: FittedGraph) -> str:
     """The measured record of all three grades, or nothing for a result without grades."""
     if not is_graded(result):
         return ""
-    stepwise = result.traits.stepwise
-    strong, fair, weak = (tally(grade, stepwise) for grade in GRADES)
+    strong, fair, weak = (tally(result, grade) for grade in GRADES)
     return (
-        f"On {MEASURED_ON[stepwise]}, {strong} strong arrows were real and pointed the right way, "
+        f"On {MEASURED_ON}, {strong} strong arrows were real and pointed the right way, "
         f"{fair} fair ones, and {weak} weak ones."
     )
 
 
-def driver_summary(result: Result) -> str:
+def driver_summary(result: FittedGraph) -> str:
     """Nothing if the fit found no hidden driver."""
     if (driver := result.outcome.driver) is None:
         return ""
@@ -78,14 +85,15 @@ def remarks_on(edge: Edge) -> str:
     return ", ".join(["feedback"] * edge.feedback + ["curved"] * edge.curved)
 
 
-def _grade_summary(result: Result, edge: Edge) -> str:
+def _grade_summary(result: FittedGraph, edge: Edge) -> str:
     required = tuple(result.data.names[end] for end in (edge.source, edge.target))
     if required in result.settings.constraints.required:
         return f"{edge.grade.capitalize()}, as you require it"
-    return f"{edge.grade.capitalize()}: {grade_record(edge.grade, result.traits.stepwise)}"
+    record = f"on {MEASURED_ON}, {tally(result, edge.grade)} such arrows were right"
+    return f"{edge.grade.capitalize()}: {record}"
 
 
-def edge_facts(result: Result, edge: Edge) -> list[str]:
+def edge_facts(result: FittedGraph, edge: Edge) -> list[str]:
     """Sentences without their full stops, the grade first."""
     facts = [direction_summary(edge.direction), f"Strength {edge.weight:.2f}"]
     return [_grade_summary(result, edge), *facts] if edge.grade else facts
@@ -111,7 +119,7 @@ def direction_summary(direction: Direction) -> str:
 
 
 @dataclass(frozen=True)
-class Sign:
+class SignReading:
     """One sign of an edge's direction."""
 
     name: str
@@ -134,22 +142,50 @@ class Sign:
         return "supports this direction" if self.z > 0 else "points the other way"
 
 
-def signs_of(result: Result, direction: Direction) -> list[Sign]:
+def signs_of(result: FittedGraph, direction: Direction) -> list[SignReading]:
     """The four signs, clearest first."""
     fits, declared = "likelihood" in direction.trusted, result.settings.same_units
-    misfit = _SIDE_EFFECT if result.traits.stepwise else _MISFIT
+    misfit = result.wording.tails_doubt or _MISFIT
     signs = [
-        Sign(
+        SignReading(
             "scale",
             direction.scale,
             _SCALE,
             _UNEQUAL if fits else _UNTESTED if declared else _UNDECLARED,
         ),
-        Sign("likelihood", direction.likelihood, "The model fits better one way round.", _MISFIT),
-        Sign("timing", direction.timing, _TIMING, _SIDE_EFFECT),
-        Sign("heavy tails", direction.heavy_tails, _TAILS, misfit),
+        SignReading(
+            "likelihood", direction.likelihood, "The model fits better one way round.", _MISFIT
+        ),
+        SignReading("timing", direction.timing, _TIMING, SIDE_EFFECT),
+        SignReading("heavy tails", direction.heavy_tails, _TAILS, misfit),
     ]
     signs = [replace(sign, doubt="") if sign.name in direction.trusted else sign for sign in signs]
     decisive = direction.evidence if direction.certain else None
     signs = [replace(s, doubt="", decisive=True) if s.name == decisive else s for s in signs]
     return sorted(signs, key=lambda sign: (not sign.decisive, -abs(sign.z)))
+
+
+def standing(edge: Edge) -> str:
+    """The worst that is known of it."""
+    if edge.grade == "weak" or edge.direction.certain:
+        return edge.grade or "supported"
+    return "uncertain"
+
+
+def weakest_on_the_way(result: FittedGraph, pairs: list[tuple[str, str]]) -> list[str]:
+    """For each ancestor and descendant, the standing of the weakest arrow between them."""
+    paths, index = leads_to(result), result.data.names.index
+    return [
+        min(
+            (standing(e) for e in result.links if paths[i, e.source] and paths[e.target, j]),
+            key=_WORST_FIRST.index,
+            default="",
+        )
+        for i, j in ((index(source), index(target)) for source, target in pairs)
+    ]
+
+
+def driven_nodes(result: FittedGraph) -> tuple[int, ...]:
+    """The positions of the nodes that it moves. None, unless the graph was adjusted for one."""
+    driver = result.outcome.driver
+    return driver.nodes if driver is not None and driver.adjusted else ()

@@ -11,8 +11,8 @@ import numpy as np
 from mfdag_core.data.categories import columns_of, level_codes, levels_of
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.errors import InputError
+from mfdag_core.graph.constraints import Constraints
 from mfdag_core.reading.cells.words import tokens
-from mfdag_core.structure.constraints import Constraints
 
 _CALENDAR = (
     "year yr season quarter month mnth week weekofyear day dayofyear doy dayofmonth dayofweek dow "

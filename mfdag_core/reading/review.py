@@ -12,11 +12,12 @@ import pandas as pd
 
 from mfdag_core.arrays import Floats
 from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.records import window_points
 from mfdag_core.errors import counted, listed
 from mfdag_core.reading.cells.words import folded, is_axis_name, is_numbered
 from mfdag_core.reading.guess.trial import roughness, smoother
 from mfdag_core.reading.layouts.points import Points, Readings
-from mfdag_core.reading.layouts.windows import LEAST_RECORD, window_points
+from mfdag_core.reading.layouts.windows import LEAST_RECORD
 from mfdag_core.reading.mapping import ROLE_KEYS
 from mfdag_core.reading.report import Answer, Report
 from mfdag_core.reading.table import ROW_COLUMN

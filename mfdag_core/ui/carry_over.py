@@ -7,9 +7,9 @@ from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.preparation import homes_of
 from mfdag_core.demos import is_demo
 from mfdag_core.errors import listed
+from mfdag_core.graph.constraints import Constraints
 from mfdag_core.project import APP_DEFAULTS, Project
 from mfdag_core.settings import Settings
-from mfdag_core.structure.constraints import Constraints
 
 
 def largest_k(node: Node) -> int:

@@ -5,24 +5,28 @@ from functools import partial
 import numpy as np
 import streamlit as st
 
-from mfdag_core.analysis.alignment import Alignment, align
-from mfdag_core.analysis.coefficients import Coefficients, coefficients_of
-from mfdag_core.analysis.edge_effect import edge_effect
 from mfdag_core.arrays import Pair
 from mfdag_core.data.truth import Truth
-from mfdag_core.figures.coefficients import coefficients_figure
-from mfdag_core.figures.effect import effect_figure, surface_caption
-from mfdag_core.figures.grades import DOUBTFUL, standing
-from mfdag_core.figures.heat import scale_note
-from mfdag_core.figures.levels import levels_figure, levels_sentence
+from mfdag_core.figures.edge import levels_figure, levels_sentence
 from mfdag_core.figures.response import (
     lags_figure,
     response_figure,
     response_sentence,
     responses_of,
 )
-from mfdag_core.fitting.result import Result
+from mfdag_core.figures.wording import DOUBTFUL, standing
+from mfdag_core.interface.model import DynamicModel
+from mfdag_core.methods.multifun.coefficients import (
+    Alignment,
+    Coefficients,
+    align,
+    coefficients_of,
+    edge_effect,
+)
+from mfdag_core.methods.multifun.heatmaps import coefficients_figure, scale_note
+from mfdag_core.methods.multifun.views import effect_figure, surface_caption
 from mfdag_core.project import truth_for_result
+from mfdag_core.result import Result
 from mfdag_core.ui.frame import narrow_width
 from mfdag_core.ui.lambda_control import lambda_slider
 from mfdag_core.ui.result_pages import choose, download, need_parameters, show_open_tab
@@ -42,17 +46,17 @@ def coefficients_page(ws: Workspace) -> None:
     lambda_slider(ws)
     matrix = partial(_all_coefficients, result, truth_for_result(need_project(ws)))
     views = {"All coefficients": matrix, "One edge": partial(_edge, result)}
-    if result.traits.stepwise:
+    if model := result.dynamics:
         views = {
-            "Effects by lag": partial(_by_lag, result),
+            "Effects by lag": partial(_by_lag, result, model),
             "The paper's C": matrix,
             "One edge of C": partial(_edge, result),
         }
     show_open_tab(views, "coefficients_tab")
 
 
-def _by_lag(result: Result) -> None:
-    responses = result.responses_into(range(len(result.data.nodes)))
+def _by_lag(result: Result, model: DynamicModel) -> None:
+    responses = model.responses(range(len(result.data.nodes)))
     strongest = {(r.source, r.target): r for r in sorted(responses, key=lambda r: r.strength)}
     if not strongest:
         st.info("No edge at this lambda joins two moving curves. Move the slider to the left.")

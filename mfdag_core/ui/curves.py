@@ -8,22 +8,29 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from mfdag_core.analysis.reconstruction import explained_shares, residuals, shape_shares
+from mfdag_core.analysis.reconstruction import explained_shares, residuals
 from mfdag_core.arrays import Floats
 from mfdag_core.data.dataset import Node
 from mfdag_core.data.records import is_record
 from mfdag_core.errors import listed
-from mfdag_core.export.downloads import MOST_CURVE_ROWS, Download, file_stem
-from mfdag_core.export.tables import curves_csv
-from mfdag_core.figures.background import background_figure, background_words
-from mfdag_core.figures.curves import reconstruction_figure
-from mfdag_core.figures.grades import DOUBTFUL, standing
-from mfdag_core.figures.labels import curve_name
-from mfdag_core.figures.node_checks import basis_figure, parents_figure, residual_figure
-from mfdag_core.fitting.result import Result
-from mfdag_core.structure.path import bic_choice
+from mfdag_core.figures.curves import parents_figure, reconstruction_figure, residual_figure
+from mfdag_core.figures.wording import DOUBTFUL, standing
+from mfdag_core.graph.path import bic_choice
+from mfdag_core.interface.method import View
+from mfdag_core.methods.multifun.model import MultiFunModel
+from mfdag_core.methods.multifun.views import basis_figure
+from mfdag_core.result import Result
+from mfdag_core.saving.downloads import MOST_CURVE_ROWS, Download, file_stem
+from mfdag_core.saving.tables import curves_csv
 from mfdag_core.ui.lambda_control import lambda_slider
-from mfdag_core.ui.result_pages import choose, choose_sample, need_parameters, show_open_tab
+from mfdag_core.ui.result_pages import (
+    choose,
+    choose_sample,
+    need_model,
+    need_parameters,
+    show_open_tab,
+    show_view,
+)
 from mfdag_core.ui.share import download_button
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.widgets import chart, need_project, need_result
@@ -35,8 +42,7 @@ _MOST_PANELS = 6
 def curves_page(ws: Workspace) -> None:
     result = need_result(ws)
     lambda_slider(ws)
-    if not result.traits.stepwise:
-        need_parameters(result)
+    need_model(result)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         about, first = "Whose curves to draw.", _first_node(result)
         node = result.data[choose("Node", result.data.names, "curves_node", about, default=first)]
@@ -47,10 +53,13 @@ def curves_page(ws: Workspace) -> None:
     if len(node.times) == 1:
         if any(target == node.name for _, target in result.pairs):
             views["All samples"] = _all_samples
-    elif result.traits.stepwise:
-        views |= {"Background": _background, "Residuals": _residuals, "The paper's shapes": _shapes}
     else:
-        views |= {"Basis functions": _basis, "Residuals": _residuals}
+        own = result.fitted_by.node_views(result, node.name, sample, functions)
+        views |= {title: partial(_own_views, title, found) for title, found in own.items()}
+        if result.answers_from_paper:
+            views |= {"Basis functions": _basis, "Residuals": _residuals}
+        else:
+            views |= {"Residuals": _residuals, "The paper's shapes": _shapes}
     shown = Shown(ws, result, node, sample, functions)
     show_open_tab({title: partial(view, shown) for title, view in views.items()}, "curves_tab")
 
@@ -122,12 +131,7 @@ def _reconstruction(shown: Shown) -> None:
     result, node = shown.result, shown.node
     chart(reconstruction_figure(result, node.name, shown.sample, shown.functions), "reconstruction")
     st.text(" ".join(_facts(shown)))
-    st.caption(
-        "Each point is what the lagged equations expect from all other points, earlier and later, "
-        "of this node and its neighbours. Gaps are filled in the same way."
-        if result.traits.stepwise
-        else "Gaps are filled from the rest of the curve and from the node's neighbours."
-    )
+    st.caption(result.wording.reconstruction)
     if node.values.size <= MOST_CURVE_ROWS:
         file = Download(
             f"{file_stem(node.name)}_curves.csv", partial(curves_csv, result, [node.name])
@@ -152,20 +156,11 @@ def _facts(shown: Shown) -> Iterator[str]:
             yield f"{subject} is {word} for {listed(doubted)}."
 
 
-def _background(shown: Shown) -> None:
-    result, node = shown.result, shown.node
-    for f in shown.functions:
-        name = curve_name(node, node.functions[f])
-        if words := background_words(result, node.name, f):
-            st.text(f"Taken out of {name}: {words}.")
-            chart(background_figure(result, node.name, f, shown.sample), f"background_{f}")
-        elif result.settings.background:
-            st.text(f"The data shows no trend or cycle in {name}, so nothing was taken out.")
-    st.caption(
-        "The graph is learned from what is left, so that a shared calendar makes no edge. Answers "
-        "put the background back."
-    )
-    if is_record(result.data) and not shown.ws.data_changed:
+def _own_views(title: str, views: list[View], shown: Shown) -> None:
+    """What the method shows under this title. A record's background also gets its switch."""
+    for position, view in enumerate(views):
+        show_view(view, f"{title.lower()}_{position}")
+    if title == "Background" and is_record(shown.result.data) and not shown.ws.data_changed:
         on = need_project(shown.ws).settings.background
 
         def switch() -> None:
@@ -185,17 +180,16 @@ def _residuals(shown: Shown) -> None:
     result, name = shown.result, shown.node.name
     left = residuals(result, name)
     chart(residual_figure(result, name, left, shown.sample, shown.functions), "residuals")
-    hint = "" if result.traits.stepwise else " Smooth waves mean that K is too low."
-    st.caption(f"Observed minus reconstructed.{hint}")
+    st.caption(result.wording.residuals)
 
 
 def _shapes(shown: Shown) -> None:
-    """For a lagged fit, whose own reconstruction needs no shapes."""
-    result, name = shown.result, shown.node.name
+    """For a method whose own reconstruction needs no shapes."""
+    result, name, model = shown.result, shown.node.name, MultiFunModel(shown.result)
     need_parameters(result)
-    figure = reconstruction_figure(result, name, shown.sample, shown.functions, in_shapes=True)
+    figure = reconstruction_figure(result, name, shown.sample, shown.functions, model)
     chart(figure, "shape_reconstruction")
-    share = shape_shares(result, name).reconstructed.mean()
+    share = explained_shares(result, name, model).reconstructed.mean()
     st.markdown(f"K = {result.k[name]} holds {share:.1%} of this node's variation{shown.scale}.")
     _basis(shown)
 

@@ -5,11 +5,15 @@ from functools import partial
 
 import streamlit as st
 
-from mfdag_core.analysis.data_check import Fault, check_data
-from mfdag_core.analysis.diagnostic import Diagnostic
-from mfdag_core.analysis.preparation import explaining_columns, preparation_checks
+from mfdag_core.analysis.data_checks import (
+    Fault,
+    check_data,
+    explaining_columns,
+    preparation_checks,
+)
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.preparation import Member, groups_of, homes_of, regrouped
+from mfdag_core.interface.method import Diagnostic
 from mfdag_core.project import Project
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.widgets import input_errors

@@ -52,7 +52,7 @@ _YOURS, _SHIPPED = "Your run", "Shipped results"
 
 
 @dataclass(frozen=True)
-class View:
+class StudyView:
     title: str
     question: str
     headline: Callable[[pd.DataFrame], None]
@@ -153,19 +153,19 @@ def _rate_details(runs: pd.DataFrame) -> None:
 
 
 VIEWS = {
-    "f1": View(
+    "f1": StudyView(
         "Finding the edges",
         "How many of a known graph's edges does each method find, with the right direction?",
         _f1_headline,
         _f1_details,
     ),
-    "table": View(
+    "table": StudyView(
         "Table 1: the penalty",
         "Does the penalty λ help? In the paper it helps with few samples and harms with many.",
         _table_headline,
         _table_details,
     ),
-    "rate": View(
+    "rate": StudyView(
         "Error against N",
         "How fast does the error shrink as samples are added? The paper's Corollary 1 bounds it.",
         _rate_headline,
@@ -175,7 +175,7 @@ VIEWS = {
 
 
 @dataclass
-class Trial:
+class StudyRun:
     """A run of a study. The job adds to it as it goes, so that Stop loses nothing."""
 
     plan: Plan
@@ -203,15 +203,15 @@ def show(ws: Workspace) -> None:
     )
     st.markdown(VIEWS[study].question)
     simulator = _controls(ws, study)
-    trial: Trial | None = _trials(ws).get((study, simulator))
-    live = trial if trial is ws.extras.get("latest_trial") else None
+    study_run: StudyRun | None = _study_runs(ws).get((study, simulator))
+    live = study_run if study_run is ws.extras.get("latest_trial") else None
     with st.container():
         busy = job_progress(ws, "study", partial(_so_far, live))
     if not (busy and live):
-        _results(study, simulator, trial if trial and trial.done else None)
+        _results(study, simulator, study_run if study_run and study_run.done else None)
 
 
-def _trials(ws: Workspace) -> dict[tuple[str, str], Trial]:
+def _study_runs(ws: Workspace) -> dict[tuple[str, str], StudyRun]:
     return ws.extras.setdefault("trials", {})
 
 
@@ -254,24 +254,24 @@ def _controls(ws: Workspace, study: str) -> str:
 
 
 def _start(ws: Workspace, plan: Plan) -> None:
-    trial = Trial(plan)
-    _trials(ws)[plan.study, plan.simulator] = ws.extras["latest_trial"] = trial
+    study_run = StudyRun(plan)
+    _study_runs(ws)[plan.study, plan.simulator] = ws.extras["latest_trial"] = study_run
     st.session_state["study_source"] = _YOURS
-    ws.start("study", trial.work, lambda nothing: None)
+    ws.start("study", study_run.work, lambda nothing: None)
 
 
-def _so_far(trial: Trial | None, job: Job[Any]) -> None:
-    if trial is not None and trial.done:
-        VIEWS[trial.plan.study].headline(trial.runs)
+def _so_far(study_run: StudyRun | None, job: Job[Any]) -> None:
+    if study_run is not None and study_run.done:
+        VIEWS[study_run.plan.study].headline(study_run.runs)
 
 
-def _results(study: str, simulator: str, trial: Trial | None) -> None:
+def _results(study: str, simulator: str, study_run: StudyRun | None) -> None:
     stored = shipped(study, simulator)
-    if trial is None and stored is None:
+    if study_run is None and stored is None:
         st.info("No results ship for this experiment. Run it to see some.")
         return
     with st.container(horizontal=True, vertical_alignment="center"):
-        if trial is not None and stored is not None:
+        if study_run is not None and stored is not None:
             source = st.segmented_control(
                 "Results",
                 [_YOURS, _SHIPPED],
@@ -280,10 +280,10 @@ def _results(study: str, simulator: str, trial: Trial | None) -> None:
                 label_visibility="collapsed",
                 persist_state="session",
             )
-            trial = trial if source == _YOURS else None
-        plan = trial.plan if trial else Plan(study, simulator)
-        runs = trial.runs if trial else stored
-        st.caption(f"{_origin(trial)} To repeat: `{plan.command}`", width="stretch")
+            study_run = study_run if source == _YOURS else None
+        plan = study_run.plan if study_run else Plan(study, simulator)
+        runs = study_run.runs if study_run else stored
+        st.caption(f"{_origin(study_run)} To repeat: `{plan.command}`", width="stretch")
         st.download_button(
             "Download CSV",
             as_csv(runs),
@@ -297,10 +297,10 @@ def _results(study: str, simulator: str, trial: Trial | None) -> None:
     VIEWS[study].details(runs)
 
 
-def _origin(trial: Trial | None) -> str:
-    if trial is None:
+def _origin(study_run: StudyRun | None) -> str:
+    if study_run is None:
         return "Shipped with mfdag, not computed just now."
-    done, total = len(trial.done), len(trial.plan.tasks)
+    done, total = len(study_run.done), len(study_run.plan.tasks)
     if done < total:
         return f"Ended early, after {done} of {total} data sets."
     return f"Computed here, on {total} data sets."

@@ -56,7 +56,7 @@ def _move(source: list[Checkpoint], target: list[Checkpoint], present: Project) 
 
 
 def _same_fit(one: Project, other: Project) -> bool:
-    return bool(one.result and other.result and one.result.problem is other.result.problem)
+    return bool(one.result and other.result and one.result.identity is other.result.identity)
 
 
 def _with_work_of(later: Project, earlier: Project) -> Project:

@@ -3,9 +3,9 @@
 import streamlit as st
 
 from mfdag_core.demos import DEMOS
-from mfdag_core.export.project_file import SUFFIX, project_from_bytes
 from mfdag_core.glossary import GLOSSARY
 from mfdag_core.reading.sources import File
+from mfdag_core.saving.project_file import SUFFIX, project_from_bytes
 from mfdag_core.ui.data_page import show_sources
 from mfdag_core.ui.demos import demo_button, watch_button
 from mfdag_core.ui.routes import go_to, link

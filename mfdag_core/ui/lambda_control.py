@@ -1,12 +1,10 @@
 """The lambda slider that every result page shares."""
 
-from weakref import ref
-
 import streamlit as st
 
 from mfdag_core.arrays import Pair
-from mfdag_core.figures.path_frames import lambda_label
-from mfdag_core.fitting.result import Result
+from mfdag_core.figures.network_vis import lambda_label
+from mfdag_core.result import Result
 from mfdag_core.ui.state import Workspace
 
 _KEY = "lambda"
@@ -47,13 +45,13 @@ def move_to(ws: Workspace, lam: float) -> None:
     result = ws.result
     if result is not None and lam != result.lam and lam in stops_of(result):
         ws.move_lambda(lam)
-        ws.extras[_BEFORE] = (ref(result.problem), lam, result.lam, result.pairs)
+        ws.extras[_BEFORE] = (result.identity, lam, result.lam, result.pairs)
 
 
 def before_last_move(ws: Workspace) -> tuple[float, tuple[Pair, ...]] | None:
     """The lambda and the edges that the last move left, if that move led to this result."""
     result, move = ws.result, ws.extras.get(_BEFORE)
-    if result is None or move is None or move[:2] != (ref(result.problem), result.lam):
+    if result is None or move is None or move[:2] != (result.identity, result.lam):
         return None
     return move[2:]
 

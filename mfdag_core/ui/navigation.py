@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mfdag_core.model.linalg import one_blas_thread
+from mfdag_core.linalg import one_blas_thread
 from mfdag_core.ui import routes
 from mfdag_core.ui.frame import page_header
 from mfdag_core.ui.state import Workspace, keep_workspace, workspace

@@ -9,11 +9,11 @@ import streamlit as st
 from mfdag_core.analysis.samples import matched
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.errors import InputError, counted
-from mfdag_core.fitting.result import Result
 from mfdag_core.project import prepared_like
 from mfdag_core.reading import read_data
 from mfdag_core.reading.mapping import parse_mapping
 from mfdag_core.reading.sources import File
+from mfdag_core.result import Result
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.upload import after_upload
 from mfdag_core.ui.upload.session import current_upload

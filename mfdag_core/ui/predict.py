@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from mfdag_core.analysis.binary import binary_functions
+from mfdag_core.analysis.calibration import binary_functions
 from mfdag_core.analysis.forecast import forecast, last_samples
-from mfdag_core.analysis.forecast_check import forecast_scores
-from mfdag_core.analysis.holdout import HeldOut, held_out
 from mfdag_core.analysis.prediction import predict
-from mfdag_core.analysis.unusual import deviations
+from mfdag_core.analysis.root_cause import deviations
 from mfdag_core.arrays import Floats
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.figures.labels import TimeAxis, amount, curve_name, span
@@ -31,6 +29,8 @@ from mfdag_core.ui.result_pages import (
 )
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.widgets import chart, job_progress
+from mfdag_core.validation.forecast_scores import forecast_scores
+from mfdag_core.validation.held_out import HeldOut, held_out
 
 _WITHIN, _BEYOND = "A time in each sample", "The end of the data"
 _QUICK = 1_000_000
@@ -160,7 +160,7 @@ def forecast_tab(use: InUse) -> None:
 
 def _beyond(use: InUse) -> bool:
     """Only the lagged equations can go past the last time. For a record, that is the question."""
-    if not use.result.traits.stepwise:
+    if use.result.dynamics is None:
         return False
     choice = st.segmented_control(
         "Forecast from",
@@ -288,7 +288,7 @@ def checked(
 
     With `unasked` it starts itself, once for each question.
     """
-    ws, asked = use.ws, (use.result.problem, use.result.lam, arguments)
+    ws, asked = use.ws, (use.result.identity, use.result.lam, arguments)
 
     def start() -> None:
         ws.extras[job] = asked, None

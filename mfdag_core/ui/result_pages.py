@@ -10,21 +10,23 @@ import streamlit as st
 
 from mfdag_core.analysis.samples import Samples, samples_of
 from mfdag_core.data.dataset import Dataset, fingerprint
-from mfdag_core.export.downloads import Download
-from mfdag_core.export.tables import csv_bytes
 from mfdag_core.figures.labels import sample_titles
 from mfdag_core.figures.network import Highlight, describe
-from mfdag_core.figures.options import DrawOptions
 from mfdag_core.figures.panels import MOST_PANELS
-from mfdag_core.fitting.result import Result
+from mfdag_core.figures.positions import DrawOptions
+from mfdag_core.interface.method import View
+from mfdag_core.methods.multifun.solution import posterior_of, solution_of
 from mfdag_core.progress import Monitor
+from mfdag_core.result import Result
+from mfdag_core.saving.downloads import Download
+from mfdag_core.saving.tables import csv_bytes
 from mfdag_core.ui.graph.view import graph_view
 from mfdag_core.ui.lambda_control import lambda_slider
 from mfdag_core.ui.new_samples import new_samples_button
 from mfdag_core.ui.share import download_button
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import literal, message
-from mfdag_core.ui.widgets import input_errors, need_project, need_result
+from mfdag_core.ui.widgets import chart, input_errors, need_project, need_result
 
 Option = TypeVar("Option")
 
@@ -33,17 +35,41 @@ _MEMO = "using_memo"
 _PLAIN = re.compile(r"([^\W_]|[ /%°,=+−-]|[.:](?=\d))*")
 
 
+def need_model(result: Result) -> None:
+    """Do what the answers need if this graph is new. The next move of the slider interrupts it."""
+    with st.container(), st.spinner("Fitting the model at this lambda"):
+        result.fitted_by.prepare(result, _interruptible())
+
+
 def need_parameters(result: Result) -> None:
-    """Run EM if this graph is new. The next move of the slider interrupts it."""
+    """Likewise for the paper's model, on any method's graph."""
     with st.container(), st.spinner("Fitting the paper's model at this lambda"):
-        # Streamlit looks for a newer run whenever the session's state is read.
-        result.solution(Monitor(lambda step: "workspace" in st.session_state))
-        result.posterior  # noqa: B018 - cached here, behind the spinner
-    if result.traits.stepwise:
-        st.caption(
-            "This is the paper's model, fitted on the same graph. It keeps K shapes of each curve "
-            "and lets any time act on any other. Predict, What if and Root cause do not use it."
-        )
+        solution_of(result, _interruptible())
+        posterior_of(result)
+    paper_model_note(result)
+
+
+def paper_model_note(result: Result) -> None:
+    if note := result.wording.paper_model:
+        st.caption(note)
+
+
+def _interruptible() -> Monitor:
+    """Streamlit looks for a newer run whenever the session's state is read."""
+    return Monitor(lambda step: "workspace" in st.session_state)
+
+
+def show_view(view: View, key: str, height: int | None = None) -> None:
+    """`height` is for a figure of one panel."""
+    if sentence := view.sentence():
+        st.text(sentence)
+    if view.figure is not None:
+        figure = view.figure()
+        if height and len(list(figure.select_xaxes())) == 1:
+            figure.update_layout(height=height)
+        chart(figure, key)
+    if view.caption:
+        st.caption(view.caption)
 
 
 def show_open_tab(views: Mapping[str, Callable[[], object]], key: str) -> None:
@@ -118,7 +144,7 @@ class InUse:
     def remember(self, name: str, arguments: Hashable, compute: Callable[[], Value]) -> Value:
         """The last value of this name, if the graph, the samples and the arguments are the same."""
         memo = self.ws.extras.setdefault(_MEMO, {})
-        key = self.result.problem, self.result.solution_key, self.new, arguments
+        key = self.result.identity, self.result.model_key, self.new, arguments
         if name not in memo or memo[name][0] != key:
             with st.spinner("Working it out"):
                 memo[name] = key, compute()
@@ -133,8 +159,7 @@ def fit_in_use(ws: Workspace) -> InUse:
         lambda_slider(ws)
     with upload:
         new = new_samples_button(ws, result)
-    if not result.traits.stepwise:
-        need_parameters(result)
+    need_model(result)
     return InUse(ws, result, new)
 
 

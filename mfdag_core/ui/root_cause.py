@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from mfdag_core.analysis.effects import leads_to
-from mfdag_core.analysis.root_cause import RootCause, root_cause
-from mfdag_core.analysis.unusual import CLEARLY_UNUSUAL, Surprises, ranking, surprises
-from mfdag_core.figures.grades import DOUBTFUL, weakest_on_the_way
+from mfdag_core.analysis.cautions import leads_to
+from mfdag_core.analysis.root_cause import RootCause, Surprises, ranking, root_cause, surprises
 from mfdag_core.figures.labels import TimeAxis, amount, curve_name, later, sample_titles
 from mfdag_core.figures.root_cause import (
     deviation_figure,
@@ -21,7 +19,9 @@ from mfdag_core.figures.root_cause import (
     timeline_figure,
     trail_figure,
 )
-from mfdag_core.fitting.result import Result
+from mfdag_core.figures.wording import DOUBTFUL, weakest_on_the_way
+from mfdag_core.interface.model import CLEARLY_UNUSUAL
+from mfdag_core.result import Result
 from mfdag_core.ui.data_check import fault_box, faults_of
 from mfdag_core.ui.result_pages import (
     InUse,
@@ -214,7 +214,7 @@ def distance(result: Result, found: RootCause, scores: Surprises) -> str:
     if scores.own[at] > CLEARLY_UNUSUAL:
         return (
             f"{text} That level is common. What is unusual is its course, which is far from what "
-            f"{_causes(result)} predict."
+            f"{result.wording.causes} predict."
         )
     return f"{text} That is ordinary."
 
@@ -243,9 +243,6 @@ def rank_of(result: Result, ranked: pd.DataFrame, sample: str) -> str:
     verdict = "clearly unusual" if score > CLEARLY_UNUSUAL else "no more than chance can give"
     return (
         f"This sample ranks {rank + 1:,} of {len(ranked):,}. Of all nodes, {literal(suspect)} "
-        f"departs most from what {_causes(result)} predict, with a score of {score:.1f}: {verdict}."
+        f"departs most from what {result.wording.causes} predict, with a score of "
+        f"{score:.1f}: {verdict}."
     )
-
-
-def _causes(result: Result) -> str:
-    return "its parents and its own past" if result.traits.stepwise else "its parents"

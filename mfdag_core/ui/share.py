@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from mfdag_core.export.downloads import MOST_CURVE_ROWS, Download, downloads
-from mfdag_core.export.project_file import project_from_bytes
-from mfdag_core.export.script import python_lines
+from mfdag_core.saving.downloads import MOST_CURVE_ROWS, Download, downloads
+from mfdag_core.saving.project_file import project_from_bytes
+from mfdag_core.saving.report import python_lines
 from mfdag_core.ui.lambda_control import lambda_slider
 from mfdag_core.ui.routes import link
 from mfdag_core.ui.state import Workspace

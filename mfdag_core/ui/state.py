@@ -10,12 +10,13 @@ from mfdag_core.data.categories import Categories
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.preparation import Groups, groups_for
 from mfdag_core.data.truth import Truth
-from mfdag_core.fitting.fit import fit_with
-from mfdag_core.fitting.recording import Recording
-from mfdag_core.fitting.result import Result
+from mfdag_core.fitting import fit_with
+from mfdag_core.methods.multifun.recording import Recording
+from mfdag_core.methods.multifun.solution import drop_recomputable, solution_of
 from mfdag_core.progress import Monitor, OnStep
 from mfdag_core.project import APP_DEFAULTS, Period, Project, in_units_of, recommended_lambda
-from mfdag_core.serving import OPTIONS, Registry, drop_recomputable, fit_bytes
+from mfdag_core.result import Result
+from mfdag_core.serving import OPTIONS, Registry, fit_bytes
 from mfdag_core.settings import Settings
 from mfdag_core.ui.carry_over import carried, for_new_data, left_behind, same_study
 from mfdag_core.ui.history import History
@@ -239,7 +240,7 @@ def _recommended_fit(
         result = fit_with(data, settings, on_step, recording)
         if settings.lam is None and result.lam != recommended_lambda(result):
             result = result.at(recommended_lambda(result))
-            result.solution(Monitor(on_step, recording))
+            solution_of(result, Monitor(on_step, recording))
     return result
 
 

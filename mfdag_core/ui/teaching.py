@@ -6,9 +6,9 @@ from mfdag_core.demos import DEMOS
 from mfdag_core.errors import counted
 from mfdag_core.experiments import lesson_figures as figures
 from mfdag_core.experiments import lessons
-from mfdag_core.replay.scene import Json
-from mfdag_core.replay.script import Replay
+from mfdag_core.ui.fit_page.pictures import Json
 from mfdag_core.ui.fit_page.player import player
+from mfdag_core.ui.fit_page.replay import Replay
 from mfdag_core.ui.routes import link
 from mfdag_core.ui.widgets import chart
 

@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from mfdag_core.analysis.effects import leads_to
-from mfdag_core.analysis.prediction import LEVEL
+from mfdag_core.analysis.cautions import leads_to
 from mfdag_core.analysis.what_if import WhatIf, what_if
 from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Node
-from mfdag_core.figures.grades import weakest_on_the_way
 from mfdag_core.figures.labels import TimeAxis, curve_name, later, number, signed, span, with_unit
 from mfdag_core.figures.what_if import (
     before_after_figure,
@@ -20,7 +18,9 @@ from mfdag_core.figures.what_if import (
     travel_highlights,
     travelling,
 )
-from mfdag_core.fitting.result import Result
+from mfdag_core.figures.wording import weakest_on_the_way
+from mfdag_core.interface.model import LEVEL
+from mfdag_core.result import Result
 from mfdag_core.ui.result_pages import (
     InUse,
     choose,
@@ -138,7 +138,7 @@ def _switch(node: Node, key: str, from_sample: bool) -> dict[str, Any]:
 def _stretch(result: Result, node: Node, key: str, time: TimeAxis) -> dict[str, Any]:
     """A short pulse shows delays best, in a model that has any."""
     times, step = node.times.tolist(), float(np.median(np.diff(node.times)))
-    pulse = result.traits.stepwise and not node.levels
+    pulse = result.dynamics is not None and not node.levels
     start = choose(
         "Start",
         times,

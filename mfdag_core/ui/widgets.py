@@ -13,11 +13,11 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mfdag_core.errors import InputError, listed
-from mfdag_core.figures.reflow import reflowed
-from mfdag_core.fitting.result import Result
+from mfdag_core.figures.panels import reflowed
 from mfdag_core.progress import time_left
 from mfdag_core.project import Project
 from mfdag_core.reading.sources import File
+from mfdag_core.result import Result
 from mfdag_core.ui.demos import demo_button
 from mfdag_core.ui.frame import narrow_width
 from mfdag_core.ui.jobs import Job, explain

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.analysis.alignment import align
 from mfdag_core.data.truth import compare
+from mfdag_core.methods.multifun.coefficients import align
+from mfdag_core.methods.multifun.solution import parameters_of
 
 
 def test_edge_metrics():
@@ -21,7 +22,9 @@ def test_rotation_recovers_c_and_both_errors_are_the_point_noise():
     data, truth = mf.simulate("generic", 2000, 4, missing=0.1)
     result = mf.fit(data)
     alignment = align(result, truth)
-    assert alignment.error < 0.1 < np.square(result.model.coefficients - alignment.true).sum()
+    assert (
+        alignment.error < 0.1 < np.square(parameters_of(result).coefficients - alignment.true).sum()
+    )
     assert alignment.mse_true == pytest.approx(0.01, rel=0.02)
     assert alignment.mse_estimated == pytest.approx(0.01, rel=0.02)
 

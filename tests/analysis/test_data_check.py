@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.analysis.data_check import check_data
+from mfdag_core.analysis.data_checks import check_data
 from mfdag_core.data.preparation import blanked
+from mfdag_core.graph.constraints import rules_for
 from mfdag_core.reading.proposals import proposed_roots, with_roots
-from mfdag_core.structure.constraints import rules_for
 
 
 def weather(seed=0, step=0.5):

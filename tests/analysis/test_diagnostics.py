@@ -3,7 +3,7 @@ import pytest
 from engine_helpers import arrays_of
 
 import mfdag_core as mf
-from mfdag_core.analysis.diagnostics import diagnose
+from mfdag_core.analysis.checks import diagnose
 
 
 def checks(data, **options):

@@ -7,9 +7,8 @@ import pytest
 from scipy.integrate import simpson
 
 import mfdag_core as mf
-from mfdag_core.analysis.alignment import align
-from mfdag_core.analysis.coefficients import coefficients_of
-from mfdag_core.analysis.edge_effect import edge_effect
+from mfdag_core.methods.multifun.coefficients import align, coefficients_of, edge_effect
+from mfdag_core.methods.multifun.solution import parameters_of
 
 S, T = np.linspace(6, 18, 25), np.linspace(0, 1, 15) ** 1.3
 
@@ -42,7 +41,7 @@ def test_a_source_of_one_value_has_a_slope_at_each_time():
 
 
 def test_the_factors_multiply_to_the_block():
-    effect, model = edge_effect(planted(), "cause", "effect"), planted().model
+    effect, model = edge_effect(planted(), "cause", "effect"), parameters_of(planted())
     block = model.coefficients[model.layout.spans[0], model.layout.spans[2]]
     np.testing.assert_allclose(np.kron(effect.across, effect.within), block)
     assert abs(effect.within).max() == 1

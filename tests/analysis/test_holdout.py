@@ -4,9 +4,10 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import mfdag_core as mf
-from mfdag_core.analysis import holdout, ridge
-from mfdag_core.analysis.binary import auc, calibration_error, fit_logistic
-from mfdag_core.analysis.holdout import held_out
+from mfdag_core.analysis.calibration import auc, calibration_error, fit_logistic
+from mfdag_core.validation import held_out as holdout
+from mfdag_core.validation import held_out as ridge
+from mfdag_core.validation.held_out import held_out
 
 
 def test_auc_counts_pairs_with_ties_as_half():

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.analysis.models import model_of
-from mfdag_core.analysis.samples import hidden
+from mfdag_core.data.curves import hidden
 from mfdag_core.data.dataset import take_samples
+from mfdag_core.methods.multifun.solution import parameters_of
 
 SEEDS = range(8)
 
@@ -33,7 +33,7 @@ def test_prediction_bands_hold_with_few_samples(kind):
     inside = np.zeros(2)
     for seed in SEEDS:
         result, test, _ = on_the_true_graph(kind, 30, seed)
-        both = [model_of(result).condition(hidden(test, [2]), [2], b) for b in (False, True)]
+        both = [result.model.condition(hidden(test, [2]), [2], b) for b in (False, True)]
         inside += [np.mean(abs(test.nodes[2].values - f[2].mean) < 1.645 * f[2].sd) for f in both]
     plain, widened = inside / len(SEEDS)
     print(f"\npredict, {kind}, N=30: {widened:.2f}; without the parameters' error {plain:.2f}")
@@ -50,7 +50,7 @@ def test_what_if_bands_hold_the_true_effect(kind, n_samples, least):
     inside = []
     for seed in SEEDS:
         result, _, true = on_the_true_graph(kind, n_samples, seed)
-        data, spans = result.data, result.model.layout.spans
+        data, spans = result.data, parameters_of(result).layout.spans
         total = np.linalg.inv(np.eye(len(true.coefficients)) - true.coefficients)
         for j in np.flatnonzero(result.adjacency.any(axis=1)):
             shift = true.bases[j][:, 0] * np.nanstd(data.nodes[j].values)

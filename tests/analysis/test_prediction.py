@@ -9,10 +9,10 @@ from scipy.special import expit
 from scipy.stats import norm
 
 import mfdag_core as mf
-from mfdag_core.analysis.models import model_of
 from mfdag_core.analysis.prediction import predict
-from mfdag_core.analysis.samples import hidden
+from mfdag_core.data.curves import hidden
 from mfdag_core.data.dataset import take_samples
+from mfdag_core.methods.multifun.solution import parameters_of
 
 
 @cache
@@ -39,7 +39,7 @@ def test_prediction_is_dense_gaussian_conditioning(kind, missing, method):
     result, new = split(kind, missing, method)
     new = take_samples(new, np.arange(4))
     table = predict(result, ["X2", "X4"], new, level=0.8)
-    mean, covariance = dense(result.model)
+    mean, covariance = dense(parameters_of(result))
     for sample, points in new.to_frame().groupby("sample"):
         target = points["node"].isin(["X2", "X4"]).to_numpy()
         values = points["value"].to_numpy()
@@ -49,7 +49,7 @@ def test_prediction_is_dense_gaussian_conditioning(kind, missing, method):
         sd = np.sqrt((covariance[target] - gain @ covariance[given])[:, target].diagonal())
         got = table[table["sample"] == sample]
         np.testing.assert_allclose((got["predicted"] - centre) / sd, 0, atol=1e-6)
-        plain = model_of(result).condition(hidden(new, [1, 3]), [1, 3], banded=False).values()
+        plain = result.model.condition(hidden(new, [1, 3]), [1, 3], banded=False).values()
         row = new.samples.index(sample)
         np.testing.assert_allclose(np.concatenate([f.sd[row].ravel() for f in plain]), sd, 1e-6)
         widening = (got["upper"] - got["lower"]) / (2 * norm.ppf(0.9) * sd)

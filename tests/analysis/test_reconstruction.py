@@ -7,11 +7,12 @@ import pytest
 
 import mfdag_core as mf
 from mfdag_core.analysis.reconstruction import explained_shares, reconstruct, residuals
-from mfdag_core.analysis.smoothing import fine_grid, spline
-from mfdag_core.model.shapes.parameters import Layout
+from mfdag_core.data.curves import fine_grid
+from mfdag_core.methods.multifun.fpca import spline
+from mfdag_core.methods.multifun.parameters import CoefficientLayout
 
 N, P, L, K, T = 300, 4, 2, 3, 20
-LAYOUT = Layout(((L, K),) * P)
+LAYOUT = CoefficientLayout(((L, K),) * P)
 
 
 @cache

@@ -6,8 +6,7 @@ import pytest
 
 import mfdag_core as mf
 from benchmarks.root_cause import planted
-from mfdag_core.analysis.root_cause import root_cause
-from mfdag_core.analysis.unusual import unusual_samples
+from mfdag_core.analysis.root_cause import root_cause, unusual_samples
 from mfdag_core.data.dataset import take_samples
 from mfdag_core.data.simulate import KINDS
 from mfdag_core.figures.root_cause import share_highlights, shares_figure

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.analysis.stability import resampled_rows, resampling
-from mfdag_core.analysis.validation import cross_validate
+from mfdag_core.graph.stability import resampled_rows
+from mfdag_core.methods.multifun.checks import cross_validate
+from mfdag_core.validation.bootstrap import resampling
 
 
 @pytest.fixture(scope="module")

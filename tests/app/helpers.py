@@ -14,7 +14,7 @@ from streamlit.testing.v1 import AppTest
 from streamlit.util import calc_hash
 
 from mfdag_core.data.simulate import simulate
-from mfdag_core.fitting.fit import fit_with
+from mfdag_core.fitting import fit_with
 from mfdag_core.project import Project
 from mfdag_core.settings import Settings
 from mfdag_core.ui.state import Workspace

@@ -5,10 +5,10 @@ import numpy as np
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.simulate import simulate
 from mfdag_core.demos import DEMOS
-from mfdag_core.export.project_file import project_bytes
+from mfdag_core.graph.constraints import Constraints
 from mfdag_core.project import APP_DEFAULTS, truth_for_result
+from mfdag_core.saving.project_file import project_bytes
 from mfdag_core.settings import Settings
-from mfdag_core.structure.constraints import Constraints
 from mfdag_core.ui.state import Workspace
 from tests.app.helpers import fitted_workspace, loaded_workspace, open_page, small_data, text_of
 from tests.reading.test_cases import CASES

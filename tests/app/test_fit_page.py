@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from mfdag_core.data.simulate import simulate
-from mfdag_core.fitting.recording import Recording
+from mfdag_core.methods.multifun.recording import Recording
 from mfdag_core.progress import Monitor
 from tests.app.helpers import (
     finish_jobs,

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from mfdag_core import Constraints, Dataset, bootstrap, fit, questions
-from mfdag_core.analysis.stability import resampling
-from mfdag_core.fitting.paper_method import GRID
-from mfdag_core.structure.grades import GRADES
+from mfdag_core.graph.path import GRADES
+from mfdag_core.methods.multifun.em import known_solutions
+from mfdag_core.methods.multifun.paper import GRID
 from mfdag_core.ui.graph import memory, stability
 from mfdag_core.ui.graph.memory import TAB, Selection
+from mfdag_core.validation.bootstrap import resampling
 from tests.app.helpers import (
     HOSTILE_NAMES,
     assert_no_crash,
@@ -79,7 +80,7 @@ def test_without_a_fit_it_offers_one():
 def test_the_slider_moves_everything_and_runs_no_em():
     ws = fitted_workspace()
     app = select(opened(ws), ws, ws.result.pairs[0])
-    first, solved = ws.result, len(ws.result.problem.solutions)
+    first, solved = ws.result, len(known_solutions(ws.result.problem))
     slide(app, 0.0)
     came = len(ws.result.pairs) - len(first.pairs)
     assert f"{came} came, 0 went" in text_of(app)
@@ -87,7 +88,7 @@ def test_the_slider_moves_everything_and_runs_no_em():
     slide(app, first.outcome.stops[-1].lam)
     assert "F1 0.00" in text_of(app)
     assert set(table(app)["Truth"]) == {"missed"}
-    assert len(first.problem.solutions) == solved
+    assert len(known_solutions(first.problem)) == solved
     assert not ws.project.out_of_date
 
     click(app, "suggest_bic")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mfdag_core.data.dataset import Dataset
+from mfdag_core.graph.constraints import Constraints
 from mfdag_core.settings import Settings
-from mfdag_core.structure.constraints import Constraints
 from mfdag_core.ui.model_page import PANELS
 from tests.app.helpers import (
     assert_no_crash,

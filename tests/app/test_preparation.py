@@ -3,8 +3,8 @@
 import numpy as np
 
 import mfdag_core as mf
-from mfdag_core.export.project_file import project_bytes
 from mfdag_core.project import APP_DEFAULTS
+from mfdag_core.saving.project_file import project_bytes
 from mfdag_core.ui.state import Workspace
 from tests import pitfalls
 from tests.app.helpers import (

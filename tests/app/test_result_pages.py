@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.analysis.alignment import align
-from mfdag_core.export.downloads import Download
-from mfdag_core.export.project_file import project_bytes
+from mfdag_core.methods.multifun.coefficients import align
+from mfdag_core.saving.downloads import Download
+from mfdag_core.saving.project_file import project_bytes
 from mfdag_core.ui import coefficients
 from mfdag_core.ui.state import Workspace
 from tests.app.helpers import (

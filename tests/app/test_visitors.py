@@ -8,6 +8,8 @@ from streamlit.testing.v1 import AppTest
 
 from mfdag_core import serving as module
 from mfdag_core.memory import MB, bytes_held
+from mfdag_core.methods.multifun.em import known_solutions
+from mfdag_core.methods.multifun.solution import parameters_of
 from mfdag_core.serving import AWAY_SECONDS, KEPT_SECONDS, OPTIONS, WAITING, Registry
 from mfdag_core.ui import state
 from tests.app.helpers import (
@@ -127,15 +129,17 @@ def test_a_lightened_workspace_is_smaller_and_shows_the_same():
     ws = fitted_workspace()
     elsewhere = ws.result.at(ws.result.outcome.stops[-2].lam)
     finish_jobs(open_page("graph", ws))
-    coefficients, shown = elsewhere.model.coefficients, text_of(open_page("graph", ws))
+    coefficients, shown = parameters_of(elsewhere).coefficients, text_of(open_page("graph", ws))
     before = bytes_held(ws)
     ws.drop_recomputable(spare_shown=True)
-    assert len(ws.result.problem.solutions) == 2
+    assert len(known_solutions(ws.result.problem)) == 2
     ws.drop_recomputable(spare_shown=False)
     assert bytes_held(ws) < 0.9 * before
-    assert list(ws.result.problem.solutions) == [ws.result.solution_key]
+    assert list(known_solutions(ws.result.problem)) == [ws.result.model_key]
     assert text_of(open_page("graph", ws)) == shown
-    np.testing.assert_array_equal(ws.result.at(elsewhere.lam).model.coefficients, coefficients)
+    np.testing.assert_array_equal(
+        parameters_of(ws.result.at(elsewhere.lam)).coefficients, coefficients
+    )
 
 
 def test_a_new_visitor_starts_on_the_graph_of_the_servers_project(monkeypatch):

@@ -1,6 +1,6 @@
 """Downloads through the real page, then opened from disk."""
 
-from mfdag_core.export import load_project, save_project
+from mfdag_core.saving.project_file import load_project, save_project
 from tests.browser import driver
 from tests.export.projects import NAMES, hostile_project
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mfdag_core import Dataset, fit
-from mfdag_core.figures.layers import layout_of
+from mfdag_core.figures.layers import graph_layout
 from mfdag_core.figures.network_vis import graph_html
 from mfdag_core.figures.placement import curve
 from tests.app.helpers import HOSTILE_NAMES, small_data
@@ -96,7 +96,7 @@ def test_the_exported_page_draws_offline_as_the_layout_expects(browser, tmp_path
         assert page.locator(".vis-tooltip:visible").inner_text() == HOSTILE_NAMES[1]
 
         # Edges are routed round nodes in Python, so its curves must be those that are drawn.
-        centres = layout_of(result).centres
+        centres = graph_layout(result).centres
         for bend, kind in ((0.3, "curvedCW"), (-0.3, "curvedCCW")):
             edge = {"id": kind, "from": 0, "to": 1, "smooth": {"type": kind, "roundness": 0.3}}
             ask(page, f"view.edges.add({edge})")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.export.project_file import save_project
+from mfdag_core.saving.project_file import save_project
 from tests.app.helpers import small_data
 from tests.browser import driver
 from tests.browser.test_graph_view import MIDDLE, ask

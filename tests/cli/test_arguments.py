@@ -15,6 +15,7 @@ from mfdag_core.cli.arguments import expand, make_parser
 from mfdag_core.cli.fit import ProgressPrinter
 from mfdag_core.data.simulate import SIMULATORS
 from mfdag_core.experiments import plan
+from mfdag_core.methods import METHODS
 from mfdag_core.progress import Step
 
 COMMANDS = next(a for a in make_parser()._actions if isinstance(a, _SubParsersAction)).choices
@@ -43,7 +44,7 @@ print("Loaded:", [name for name in ("numpy", "pandas", "streamlit") if name in s
 
 def test_choices_and_defaults_are_the_engines():
     fit, study = actions("fit"), actions("study")
-    assert fit["method"].choices == settings.METHOD_CHOICES
+    assert {*fit["method"].choices} == {"auto", *METHODS}
     assert fit["noise"].choices == settings.NOISE_MODELS
     assert fit["start"].choices == settings.STARTS
     names = {field.name for field in fields(settings.Settings)} & fit.keys() - {"constraints"}

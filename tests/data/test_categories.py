@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.analysis.preparation import explaining_columns
+from mfdag_core.analysis.data_checks import explaining_columns
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import category
 from mfdag_core.data.preparation import Stretch

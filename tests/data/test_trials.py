@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.analysis.preparation import preparation_checks
+from mfdag_core.analysis.data_checks import preparation_checks
 from mfdag_core.data.dataset import Node, category
 from mfdag_core.data.trials import read_at, shared_shifts
 from mfdag_core.project import Project, prepared_like

@@ -7,10 +7,10 @@ import numpy as np
 
 import mfdag_core as mf
 from mfdag_core.data.truth import Truth
-from mfdag_core.fitting.problem import Problem
-from mfdag_core.fitting.tally import Stability
+from mfdag_core.graph.directions import Direction
+from mfdag_core.graph.stability import Stability
+from mfdag_core.interface.problem import Problem
 from mfdag_core.project import Project
-from mfdag_core.structure.verdict import Direction
 
 NAMES = (
     'say "hi": it\'s',
@@ -65,7 +65,8 @@ def assert_same(saved, opened, place="project"):
         return  # A cache. The tests compare what is read from it.
     if dataclasses.is_dataclass(saved):
         for field in dataclasses.fields(saved):
-            name = field.name
+            if (name := field.name) == "identity":
+                continue  # It tells one fit from another.
             assert_same(getattr(saved, name), getattr(opened, name), f"{place}.{name}")
     elif isinstance(saved, np.ndarray):
         np.testing.assert_array_equal(opened, saved, err_msg=place, strict=True)

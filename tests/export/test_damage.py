@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.export.project_file import archive, project_bytes, project_from_bytes
+from mfdag_core.methods.multifun.solution import parameters_of
+from mfdag_core.saving.project_file import archive, project_bytes, project_from_bytes
 from tests.export.projects import assert_same
 
 CONTENT = (Path(__file__).parents[1] / "fixtures" / "search-v1.mfdag").read_bytes()
@@ -116,7 +117,7 @@ def test_a_wrong_field_is_refused_or_harmless():
                 continue
             if project.result is not None:
                 assert set(project.result.at(0.5).edges.source) <= set(project.result.data.names)
-                assert project.result.model.edges.sum() == len(project.result.edges)
+                assert parameters_of(project.result).edges.sum() == len(project.result.edges)
             assert repr(project).startswith("Project(")
     assert refused > 0.75 * tried
 
@@ -172,4 +173,4 @@ def test_the_saved_k_outlasts_another_choice_by_the_engine():
     """The fixture was fitted with a lower K than the engine chooses, as a later engine might."""
     result = project_from_bytes(packed(edited(("result", "settings", "k"), None))).result
     assert mf.fit(result.data, log=result.settings.log, max_iter=1).k != result.k
-    assert result.at(1e9).model.layout == result.model.layout
+    assert parameters_of(result.at(1e9)).layout == parameters_of(result).layout

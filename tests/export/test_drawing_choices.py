@@ -7,12 +7,12 @@ import pytest
 
 from mfdag_core import InputError
 from mfdag_core.data.preparation import Stretch
-from mfdag_core.export.downloads import downloads
-from mfdag_core.export.positions_file import positions_csv, read_coordinates
-from mfdag_core.export.project_file import project_bytes, project_from_bytes
 from mfdag_core.figures.network import describe
 from mfdag_core.figures.positions import from_coordinates, layout_with, positions_of
 from mfdag_core.reading.sources import File
+from mfdag_core.saving.downloads import downloads
+from mfdag_core.saving.positions_file import positions_csv, read_coordinates
+from mfdag_core.saving.project_file import project_bytes, project_from_bytes
 from tests.export.projects import NAMES, assert_same, hostile_project
 
 

@@ -17,16 +17,16 @@ import pandas as pd
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.analysis.diagnostics import diagnose
+from mfdag_core.analysis.checks import diagnose
 from mfdag_core.analysis.reconstruction import reconstruct
 from mfdag_core.data.csv_text import unguard
-from mfdag_core.export import tables
-from mfdag_core.export.causal_formats import tetrad
-from mfdag_core.export.downloads import downloads, file_stem
-from mfdag_core.export.markup import tag
-from mfdag_core.figures.layers import layout_of
+from mfdag_core.figures.layers import graph_layout
+from mfdag_core.figures.markup import tag
+from mfdag_core.graph.path import GRADES
 from mfdag_core.project import Project
-from mfdag_core.structure.grades import GRADES
+from mfdag_core.saving import tables
+from mfdag_core.saving.downloads import downloads, file_stem
+from mfdag_core.saving.graph_formats import tetrad
 from tests.export.projects import NAMES, hostile_project
 from tests.figures.marked import marked, ungraded
 
@@ -230,7 +230,7 @@ def test_svg_arrows_end_at_their_targets(project):
         assert touches(head, target)
         assert (shaft.get("stroke-dasharray") is None) == certain
     labels = ["\n".join(t.text for t in groups[name].iter(f"{SVG}text")) for name in NAMES]
-    assert tuple(labels) == layout_of(project.result).labels
+    assert tuple(labels) == graph_layout(project.result).labels
 
 
 def test_svg_heatmap_has_sources_in_the_rows(project):

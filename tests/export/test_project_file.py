@@ -9,11 +9,16 @@ import pandas as pd
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.export import load_project, project_file, save_project
-from mfdag_core.export.project_file import project_bytes, project_from_bytes
-from mfdag_core.fitting.fit import fit_with
-from mfdag_core.fitting.problem import Problem
+from mfdag_core.fitting import fit_with
+from mfdag_core.methods.multifun.solution import posterior_of, solution_of
 from mfdag_core.project import Project
+from mfdag_core.saving import project_file
+from mfdag_core.saving.project_file import (
+    load_project,
+    project_bytes,
+    project_from_bytes,
+    save_project,
+)
 from mfdag_core.settings import Settings
 from tests.export.projects import NAMES, assert_same, hostile_project, made_up_stability
 
@@ -68,16 +73,15 @@ def assert_same_result(saved, opened):
             getattr(opened, table), getattr(saved, table), check_exact=True
         )
     assert (opened.lam, opened.suggestions) == (saved.lam, saved.suggestions)
-    assert_same(saved.solution(), opened.solution())
+    assert_same(solution_of(saved), solution_of(opened))
 
 
 def forbid_fitting(monkeypatch):
     def refuse(*args, **kwargs):
         raise AssertionError("The reopened result was fitted again.")
 
-    monkeypatch.setattr(Problem, "refit", refuse)
-    monkeypatch.setattr(Problem, "reporter", refuse)
-    monkeypatch.setattr("mfdag_core.fitting.result.run_paper", refuse)
+    for name in ("em.run_em", "paper.run_em", "method.paper_path", "method.search_path"):
+        monkeypatch.setattr(f"mfdag_core.methods.multifun.{name}", refuse)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -91,7 +95,7 @@ def test_any_project_reopens_with_identical_numbers(seed, monkeypatch):
         assert opened.data.names == saved.data.names
         assert not opened.out_of_date
         assert_same_result(saved.result, opened.result)
-        assert_same(saved.result.posterior, opened.result.posterior)
+        assert_same(posterior_of(saved.result), posterior_of(opened.result))
         for lam in (0, 0.0123, 0.4, 1e9):
             assert opened.result.at(lam).links == saved.result.at(lam).links
         assert project_bytes(opened) == content
@@ -162,6 +166,6 @@ def test_wrong_arguments_are_explained(tmp_path):
 
 
 def test_saving_needs_no_plotting_library():
-    code = "import sys, mfdag_core.export; print({'plotly', 'streamlit', 'pyvis'} & {*sys.modules})"
+    code = "import sys, mfdag_core.saving; print({'plotly', 'streamlit', 'pyvis'} & {*sys.modules})"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert run.stdout.strip() == "set()"

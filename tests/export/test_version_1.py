@@ -7,8 +7,9 @@ import pytest
 
 import mfdag_core as mf
 from mfdag_core.analysis.reconstruction import reconstruct
-from mfdag_core.export import load_project
-from mfdag_core.export.downloads import downloads
+from mfdag_core.methods.multifun.solution import parameters_of
+from mfdag_core.saving.downloads import downloads
+from mfdag_core.saving.project_file import load_project
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -48,7 +49,7 @@ def test_result(search):
     assert weights == pytest.approx([0.7893454319060939, 0.7659455617157643, 0.746486018033731])
     last = result.history[["iteration", "objective", "distance"]].iloc[-1]
     assert last.tolist() == [5, -0.8604980919546976, 0.001541465209691191]
-    assert result.model.coefficients[1, 2:].tolist() == [
+    assert parameters_of(result).coefficients[1, 2:].tolist() == [
         -2.486292873001053,
         -0.016957937339261868,
         1.1867391222382726,
@@ -82,6 +83,6 @@ def test_an_out_of_date_result_of_the_paper_method():
     assert (project.settings.method, result.settings.method) == ("search", "paper")
     assert project.truth.mechanism.coefficients[0].tolist() == [0, 0, 1.925695544488903, 0]
     assert (result.pairs, result.edges.weight[0]) == ((("X1", "X2"),), 0.7296619719265407)
-    assert result.model.coefficients[1, 2] == -0.08152933941537142
+    assert parameters_of(result).coefficients[1, 2] == -0.08152933941537142
     assert result.at(100).edges.empty
     assert result.at(100).history.objective[2] == 1.6835858759536402

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from mfdag_core.structure.grades import GRADES
-from mfdag_core.structure.path import HiddenDriver
+from mfdag_core.graph.path import GRADES, HiddenDriver
 
 
 def with_edges(result, change):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mfdag_core import fit, simulate
-from mfdag_core.figures.layers import arrange, layout_of, wrapped
+from mfdag_core.figures.layers import arrange, graph_layout, wrapped
 from mfdag_core.figures.placement import crossings, curve
 
 
@@ -92,9 +92,9 @@ def test_edges_that_disagree_between_lambdas_follow_the_more_important():
 
 def test_positions_repeat_and_ignore_the_current_lambda():
     result = fit(simulate("generic", n_samples=80, n_nodes=5, n_times=12, seed=1)[0])
-    first = layout_of(result.at(0))
+    first = graph_layout(result.at(0))
     arrange.cache_clear()
-    np.testing.assert_array_equal(layout_of(result.at(1e6)).centres, first.centres)
+    np.testing.assert_array_equal(graph_layout(result.at(1e6)).centres, first.centres)
 
 
 def test_long_names_wrap_and_keep_their_ends():

@@ -7,13 +7,12 @@ import pytest
 from mfdag_core import Dataset, fit, simulate
 from mfdag_core.data.truth import Truth
 from mfdag_core.figures.network import FEEDBACK, Highlight, describe
-from mfdag_core.figures.network_vis import graph_html, network_data
-from mfdag_core.figures.options import DrawOptions
-from mfdag_core.figures.path_frames import lambda_label, path_frames
+from mfdag_core.figures.network_vis import graph_html, lambda_label, network_data, path_frames
 from mfdag_core.figures.placement import curve
+from mfdag_core.figures.positions import DrawOptions
 from mfdag_core.figures.wording import direction_summary, signs_of
-from mfdag_core.structure.grades import GRADES, RECORD
-from mfdag_core.structure.verdict import Direction
+from mfdag_core.graph.directions import Direction
+from mfdag_core.graph.path import GRADES
 from tests.figures.marked import marked, ungraded
 
 
@@ -46,7 +45,9 @@ def test_width_and_shade_give_the_grade_and_the_legend_its_record(result):
     for strong, fair, weak in zip(*(looks[grade] for grade in GRADES), strict=True):
         assert strong > fair > weak
     key = [entry["meaning"] for entry in network_data(describe(result))["key"]]
-    assert key[:3] == [f"{g}: {round(10 * RECORD[False][g])} in 10 right" for g in GRADES]
+    assert key[:3] == [
+        f"{g}: {round(10 * result.wording.grade_record[g])} in 10 right" for g in GRADES
+    ]
 
 
 def test_feedback_is_a_return_arrow_beside_its_edge(result):

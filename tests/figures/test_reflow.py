@@ -1,7 +1,6 @@
 import numpy as np
 
-from mfdag_core.figures.panels import Panel, band_figure
-from mfdag_core.figures.reflow import reflowed
+from mfdag_core.figures.panels import Panel, band_figure, reflowed
 
 
 def test_panels_wrap_with_their_titles_only_where_they_must():

@@ -5,13 +5,12 @@ from functools import cache
 import numpy as np
 
 import mfdag_core as mf
-from mfdag_core.analysis.coefficients import Coefficients
 from mfdag_core.analysis.reconstruction import residuals
-from mfdag_core.figures.coefficients import coefficients_figure
-from mfdag_core.figures.curves import reconstruction_figure
-from mfdag_core.figures.effect import effect_figure, surface_figure
-from mfdag_core.figures.node_checks import basis_figure, parents_figure, residual_figure
-from mfdag_core.model.shapes.parameters import Layout
+from mfdag_core.figures.curves import parents_figure, reconstruction_figure, residual_figure
+from mfdag_core.methods.multifun.coefficients import Coefficients
+from mfdag_core.methods.multifun.heatmaps import coefficients_figure
+from mfdag_core.methods.multifun.parameters import CoefficientLayout
+from mfdag_core.methods.multifun.views import basis_figure, effect_figure, surface_figure
 
 NAMES = ("<b>a", "<b>b", "<b>c", "<b>d")
 
@@ -33,7 +32,9 @@ def chain():
 
 
 def view_of(fitted, true=None):
-    return Coefficients(chain().data.nodes[:2], Layout(((2, 2), (2, 1))), fitted, true, False)
+    return Coefficients(
+        chain().data.nodes[:2], CoefficientLayout(((2, 2), (2, 1))), fitted, true, False
+    )
 
 
 def test_three_heatmaps_share_one_scale_with_sources_in_the_rows():

@@ -6,8 +6,9 @@ import pytest
 from engine_helpers import arrays_of
 
 import mfdag_core as mf
-from mfdag_core.analysis.diagnostics import diagnose
-from mfdag_core.analysis.validation import cross_validate
+from mfdag_core.analysis.checks import diagnose
+from mfdag_core.methods.multifun.checks import cross_validate
+from mfdag_core.methods.multifun.solution import posterior_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 OPTIONS = [{}, {"noise": "equal"}, {"noise": "free"}, {"method": "paper", "lam": 0.1}]
@@ -59,7 +60,7 @@ def test_awkward_data_fits(name, options):
     assert nx.is_directed_acyclic_graph(nx.DiGraph(result.pairs))
     assert np.isfinite(result.path.weight).all()
     assert np.isfinite(result.history.to_numpy()).all()
-    assert np.isfinite(result.posterior.means).all()
+    assert np.isfinite(posterior_of(result).means).all()
     assert np.isfinite(cross_validate(result)).all()
     assert all(check.remedy for check in diagnose(result))
 
@@ -92,7 +93,7 @@ def test_k_above_the_rank_is_lowered_with_a_notice():
         (base, {"k": 0}, "at least 1"),
         (base, {"lam": -1}, "at least 0"),
         (base, {"lam": float("nan")}, "finite"),
-        (base, {"method": "pc"}, "'search', 'lagged', 'paper'"),
+        (base, {"method": "pc"}, "'lagged', 'search', 'paper'"),
         (base, {"method": "paper", "noise": "free"}, "assumes equal noise"),
     ],
 )

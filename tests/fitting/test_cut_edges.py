@@ -1,5 +1,5 @@
 import mfdag_core as mf
-from mfdag_core.analysis.diagnostics import diagnose
+from mfdag_core.analysis.checks import diagnose
 
 
 def test_edges_cut_by_the_threshold_are_named_and_raise_no_false_alarm():

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.fitting.fit import fit_with
-from mfdag_core.fitting.recording import MOST_FRAMES, Recording
+from mfdag_core.fitting import fit_with
 from mfdag_core.memory import bytes_held
+from mfdag_core.methods.multifun.recording import MOST_FRAMES, Recording
+from mfdag_core.methods.multifun.solution import parameters_of
 from mfdag_core.progress import Monitor
 from mfdag_core.settings import Settings
 
@@ -19,7 +20,9 @@ def test_frames_hold_the_stages_and_every_iteration_and_change_nothing():
     iterations = [frame for frame in kept.frames if frame.iteration]
     assert [frame.objective for frame in iterations] == list(kept.history.objective)
     assert all("coefficients" not in vars(frame.model) for frame in iterations)
-    np.testing.assert_array_equal(iterations[-1].model.coefficients, kept.model.coefficients)
+    np.testing.assert_array_equal(
+        iterations[-1].model.coefficients, parameters_of(kept).coefficients
+    )
 
 
 @pytest.mark.parametrize("most_bytes", [100_000, 10_000])

@@ -5,8 +5,8 @@ import pytest
 from engine_helpers import arrays_of, f1
 
 import mfdag_core as mf
-from mfdag_core.analysis.alignment import align
 from mfdag_core.data.truth import compare
+from mfdag_core.methods.multifun.coefficients import align
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,8 @@ from engine_helpers import arrays_of, river, uneven
 
 import mfdag_core as mf
 from mfdag_core.data.truth import compare
+from mfdag_core.methods.multifun.em import known_solutions
+from mfdag_core.methods.multifun.solution import parameters_of
 
 
 def weights(result, rename=str):
@@ -66,7 +68,9 @@ def test_at_equals_a_fit_at_that_lambda_and_every_graph_is_acyclic(method):
     assert any(step.objective and step.distance and step.edges for step in steps)
     direct = mf.fit(data, method=method, lam=0.123)
     pd.testing.assert_frame_equal(result.at(0.123).edges, direct.edges)
-    np.testing.assert_array_equal(result.at(0.123).model.coefficients, direct.model.coefficients)
+    np.testing.assert_array_equal(
+        parameters_of(result.at(0.123)).coefficients, parameters_of(direct).coefficients
+    )
     assert result.at(1e9).edges.empty
     assert direct.at(None).lam == result.lam
 
@@ -75,7 +79,7 @@ def test_the_slider_can_move_both_ways_without_em():
     result = mf.fit(mf.simulate("generic")[0])
     sizes = [len(result.at(lam).edges) for lam in (0, result.lam, 5 * result.lam)]
     assert sizes[0] > sizes[1] > sizes[2]
-    assert len(result.problem.solutions) == 1
+    assert len(known_solutions(result.problem)) == 1
 
 
 def test_the_sparser_suggestion_drops_faint_edges_only_where_the_model_misfits():

@@ -12,7 +12,8 @@ import mfdag_core as mf
 from benchmarks.answers import CHANGES, FAULTS, effects, faults
 from benchmarks.plant import Plant
 from benchmarks.process import averaged, process, switched, thinner
-from mfdag_core.model.steps.conditioning import filled, left_out
+from mfdag_core.methods.svar.conditioning import filled, left_out
+from mfdag_core.methods.svar.design import design_of
 
 
 @pytest.fixture(scope="module", params=[True, False], ids=["record", "runs"])
@@ -57,8 +58,8 @@ def test_what_if_equals_the_response_where_there_is_no_other_path(result):
 @pytest.mark.parametrize("joined", [True, False])
 def test_conditioning_equals_a_dense_joint_gaussian(joined):
     data = Plant(0, joined, n_samples=24, n_nodes=4, n_times=9).data()
-    equations = mf.fit(data, method="lagged", lam=0).equations
-    layout, values = equations.course.layout, np.array(equations.course.values)
+    equations = mf.fit(data, method="lagged", lam=0).model.equations
+    layout, values = equations.deviations.layout, np.array(equations.deviations.values)
     assert equations.edges.sum() >= 3
 
     def surprises(flat):
@@ -71,7 +72,7 @@ def test_conditioning_equals_a_dense_joint_gaussian(joined):
 
     gone = np.random.default_rng(0).random(values.shape) < 0.2
     gone[1] = True
-    holed = replace(equations.course, values=list(np.where(gone, np.nan, values)))
+    holed = replace(equations.deviations, values=list(np.where(gone, np.nan, values)))
     found, gone = filled(equations, holed), gone.ravel()
     gain = np.linalg.solve(covariance[~gone][:, ~gone], covariance[~gone][:, gone]).T
     expected = mean[gone] + gain @ (values.ravel() - mean)[~gone]
@@ -81,7 +82,7 @@ def test_conditioning_equals_a_dense_joint_gaussian(joined):
 
     precision = matrix.T @ matrix
     alone = values.ravel() - precision @ (values.ravel() - mean) / precision.diagonal()
-    whole = filled(equations, equations.course)
+    whole = filled(equations, equations.deviations)
     np.testing.assert_allclose(
         left_out(equations, whole, 0)[0].ravel(), alone[: values[0].size], atol=1e-6
     )
@@ -167,7 +168,7 @@ def test_a_hidden_nodes_wandering_trend_is_read_from_the_others():
     a = slow + noise(rng, 4800, 0.3)
     table = log({"a": a, "b": 0.8 * later(a, 1) + noise(rng, 4800, 0.3)})
     result = mf.fit(mf.read_data(table), method="auto")
-    assert result.problem.stepped.parts(1) == (("a trend",),)
+    assert design_of(result.problem).backgrounds.nodes[1].parts == (("a trend",),)
     (scores,) = mf.held_out(result, "b", folds=3, n_jobs=1).scores.itertuples()
     assert scores.graph > 0.85
 

@@ -13,8 +13,8 @@ import mfdag_core as mf
 from benchmarks.grades import after_answers, offered
 from benchmarks.measured import Known
 from benchmarks.process import process
-from mfdag_core.analysis.edge_shape import edge_shape
 from mfdag_core.figures.response import response_sentence
+from mfdag_core.methods.svar.views import edge_shape
 
 CURVES = {
     "threshold": lambda x: 1.0 * (x > 0.5),
@@ -80,7 +80,7 @@ def test_a_hidden_driver_is_named_adjusted_for_and_can_be_switched_off():
         assert words in check.finding
         assert len(check.nodes) == 12
     assert mf.what_if(result, "n0", shift=1).travel["inflated"].all()
-    assert "may inflate" in response_sentence(result, result.responses_into([1])[0])
+    assert "may inflate" in response_sentence(result, result.model.responses([1])[0])
 
 
 def test_links_within_one_step_are_no_hidden_driver():
@@ -121,7 +121,7 @@ def test_the_doubtful_arrows_are_offered_and_their_answers_mend_the_graph():
 
 
 def switched_off(constant, value, measure):
-    with patch(f"mfdag_core.{constant}", value):
+    with patch(f"mfdag_core.methods.svar.{constant}", value):
         return measure()
 
 
@@ -134,7 +134,7 @@ def test_a_lead_must_survive_the_other_parents():
             count += len({*zip(sure.source, sure.target, strict=True)} - {*truth.pairs})
         return count
 
-    assert false_support() < switched_off("orientation.timing.CONFIRMED", -np.inf, false_support)
+    assert false_support() < switched_off("search.CONFIRMED", -np.inf, false_support)
 
 
 def test_an_edges_gain_alone_counts_towards_keeping_it():
@@ -142,7 +142,7 @@ def test_an_edges_gain_alone_counts_towards_keeping_it():
         sets = [process(seed, noise=0.3) for seed in range(4)]
         return np.mean([f1(mf.fit(data, method="auto"), truth) for data, truth in sets])
 
-    assert score() > switched_off("structure.lagged.thinning._ALONE", 0.0, score) + 0.01
+    assert score() > switched_off("search._ALONE", 0.0, score) + 0.01
 
 
 def test_bic_does_not_turn_a_pair_with_heavy_tails():
@@ -155,7 +155,7 @@ def test_bic_does_not_turn_a_pair_with_heavy_tails():
             count += mf.fit(data, method="lagged").pairs == (("x", "y"),)
         return count
 
-    assert right() > switched_off("structure.lagged.find._HEAVY", np.inf, right)
+    assert right() > switched_off("search._HEAVY", np.inf, right)
 
 
 def test_one_stepwise_pair_among_many_shapes_leaves_the_search():
@@ -168,7 +168,7 @@ def test_one_stepwise_pair_among_many_shapes_leaves_the_search():
         return mf.fit(mixed, method="auto", max_iter=1).method
 
     assert method() == "search"
-    assert switched_off("structure.lagged.suitability._LEAST_NODES", 0.0, method) == "lagged"
+    assert switched_off("timing._LEAST_NODES", 0.0, method) == "lagged"
 
 
 def test_a_noisy_cap_gives_no_support_to_the_wrong_direction():

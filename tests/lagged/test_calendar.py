@@ -10,9 +10,9 @@ from scipy.signal import lfilter
 
 import mfdag_core as mf
 from benchmarks.calendars import KINDS, Kind, days, fitted, hump, log
-from mfdag_core.figures.background import background_words
-from mfdag_core.model.steps.shifts import jumps_of
-from mfdag_core.model.steps.timetable import SummerTime, days_off, summer_time
+from mfdag_core.methods.svar.calendar import SummerTime, days_off, summer_time
+from mfdag_core.methods.svar.design import design_of
+from mfdag_core.methods.svar.trend import jumps_of
 
 WORDS = {
     "one weekend": "for weekends",
@@ -27,6 +27,10 @@ WORDS = {
     "meters, growing use": "a trend",
     "meters, reset monthly": "shifts in level",
 }
+
+
+def background_words(result, name):
+    return result.fitted_by.node_columns(result)["Background"][result.data.names.index(name)]
 
 
 def ahead(result, steps):
@@ -117,7 +121,7 @@ def test_a_wild_step_that_does_not_recur_makes_no_cycle():
 
 
 def shifts(table):
-    return len(fitted(table).problem.stepped.shifts)
+    return len(design_of(fitted(table).problem).backgrounds.shifts)
 
 
 def shared(values, names="abc"):
@@ -149,7 +153,7 @@ def test_a_week_off_in_daily_data_is_taken_out_day_by_day():
 
     for seed in range(3):
         result = fitted(log(Kind(usual, 1100, "D"), seed))
-        usual_then = result.problem.stepped.background(0).ravel()
+        usual_then = design_of(result.problem).backgrounds.at(0).ravel()
         assert usual_then[149 - 3 : 152 - 3].max() < 3  # Sunday 30 May to Tuesday 1 June 2021.
         assert usual_then[149 - 3 + 365 : 152 - 3 + 365].max() < 3  # Monday to Wednesday.
 
@@ -157,9 +161,9 @@ def test_a_week_off_in_daily_data_is_taken_out_day_by_day():
 def test_a_season_that_was_seen_in_part_stays_tame_half_a_year_on():
     kind = replace(KINDS["length of the day"], days=100)
     result = fitted(log(replace(kind, usual=lambda when: 30 * kind.usual(when)), 0))
-    stepped, readings = result.problem.stepped, result.data["a"].values
+    backgrounds, readings = design_of(result.problem).backgrounds, result.data["a"].values
     assert "through the year" in background_words(result, "a")
-    summer = stepped.background(0, times=180 * 24 + np.arange(24.0))
+    summer = backgrounds.at(0, times=180 * 24 + np.arange(24.0))
     assert np.abs(summer).max() < 10 * readings.max()
 
 

@@ -10,12 +10,11 @@ import mfdag_core as mf
 from benchmarks.accuracy import without_curves
 from benchmarks.process import process
 from mfdag_core.data.records import separate_clock
-from mfdag_core.model.steps.grid import shared_grid
-from mfdag_core.model.steps.steps import Steps
+from mfdag_core.interface.problem import problem_of
+from mfdag_core.methods.svar.search import lagged_search, pruning_path
+from mfdag_core.methods.svar.timeline import step_grid
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.constraints import rules_for
-from mfdag_core.structure.lagged.find import LaggedSearch
-from mfdag_core.structure.lagged.thinning import thinned
+from mfdag_core.settings import Settings
 
 
 def separate(data):
@@ -23,7 +22,7 @@ def separate(data):
 
 
 def lagged(data):
-    return LaggedSearch(Steps(data), rules_for(mf.Constraints(), data.names), Monitor())
+    return lagged_search(problem_of(data, Settings()), Monitor())
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +32,8 @@ def uneven():
 
 def test_columns_are_the_means_over_the_bands():
     series, short = (
-        Steps(separate(process(0, n_samples=6, n_nodes=4, n_times=n)[0])).series[0] for n in (24, 5)
+        lagged(separate(process(0, n_samples=6, n_nodes=4, n_times=n)[0])).design.series[0]
+        for n in (24, 5)
     )
     assert [list(band) for band in series.lags] == [[1], [2], [3, 4], [5, 6, 7, 8]]
     assert [list(band) for band in short.lags] == [[1]]
@@ -67,7 +67,7 @@ def test_batched_gains_are_differences_of_deviances(uneven):
 def test_the_path_is_nested_and_ends_empty(uneven):
     graphs = [
         {(i, j) for j, p in enumerate(g) for i in p}
-        for _, g in thinned(uneven.scorer, uneven.graph)
+        for _, g in pruning_path(uneven.scorer, uneven.graph)
     ]
     assert len(graphs[0]) >= 5
     assert all(later <= earlier for earlier, later in pairwise(graphs))
@@ -93,6 +93,10 @@ def test_the_grid_serves_most_nodes_and_no_coarser_one():
 
     def every(step, node):
         return replace(node, times=node.times[::step], values=node.values[..., ::step])
+
+    def shared_grid(nodes):
+        grid = step_grid(separate(mf.Dataset(tuple("0123456789"), tuple(nodes))))
+        return grid.times, grid.members
 
     times, members = shared_grid([every(2, nodes[0]), *nodes[1:3]])
     assert (len(times), members) == (12, [0, 1, 2])

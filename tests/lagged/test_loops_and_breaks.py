@@ -7,7 +7,7 @@ from engine_helpers import river
 from pitfalls import later, log, noise
 
 import mfdag_core as mf
-from mfdag_core.analysis.over_time import effect_over_time
+from mfdag_core.methods.svar.breaks import effect_over_time
 
 
 def fitted(name, seed, **options):

@@ -11,8 +11,8 @@ import mfdag_core as mf
 from benchmarks.accuracy import autocorrelated
 from benchmarks.process import CASES, process
 from mfdag_core.data.truth import compare
-from mfdag_core.export.project_file import project_bytes, project_from_bytes
 from mfdag_core.project import Project
+from mfdag_core.saving.project_file import project_bytes, project_from_bytes
 
 
 @pytest.fixture(scope="module")

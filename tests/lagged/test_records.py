@@ -8,6 +8,8 @@ from pitfalls import later, log, noise
 
 import mfdag_core as mf
 from mfdag_core.data.records import is_record
+from mfdag_core.methods.multifun.em import known_solutions
+from mfdag_core.methods.svar.design import design_of
 
 BACKGROUNDS = ["running_totals", "shared_trend", "shared_season", "quiet_weekends"]
 
@@ -79,7 +81,7 @@ def test_an_undated_record_has_the_same_background_for_any_window():
     faint = 0.25 * np.tile(rng.normal(size=12), 200)
     record = {name: noise(rng, 2400, 0.3) + faint for name in "ab"}
     first, *others = (
-        mf.fit(mf.Dataset.from_arrays(cut, consecutive=True), method="auto").problem.stepped
+        design_of(mf.fit(mf.Dataset.from_arrays(cut, consecutive=True), method="auto").problem)
         for window in (12, 25, 48)
         for cut in [{name: values.reshape(-1, window) for name, values in record.items()}]
     )
@@ -116,7 +118,7 @@ def test_a_forecast_knows_about_the_weekend():
 def test_a_lagged_fit_runs_no_em_until_it_is_asked_for():
     result = fitted(drawn("two_way"))
     mf.checks(result), mf.what_if(result, "a", shift=1), mf.unusual_samples(result)
-    assert not result.problem.solutions
+    assert not known_solutions(result.problem)
     assert len(result.history) > 0
 
 

@@ -4,7 +4,7 @@ from engine_helpers import river
 
 import mfdag_core as mf
 from mfdag_core.data.simulate import fourier_basis
-from mfdag_core.model.shapes.start import start_from
+from mfdag_core.methods.multifun.start import start_from
 from mfdag_core.progress import Monitor
 
 

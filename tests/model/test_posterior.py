@@ -10,10 +10,11 @@ from scipy.stats import multivariate_normal
 
 import mfdag_core as mf
 from mfdag_core.data.curves import observed_from
-from mfdag_core.model.linalg import whitener
-from mfdag_core.model.shapes import posterior as e_step
-from mfdag_core.model.shapes import shared_factor
-from mfdag_core.model.shapes.posterior import posterior
+from mfdag_core.linalg import whitener
+from mfdag_core.methods.multifun import posterior as e_step
+from mfdag_core.methods.multifun import shared_factor
+from mfdag_core.methods.multifun.posterior import posterior
+from mfdag_core.methods.multifun.solution import parameters_of
 
 
 def no_gaps(arrays, rng):
@@ -40,7 +41,7 @@ def whole_curves(arrays, rng):
 @pytest.mark.parametrize("noise", ["equal", "free"])
 def test_posterior_and_likelihood_match_the_dense_gaussian(gaps, noise):
     data, _ = uneven("generic")
-    model = mf.fit(data, noise=noise).model
+    model = parameters_of(mf.fit(data, noise=noise))
     assert model.edges.any()
     arrays = arrays_of(data)
     gaps(arrays, np.random.default_rng(1))
@@ -77,7 +78,7 @@ def large(kind, noise_variance):
     }
     data, _ = mf.simulate(kind, 80, 32, noise_variance=noise_variance, **shapes)
     k = dict(zip(data.names, shapes["k"], strict=True))
-    return data, mf.fit(data, k=k, max_iter=3).model
+    return data, parameters_of(mf.fit(data, k=k, max_iter=3))
 
 
 def both_ways(model, arrays, monkeypatch):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.analysis.alignment import align
 from mfdag_core.data.truth import compare
-from mfdag_core.replay import scene
-from mfdag_core.replay.script import Replay, frames_from_history
+from mfdag_core.methods.multifun.coefficients import align
+from mfdag_core.ui.fit_page import pictures as scene
+from mfdag_core.ui.fit_page.replay import Replay, frames_from_history
 
 DATA, TRUTH = mf.simulate("generic", 100, 4, k=2, n_times=12, missing=0.1)
 

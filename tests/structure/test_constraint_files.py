@@ -1,7 +1,7 @@
 import pytest
 
 from mfdag_core import Constraints, InputError
-from mfdag_core.structure.constraint_files import constraints_json, knowledge_text, read_constraints
+from mfdag_core.saving.constraint_files import constraints_json, knowledge_text, read_constraints
 
 NAMES = ("air temp", "x1", "x2", "流量", "a,b")
 SOME = Constraints(

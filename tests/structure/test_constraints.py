@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import mfdag_core as mf
-from mfdag_core.structure.constraints import constraints_from
+from mfdag_core.graph.constraints import constraints_from
 
 METHODS = [{}, {"noise": "free"}, {"same_units": True}, {"method": "paper", "lam": 0.1}]
 

@@ -6,12 +6,16 @@ from engine_helpers import scorer_for, uneven
 from scipy.optimize import approx_fprime
 
 import mfdag_core as mf
-from mfdag_core.model.shapes.regression import Design, rearranged
+from mfdag_core.graph.algorithms import reachable
+from mfdag_core.methods.multifun.garrote import garrote, quadratic_form
+from mfdag_core.methods.multifun.notears import (
+    acyclicity,
+    fit_penalised,
+    paper_weights,
+    solve_notears,
+)
+from mfdag_core.methods.multifun.regression import Design, rearranged
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.graph import reachable
-from mfdag_core.structure.notears.group_lasso import fit_penalised
-from mfdag_core.structure.notears.solver import acyclicity, paper_weights, solve_notears
-from mfdag_core.structure.search.garrote import garrote, quadratic_form
 
 
 @pytest.mark.parametrize("kind", ["paper", "natural"])

@@ -8,9 +8,8 @@ from engine_helpers import f1, scorer_for, uneven
 from scipy.optimize import minimize
 
 import mfdag_core as mf
-from mfdag_core.model.shapes.parameters import parent_sets
-from mfdag_core.model.shapes.regression import regress
-from mfdag_core.structure.graph import break_cycles
+from mfdag_core.graph.algorithms import break_cycles, parent_sets
+from mfdag_core.methods.multifun.regression import regress
 
 
 def every_dag_on_four_nodes():

@@ -14,8 +14,8 @@ from mfdag_core.experiments.baselines import (
     solve_scalar,
 )
 from mfdag_core.experiments.recovery import BASELINES, GIVEN_ORDER, baseline_weights, true_order
+from mfdag_core.graph.algorithms import named_pairs, reachable
 from mfdag_core.progress import Monitor
-from mfdag_core.structure.graph import named_pairs, reachable
 
 
 def easy(kind, seed):

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from mfdag_core.analysis.alignment import align
 from mfdag_core.cli import main
 from mfdag_core.data.simulate import simulate
 from mfdag_core.demos import app_root
@@ -15,7 +14,9 @@ from mfdag_core.experiments import recovery, summary
 from mfdag_core.experiments.accuracy import BOUND_SLOPE, distance_to_truth, rate_rows
 from mfdag_core.experiments.plan import FULL_SEEDS, STUDIES, Plan, as_csv, run_study, shipped
 from mfdag_core.experiments.recovery import FACTORS, Size, methods_for, recovery_rows, sizes
-from mfdag_core.fitting.fit import fit
+from mfdag_core.fitting import fit
+from mfdag_core.methods.multifun.coefficients import align
+from mfdag_core.methods.multifun.solution import parameters_of
 
 TINY = Size(40, 3, 2, 2)
 
@@ -125,7 +126,7 @@ def test_error_falls_faster_than_the_bound():
 def test_distance_vanishes_whatever_rotation_the_fit_found():
     data, truth = simulate("generic", 20_000, 2, k=2, n_times=8)
     result = fit(data, k=2, noise="equal")
-    assert distance_to_truth(result.model, align(result, truth), truth.mechanism) < 0.08
+    assert distance_to_truth(parameters_of(result), align(result, truth), truth.mechanism) < 0.08
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import streamlit as st
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.records import is_record
 from mfdag_core.errors import counted
-from mfdag_core.figures.whole_record import record_figure
+from mfdag_core.figures.record import record_figure
 from mfdag_core.glossary import GLOSSARY
 from mfdag_core.project import Period, Project
 from mfdag_core.ui.graph.memory import TAB

@@ -10,11 +10,11 @@ from streamlit.components.v2 import component
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.truth import Truth
 from mfdag_core.figures.style import BLUE, GREY, PALETTE, PURPLE, RED
-from mfdag_core.fitting.recording import Frame
+from mfdag_core.methods.multifun.recording import Frame
 from mfdag_core.project import Project, truth_for_result
-from mfdag_core.replay.scene import Json
-from mfdag_core.replay.script import Replay, frames_from_history
 from mfdag_core.settings import Settings
+from mfdag_core.ui.fit_page.pictures import Json
+from mfdag_core.ui.fit_page.replay import Replay, frames_from_history
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.widgets import any_errors
 
@@ -50,7 +50,7 @@ def _play(ws: Workspace, project: Project) -> None:
                 replay = _replay(ws, recording.key, project.data, recording.settings, project.truth)
                 player(replay.script(frames, None, live=job.busy), "fit_player")
         elif result is not None:
-            recording = result.problem.recording
+            recording = result.recording
             frames = recording.frames if recording else frames_from_history(result)
             key = (
                 recording.key

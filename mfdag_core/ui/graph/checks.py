@@ -5,18 +5,20 @@ from functools import partial
 
 import streamlit as st
 
-from mfdag_core.analysis.diagnostics import Diagnostic, diagnose
-from mfdag_core.analysis.stability import usual_block
+from mfdag_core.analysis.checks import diagnose
 from mfdag_core.errors import InputError
-from mfdag_core.figures.driver import driven_nodes
-from mfdag_core.figures.edge import over_time_view
+from mfdag_core.figures.edge import edge_views
 from mfdag_core.figures.network import with_loops
+from mfdag_core.figures.wording import driven_nodes
+from mfdag_core.graph.stability import usual_block
+from mfdag_core.interface.method import Diagnostic
+from mfdag_core.methods.multifun.paper import PAPER
 from mfdag_core.ui.data_check import TITLES, data_check, data_remedy, faults_of, in_the_app
-from mfdag_core.ui.graph.edge import show_view
 from mfdag_core.ui.graph.edits import arrow, constrain, refit
 from mfdag_core.ui.graph.memory import Scene
 from mfdag_core.ui.graph.stability import start_stability
 from mfdag_core.ui.graph.view import graph_view
+from mfdag_core.ui.result_pages import show_view
 from mfdag_core.ui.text import literal, message
 from mfdag_core.ui.widgets import input_errors, need_project
 
@@ -65,7 +67,7 @@ def _findings(scene: Scene, checks: list[Diagnostic]) -> None:
             st.text(f"{check.finding} {in_the_app(check)}")
             if kind == "change":
                 with input_errors():
-                    view = over_time_view(scene.result, *check.nodes)
+                    view = edge_views(scene.result, *check.nodes)["Over time"]
                     show_view(view, f"change_{position}", 220)
             if (remedy := _remedy(scene, check)) is not None:
                 key = f"remedy_{kind}" + f"_{position}" * (position > 0)
@@ -121,7 +123,7 @@ def _remedy(scene: Scene, diagnostic: Diagnostic) -> tuple[str, Callable[[], Non
             return ("Raise K and refit", partial(fit, "Raise K", k=k)) if k != result.k else None
         case "equal_noise":
             # The methods' lambdas are on different scales.
-            method = "auto" if result.traits.regularised_em else settings.method
+            method = "auto" if result.method == PAPER else settings.method
             free = partial(
                 fit, "Free the noise", method=method, start="warm", noise="free", lam=None
             )

@@ -5,18 +5,19 @@ from functools import partial
 
 import streamlit as st
 
-from mfdag_core.analysis.edge_effect import edge_effect
-from mfdag_core.analysis.over_time import can_follow
 from mfdag_core.arrays import Pair
-from mfdag_core.figures.edge import View, edge_views, over_time_view
-from mfdag_core.figures.effect import surface_caption, surface_figure
+from mfdag_core.figures.edge import edge_views
 from mfdag_core.figures.network import truth_verdicts
 from mfdag_core.figures.wording import edge_facts, resamples_summary, signs_of
-from mfdag_core.fitting.result import Result
-from mfdag_core.structure.path import Edge
-from mfdag_core.structure.verdict import Direction
+from mfdag_core.graph.directions import Direction
+from mfdag_core.graph.path import Edge
+from mfdag_core.methods.multifun.coefficients import edge_effect
+from mfdag_core.methods.multifun.solution import is_solved
+from mfdag_core.methods.multifun.views import surface_caption, surface_figure
+from mfdag_core.result import Result
 from mfdag_core.ui.graph.edits import edge_buttons
 from mfdag_core.ui.graph.memory import Scene, Selection
+from mfdag_core.ui.result_pages import paper_model_note, show_view
 from mfdag_core.ui.text import literal
 from mfdag_core.ui.widgets import chart, input_errors
 
@@ -71,37 +72,26 @@ def _views(scene: Scene, selection: Selection, edge: Edge) -> dict[str, Callable
     """By their tabs' names, the most telling first."""
     result, surface = scene.result, partial(_effect, scene, selection)
     views: dict[str, Callable[[], None]] = {
-        title: partial(show_view, view, f"edge_{title.lower()}", 250)
+        title: partial(show_view, view, f"edge_{title.lower().replace(' ', '_')}", 250)
         for title, view in edge_views(result, *selection.pair).items()
     }
-    if not result.traits.stepwise:
-        views = {"Effect": surface} if not views or _waits(scene, selection) else views
-    if can_follow(result, *selection.pair):
-        over_time = over_time_view(result, *selection.pair)
-        views["Over time"] = partial(show_view, over_time, "edge_over_time", 250)
-    views["Direction"] = partial(_evidence, result, edge.direction)
-    return views | ({"Paper's model": surface} if result.traits.stepwise else {})
-
-
-def show_view(view: View, key: str, height: int = 320) -> None:
-    """`height` is for a figure of one panel."""
-    st.text(view.sentence())
-    figure = view.figure()
-    if len(list(figure.select_xaxes())) == 1:
-        figure.update_layout(height=height)
-    chart(figure, key)
+    direction = {"Direction": partial(_evidence, result, edge.direction)}
+    if not result.answers_from_paper:
+        return views | direction | {"Paper's model": surface}
+    if not views or _waits(scene, selection):
+        views = {"Effect": surface}
+    return views | direction
 
 
 def _waits(scene: Scene, selection: Selection) -> bool:
     """Whether the slider has moved on to a graph for which EM has not run."""
     result = scene.result
-    return selection.lam != result.lam and result.solution_key not in result.problem.solutions
+    return selection.lam != result.lam and not is_solved(result)
 
 
 def _effect(scene: Scene, selection: Selection) -> None:
     result = scene.result
-    if result.traits.stepwise:
-        st.caption("The paper's model, refitted to this graph. No other answer rests on it.")
+    paper_model_note(result)
     if _waits(scene, selection):
         st.button(
             "Estimate the effect at this lambda",

@@ -11,7 +11,7 @@ from mfdag_core.errors import InputError
 from mfdag_core.figures.positions import positions_of
 from mfdag_core.figures.wording import driver_summary
 from mfdag_core.glossary import GLOSSARY
-from mfdag_core.structure.constraints import rules_for
+from mfdag_core.graph.constraints import rules_for
 from mfdag_core.ui.graph.memory import Scene
 from mfdag_core.ui.model_page.constraints import constraints_panel
 from mfdag_core.ui.text import literal

@@ -6,16 +6,14 @@ from typing import TypeVar
 
 import streamlit as st
 
-from mfdag_core.analysis.diagnostics import Diagnostic
-from mfdag_core.analysis.validation import cross_validate
 from mfdag_core.arrays import Floats, Ints, Pair
 from mfdag_core.data.truth import Truth
-from mfdag_core.figures.options import DrawOptions
-from mfdag_core.fitting.paper_method import GRID
-from mfdag_core.fitting.problem import Problem
-from mfdag_core.fitting.result import Result
+from mfdag_core.figures.positions import DrawOptions
+from mfdag_core.interface.method import Diagnostic
+from mfdag_core.methods.multifun.checks import cross_validate
 from mfdag_core.progress import OnStep
 from mfdag_core.project import truth_for_result
+from mfdag_core.result import Result
 from mfdag_core.ui.state import Workspace
 
 Value = TypeVar("Value")
@@ -38,7 +36,9 @@ class Selection:
 class Notes:
     """About one fit, whatever its lambda."""
 
-    problem: Problem
+    identity: object
+    about: tuple[tuple[str, ...], tuple[str, ...]]
+    """Its nodes and its samples."""
     errors: dict[float, float] = field(default_factory=dict)
     """Cross-validated, by lambda."""
     checked: Result | None = None
@@ -103,7 +103,7 @@ class Scene:
         """A job about this fit. Its value is dropped if another fit has arrived meanwhile."""
 
         def finish(value: Value) -> None:
-            if self.ws.result is not None and self.ws.result.problem is self.result.problem:
+            if self.ws.result is not None and self.ws.result.identity is self.result.identity:
                 on_done(value)
 
         self.ws.start(name, work, finish)
@@ -111,13 +111,13 @@ class Scene:
 
 def scene_of(ws: Workspace, result: Result) -> Scene:
     """Also notices a new fit, and ends the work on the old one."""
-    memory: Memory = ws.extras.setdefault("graph", Memory(Notes(result.problem)))
-    if memory.notes.problem is not result.problem:
+    about = result.data.names, result.data.samples
+    memory: Memory = ws.extras.setdefault("graph", Memory(Notes(result.identity, about)))
+    if memory.notes.identity is not result.identity:
         for name in {PATH_JOB, ERRORS_JOB, STABILITY_JOB} & ws.jobs.keys():
             ws.jobs.pop(name).stop()
-        old = memory.notes.problem.data
-        alike = (old.names, old.samples) == (result.data.names, result.data.samples)
-        memory.notes = Notes(result.problem, replaced=memory.shown if alike else None)
+        alike = memory.notes.about == about
+        memory.notes = Notes(result.identity, about, replaced=memory.shown if alike else None)
         memory.selection = memory.selection if alike else None
         if (selection := memory.selection) is not None:
             turned = selection.pair[1], selection.pair[0]
@@ -130,7 +130,7 @@ def scene_of(ws: Workspace, result: Result) -> Scene:
 def path_complete(result: Result) -> bool:
     """The paper's method, given a lambda, has fitted no other at first."""
     known = {stop.lam for stop in result.outcome.stops}
-    return result.whole_path or known >= set(GRID)
+    return known >= set(result.fitted_by.grid)
 
 
 def start_missing_path(scene: Scene) -> None:

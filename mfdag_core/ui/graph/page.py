@@ -5,16 +5,15 @@ import streamlit as st
 from mfdag_core.arrays import Pair
 from mfdag_core.data.truth import compare
 from mfdag_core.errors import counted, listed
-from mfdag_core.export.downloads import Download
-from mfdag_core.export.positions_file import positions_csv, read_coordinates
 from mfdag_core.figures.network import describe, true_pairs
 from mfdag_core.figures.path import marker_style, path_figure
 from mfdag_core.figures.positions import from_coordinates, positions_of
 from mfdag_core.figures.wording import headline
-from mfdag_core.fitting.result import Result
 from mfdag_core.reading.proposals import proposed_roots
 from mfdag_core.reading.sources import File
-from mfdag_core.structure.path import SPARSER_SHARE
+from mfdag_core.result import Result
+from mfdag_core.saving.downloads import Download
+from mfdag_core.saving.positions_file import positions_csv, read_coordinates
 from mfdag_core.ui.graph.checks import checks_tab, counts_of
 from mfdag_core.ui.graph.edge import edge_panel
 from mfdag_core.ui.graph.edits import (
@@ -210,23 +209,14 @@ def explorer(scene: Scene) -> None:
 
 
 def _explanation(result: Result) -> str:
-    same = len(set(result.suggestions.values())) == 1
-    if result.traits.stepwise and not same:
+    if len(set(result.suggestions.values())) > 1:
         return (
-            "**BIC** keeps every link that the data supports, however faint. **Sparser** drops "
-            "those that are small beside the best link of both their nodes: start there."
+            "**BIC** keeps every link that the data supports, however faint. **Sparser** "
+            f"{result.wording.sparser}"
         )
-    if not same:
-        return (
-            "**BIC** keeps every link that the data supports, however faint. **Sparser** keeps "
-            f"{SPARSER_SHARE:.0%} of that gain in fit with the fewest edges: start there on "
-            "measured data."
-        )
-    why = (
-        "there is no faint web of side effects to drop"
-        if result.outcome.model_fits or result.traits.stepwise
-        else f"no smaller graph keeps {SPARSER_SHARE:.0%} of its gain in fit"
-    )
+    why = result.wording.none_sparser
+    if result.outcome.model_fits:
+        why = "there is no faint web of side effects to drop"
     return f"**BIC** keeps every link that the data supports. **Sparser** is the same here: {why}."
 
 

@@ -9,7 +9,7 @@ from mfdag_core.data.truth import compare
 from mfdag_core.errors import counted
 from mfdag_core.figures.comparison import comparison_figure, comparison_table, titles_of
 from mfdag_core.figures.network import describe
-from mfdag_core.fitting.result import Result
+from mfdag_core.result import Result
 from mfdag_core.ui.graph.memory import Scene
 from mfdag_core.ui.graph.view import graph_view
 from mfdag_core.ui.result_pages import choose
@@ -77,7 +77,7 @@ def _comparison(scene: Scene, pinned: Result) -> None:
     with left:
         drawing = describe(result, before=pinned.pairs, options=options)
         graph_view(scene.ws, drawing, "compared_graph")
-    if result.traits.stepwise and pinned.traits.stepwise:
+    if result.dynamics and pinned.dynamics:
         with right:
             pairs = list(zip(table["Source"], table["Target"], strict=True))
             about = "Its response in each of the two fits, with 95% bands."

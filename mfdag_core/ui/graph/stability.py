@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from mfdag_core.analysis.stability import Stability, resampling, usual_block
 from mfdag_core.arrays import Ints
 from mfdag_core.errors import counted
-from mfdag_core.structure.graph import named_pairs
+from mfdag_core.graph.algorithms import named_pairs
+from mfdag_core.graph.stability import Stability, usual_block
 from mfdag_core.ui.graph.memory import STABILITY_JOB, Scene
 from mfdag_core.ui.graph.table import resampled_columns, resampled_values
 from mfdag_core.ui.widgets import job_progress
+from mfdag_core.validation.bootstrap import resampling
 
 RESAMPLES = 50
 _STABLE, _RIVAL = 0.8, 0.3

@@ -9,10 +9,15 @@ import streamlit as st
 from streamlit.components.v2 import component
 
 from mfdag_core.arrays import Pair
-from mfdag_core.export.graph_svg import drawing_svg
+from mfdag_core.figures.graph_svg import drawing_svg
 from mfdag_core.figures.network import Drawing
-from mfdag_core.figures.network_vis import asset, network_data, vis_script
-from mfdag_core.figures.path_frames import lambda_label, path_frames
+from mfdag_core.figures.network_vis import (
+    asset,
+    lambda_label,
+    network_data,
+    path_frames,
+    vis_script,
+)
 from mfdag_core.project import truth_for_result
 from mfdag_core.ui.state import Workspace
 

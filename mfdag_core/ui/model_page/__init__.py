@@ -1,6 +1,6 @@
 """The Model page: the method and its settings, and a tab for each other choice in a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,9 +8,8 @@ import streamlit as st
 
 from mfdag_core.errors import InputError
 from mfdag_core.figures.labels import time_title
-from mfdag_core.fitting.method import Method
-from mfdag_core.fitting.methods import METHODS
 from mfdag_core.glossary import GLOSSARY
+from mfdag_core.methods import METHODS, possible_methods
 from mfdag_core.project import Project
 from mfdag_core.settings import Settings
 from mfdag_core.ui.carry_over import loggable
@@ -28,9 +27,6 @@ _NOISE = {
     "free": ("Free", "Each node has its own amount, as with mixed units."),
 }
 _DRIVER = {None: "Where the data shows one", True: "Always", False: "Never"}
-_LAMBDA = "Larger keeps fewer edges. It has no units, and you can slide it after the fit."
-_PAPER_LAMBDA = "The group-lasso penalty, in your data's units. If empty, a grid is fitted."
-_OF_STEPS = ("max_lag", "background", "hidden_driver")
 
 
 def model_page(ws: Workspace) -> None:
@@ -47,9 +43,8 @@ def model_page(ws: Workspace) -> None:
         change_notes(ws)
         unusable_functions(ws, project)
     settings = project.settings
-    shapes = settings.k is not None or not all(
-        m.stepwise for m in possible_methods(settings.method)
-    )
+    methods = possible_methods(settings.method)
+    shapes = settings.k is not None or any("k" in method.options for method in methods)
     panels = {title: one for title, one in PANELS.items() if shapes or one is not basis_panel}
     tabs = st.tabs(list(panels), key="model_tab", on_change="rerun")
     for tab, panel in zip(tabs, panels.values(), strict=True):
@@ -58,22 +53,15 @@ def model_page(ws: Workspace) -> None:
                 panel(ws, project)
 
 
-def possible_methods(chosen: str) -> list[Method]:
-    """The method that was chosen, or those among which the fit will choose."""
-    if chosen in METHODS:
-        return [METHODS[chosen]]
-    return [method for method in METHODS.values() if method.reason]
-
-
 def method_panel(ws: Workspace, project: Project) -> None:
     settings, methods = project.settings, possible_methods(project.settings.method)
-    regularised = methods[0].regularised_em
+    titles = {m.name: (m.wording.title, m.wording.summary) for m in METHODS.values()}
     show_refusal()
     left, right = st.columns(2, gap="large")
     with left:
         _choice(
             "Method",
-            {"auto": _AUTOMATIC} | {m.name: (m.title, m.summary) for m in METHODS.values()},
+            {"auto": _AUTOMATIC} | titles,
             help="How the graph is found. A change of method makes lambda automatic again.",
             **bound("method", settings.method, partial(_set_method, ws)),
         )
@@ -87,7 +75,7 @@ def method_panel(ws: Workspace, project: Project) -> None:
             help=f"{GLOSSARY['lambda']} Left empty, the fit opens at the one that it recommends.",
             **_setting(ws, settings, "lam"),
         )
-        st.caption(_PAPER_LAMBDA if regularised else _LAMBDA)
+        st.caption(methods[0].wording.lam)
         st.multiselect(
             "Log transform",
             list(dict.fromkeys([*loggable(project.data), *settings.log])),
@@ -99,13 +87,13 @@ def method_panel(ws: Workspace, project: Project) -> None:
     with right:
         for method in methods:
             with st.container(border=True):
-                st.markdown(f"**{method.title}**" + ", if it is chosen" * (len(methods) > 1))
-                if method.stepwise:
+                chosen = ", if it is chosen" * (len(methods) > 1)
+                st.markdown(f"**{method.wording.title}**{chosen}")
+                if "max_lag" in method.options:
                     _steps(ws, project)
-                else:
-                    _shapes(ws, settings, regularised)
+                _shapes(ws, settings, method.options)
         with st.expander("Rarely needed"):
-            _rare(ws, settings, regularised)
+            _rare(ws, settings, methods[0].options)
 
 
 PANELS = {
@@ -152,8 +140,8 @@ def _steps(ws: Workspace, project: Project) -> None:
     )
 
 
-def _shapes(ws: Workspace, settings: Settings, regularised: bool) -> None:
-    if regularised:
+def _shapes(ws: Workspace, settings: Settings, options: Sequence[str]) -> None:
+    if "start" in options:
         st.checkbox(
             "Start cold, to watch EM learn",
             help="From random bases and C = 0. Slower, and no better.",
@@ -163,22 +151,23 @@ def _shapes(ws: Workspace, settings: Settings, regularised: bool) -> None:
                 lambda cold: ws.configure(start="cold" if cold else "warm"),
             ),
         )
-    else:
+    if "noise" in options:
         _choice(
             "Noise",
             _NOISE,
             help="What the other nodes leave unexplained.",
             **_setting(ws, settings, "noise"),
         )
-    st.checkbox(
-        "All nodes are in the same units",
-        help="Such as river flow at several gauges. Arrows then run from small to large.",
-        **_setting(ws, settings, "same_units"),
-    )
+    if "same_units" in options:
+        st.checkbox(
+            "All nodes are in the same units",
+            help="Such as river flow at several gauges. Arrows then run from small to large.",
+            **_setting(ws, settings, "same_units"),
+        )
 
 
-def _rare(ws: Workspace, settings: Settings, regularised: bool) -> None:
-    if regularised:
+def _rare(ws: Workspace, settings: Settings, options: Sequence[str]) -> None:
+    if "threshold" in options:
         st.number_input(
             "Edge threshold",
             min_value=0.0,
@@ -211,7 +200,7 @@ def _choice(label: str, options: Mapping[str, tuple[str, str]], **arguments: Any
 
 def _set_method(ws: Workspace, method: str) -> None:
     """Lambda means another thing in each method, and no hidden control keeps a value."""
-    kinds = {one.stepwise for one in possible_methods(method)}
-    hidden = _OF_STEPS * (True not in kinds) + ("same_units",) * (False not in kinds)
+    offered = {name for one in possible_methods(method) for name in one.options}
+    hidden = {"max_lag", "background", "hidden_driver", "same_units"} - offered
     defaults = {name: getattr(Settings(), name) for name in ("lam", "start", "noise", *hidden)}
     ws.configure("Change the method", method=method, **defaults)

@@ -6,14 +6,13 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from mfdag_core.data.curves import Curves
+from mfdag_core.data.curves import Curves, check_varies
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.preparation import logged
 from mfdag_core.errors import InputError
-from mfdag_core.figures.spectrum import Spectrum, variance_explained
 from mfdag_core.glossary import GLOSSARY
-from mfdag_core.model.shapes.fpca import principal_components
-from mfdag_core.model.shapes.start import check_varies
+from mfdag_core.methods.multifun.fpca import principal_components
+from mfdag_core.methods.multifun.views import Spectrum, variance_explained
 from mfdag_core.progress import Monitor
 from mfdag_core.project import Project
 from mfdag_core.ui.carry_over import largest_k

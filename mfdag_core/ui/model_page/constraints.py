@@ -10,12 +10,12 @@ import streamlit as st
 
 from mfdag_core.arrays import Pair
 from mfdag_core.errors import InputError, counted
-from mfdag_core.export.downloads import Download
 from mfdag_core.glossary import GLOSSARY
+from mfdag_core.graph.constraints import Constraints
 from mfdag_core.project import Project
 from mfdag_core.reading.sources import File
-from mfdag_core.structure.constraint_files import constraints_json, knowledge_text, read_constraints
-from mfdag_core.structure.constraints import Constraints
+from mfdag_core.saving.constraint_files import constraints_json, knowledge_text, read_constraints
+from mfdag_core.saving.downloads import Download
 from mfdag_core.ui.carry_over import closed_tiers, with_tiers
 from mfdag_core.ui.share import download_button
 from mfdag_core.ui.state import Workspace

@@ -1,1 +1,0 @@
-"""`fit`, its two methods and its result."""

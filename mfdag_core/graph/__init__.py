@@ -1,0 +1,1 @@
+"""What every method's graph shares: constraints, the order search, the lambda path and grades."""

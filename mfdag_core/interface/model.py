@@ -1,0 +1,223 @@
+"""What an analysis may ask of a fitted model: to condition, to intervene and to reconstruct.
+
+Data and answers are on the model's scale, after any log transform. Nodes go by position, and data
+has the fit's nodes, functions and times.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from mfdag_core.arrays import Floats, Ints, Mask
+from mfdag_core.data.curves import hidden_from
+from mfdag_core.data.dataset import Dataset, take_samples
+from mfdag_core.errors import InputError
+
+LEVEL = 0.9
+"""Of a band, unless the user asks for another."""
+CLEARLY_UNUSUAL = 4.0
+"""A score that chance alone rarely gives, even among thousands of curves."""
+
+
+_NO_FAULTS = 'This method cannot trace faults. Fit with method="auto".'
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Of one node's hidden points: (N, L, T)."""
+
+    mean: Floats
+    sd: Floats
+    """Of a new observation, so it includes the point noise."""
+
+    def band(self, level: float) -> tuple[Floats, Floats]:
+        half = ndtri((1 + level) / 2) * self.sd
+        return self.mean - half, self.mean + half
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstructed:
+    """One node in some samples: (samples, L, T)."""
+
+    centre: Floats
+    variance: Floats
+    """Of the curve itself."""
+    point_noise: Floats | float
+    """What a measured point adds to that."""
+    from_parents: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """One node's change after an intervention. Its times may go on past the sample's end."""
+
+    times: Floats
+    effect: Floats
+    """(L, T)."""
+    draws: Floats
+    """(draws, L, T), which vary as much as the effect would between repeats of the study."""
+    variance: Floats
+    """(L, T): any error that the draws leave out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Intervention:
+    moves: Mapping[int, Move]
+    """For the node and its descendants."""
+    carried: float = 1.0
+    """The share of the change's sum of squares that the model can pass on."""
+    unheard_of: bool = False
+    """Whether no samples differ by a change like it."""
+
+
+@dataclass(frozen=True, eq=False)
+class SurpriseScores:
+    """How surprising each node is in each sample: (N, P), and NaN where a sample lacks the node."""
+
+    disturbance: Floats
+    """A z score for the part that the parents do not explain."""
+    remainder: Floats
+    """A z score for the part that a basis cannot hold. NaN in a model without one."""
+    onset: Floats
+    """The time at which the node's most surprising stretch begins. NaN in a model without steps."""
+    times: Floats | None = None
+    by_time: Floats | None = None
+    """(N, times): the highest score of any node's stretch that begins then."""
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """One node's deviation in one sample, by where it started."""
+
+    parts: Floats
+    """(sources, L, T), and then any remainder."""
+    surprises: Floats
+    """The z score of each part's disturbance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Of one function of the target to one more unit of one function of the source, for one step.
+
+    The target's other parents are held as they were. This is the impulse response of its equation.
+    """
+
+    source: str
+    target: str
+    source_function: str
+    target_function: str
+    lags: Floats
+    """From 0 until the effect has died away, in the unit of the data's times."""
+    effect: Floats
+    """At each lag, in the target's unit for each unit of the source."""
+    margin: Floats
+    """Half the width of its 95% interval."""
+    strength: float
+    """The largest effect in standard deviations, to compare functions by."""
+    total: float
+    """The sum of the effects at all lags."""
+    total_margin: float
+
+    @property
+    def peak(self) -> int:
+        return int(np.abs(self.effect).argmax())
+
+
+@dataclass(frozen=True, eq=False)
+class Future:
+    """One node in some samples, at their own times and then at later ones."""
+
+    times: Floats
+    estimate: Estimate
+    wanted: Mask
+    """(samples, times): the steps that were asked for."""
+
+
+class FittedModel(ABC):
+    """The five abstract methods give predictions, What if and the report."""
+
+    smooth: ClassVar[bool] = False
+    """Whether `reconstruct` knows the curves between their times, apart from point noise."""
+
+    @abstractmethod
+    def usual(self, node: int, data: Dataset) -> Floats:
+        """(N, L, T): what is expected of the node before anything is measured."""
+
+    @abstractmethod
+    def scales(self, node: int) -> Floats:
+        """(L, 1): each function's standard deviation around that."""
+
+    @abstractmethod
+    def condition(
+        self, data: Dataset, targets: Sequence[int], banded: bool = True
+    ) -> dict[int, Estimate]:
+        """The targets' gaps, given all measured points. Without `banded`, `sd` may be too small."""
+
+    @abstractmethod
+    def reconstruct(self, node: int, rows: Ints, times: Floats) -> Reconstructed:
+        """The node in these samples of the fit."""
+
+    @abstractmethod
+    def intervene(self, node: int, change: Floats) -> Intervention:
+        """Add (L, T) to the node, and keep every other node's disturbance as it was."""
+
+    def forecast(self, data: Dataset, start: float) -> dict[int, Estimate]:
+        """Every node from `start` on, given what each sample holds before it."""
+        return self.condition(hidden_from(data, start), range(len(data.nodes)))
+
+    def filled(self, data: Dataset, row: int, nodes: Sequence[int]) -> dict[int, Floats]:
+        """(L, T) each: one sample as measured, with estimates in its gaps."""
+        found = self.condition(take_samples(data, np.array([row])), nodes, banded=False)
+        values = {j: data.nodes[j].values[row] for j in nodes}
+        return {j: np.where(np.isnan(v), found[j].mean[0], v) for j, v in values.items()}
+
+    def around(self, data: Dataset, row: int) -> Dataset:
+        """The sample, with any others that bear on answers about it."""
+        return take_samples(data, np.array([row]))
+
+    def with_events(self) -> "FittedModel":
+        """For finding faults: the model in which a shutdown is not taken as usual."""
+        return self
+
+    def surprises(self, data: Dataset) -> SurpriseScores:
+        """How unusual each node's own disturbance is in each sample."""
+        raise InputError(_NO_FAULTS)
+
+    def split(self, data: Dataset, row: int, node: int, sources: Sequence[int]) -> Split:
+        """The node's distance from usual, as the sum of what each source's disturbance adds."""
+        raise InputError(_NO_FAULTS)
+
+    def trail(self, data: Dataset, row: int, source: int, node: int) -> dict[int, Move]:
+        """The source's worst fault in the sample, from any onset, on its way down to the node."""
+        return {}
+
+
+class DynamicModel(FittedModel):
+    """A model that knows how one step follows another, so that no effect precedes its cause."""
+
+    @property
+    @abstractmethod
+    def trial_times(self) -> Floats | None:
+        """The times of its steps in one trial. None if it was fitted to records."""
+
+    @abstractmethod
+    def responses(self, targets: Iterable[int]) -> list[Response]:
+        """Of the edges between curves that lead into these nodes."""
+
+    @abstractmethod
+    def last_rows(self, data: Dataset) -> Ints:
+        """The last sample of each record that has a reading. A separate trial is its own record."""
+
+    @abstractmethod
+    def ahead(self, data: Dataset, rows: Ints, steps: int) -> dict[int, Future]:
+        """For each node that is a curve, from each of these samples and those before it alone."""
+
+    @abstractmethod
+    def backtest(
+        self, data: Dataset, rows: Ints, steps: int
+    ) -> Iterator[tuple[int, Floats, Estimate, Floats, Floats]]:
+        """As `ahead`: each node, what followed, its forecast, that from its own past, and usual."""

@@ -1,0 +1,244 @@
+"""Hidden points given the measured ones, whether they are a gap or a whole node.
+
+The surprises are linear in the hidden points h: u = r + B h. As they are independent standard
+normals, h has precision Q = B'B and mean -Q^-1 B'r. B is sparse, so the cost is linear in time.
+
+Reverse Cuthill-McKee order brings the entries near the diagonal. The matrix is then block
+tridiagonal, and one sweep down and one back up solve it, in time linear in its size.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, vstack
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from mfdag_core.arrays import Floats, Ints, Mask
+from mfdag_core.linalg import invert
+from mfdag_core.methods.svar.equations import Deviations, Equations
+from mfdag_core.methods.svar.layout import TimeLayout
+
+_AT_ONCE = 100_000
+"""More hidden points are solved stretch by stretch, which bounds the memory."""
+_OVERLAP = 10_000
+"""The points solved beyond each end of a stretch, so that the end leaves no trace."""
+
+_Points = Mapping[int, tuple[Ints, ...]]
+"""By node: functions and positions."""
+_Entries = tuple[Ints, Ints, Ints, Floats]
+"""Of a sparse matrix from the hidden points to a node: function, position, column and value."""
+
+_LEAST_BLOCK = 48
+"""Below this size, the calls cost more than the arithmetic."""
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    """Deviations without gaps: (L, positions) for each node."""
+
+    deviations: Deviations
+    """As measured."""
+    means: Mapping[int, Floats]
+    variances: Sequence[Floats]
+    """0 at a measured point."""
+
+
+def filled(
+    equations: Equations, deviations: Deviations, known: Sequence[Mask] | None = None
+) -> Filled:
+    """`known` gives, for each node, the positions that count. The others are left bridged."""
+    layout = deviations.layout
+    gaps = [np.isnan(values) for values in deviations.values]
+    means = {
+        j: layout.axes[j].bridged(values) if gaps[j].any() else values
+        for j, values in enumerate(deviations.values)
+    }
+    variances = [
+        np.zeros(gap.shape) if gap.any() else np.broadcast_to(0.0, gap.shape) for gap in gaps
+    ]
+    hidden = {
+        j: np.nonzero(mask)
+        for j, gap in enumerate(gaps)
+        if (mask := gap if known is None else gap & known[j]).any()
+    }
+    involved = _involved(equations, list(hidden))
+    surprises = {j: equations.surprises(layout, means, j) for j in involved}
+    for points, kept in _stretches(layout, hidden):
+        slopes, rest = _linearised(equations, layout, points, surprises, known)
+        steps, spreads = banded_moments((slopes.T @ slopes).tocsr(), -(rest @ slopes))
+        first = 0
+        for j, (functions, places) in points.items():
+            part = first + np.flatnonzero(kept[j])
+            where = functions[kept[j]], places[kept[j]]
+            means[j][where] += steps[part]
+            variances[j][where] = spreads[part]
+            first += len(places)
+    return Filled(deviations, means, variances)
+
+
+def left_out(equations: Equations, found: Filled, node: int) -> tuple[Floats, Floats]:
+    """(L, positions) each: the mean and the variance of every point given all the others.
+
+    A gap next to a measured point counts as known at its estimate, but its equation has no say.
+    """
+    layout, values = found.deviations.layout, found.deviations.values
+    involved = _involved(equations, [node])
+    surprises = {j: equations.surprises(layout, found.means, j) for j in involved}
+    measured = {j: np.logical_or.reduce(~np.isnan(values[j])) for j in involved}
+    mean, variance = found.means[node].copy(), found.variances[node].copy()
+    functions, places = np.nonzero(~np.isnan(values[node]))
+    for first in range(0, len(places), _AT_ONCE):
+        where = functions[first : first + _AT_ONCE], places[first : first + _AT_ONCE]
+        slopes, rest = _linearised(equations, layout, {node: where}, surprises, measured)
+        variance[where] = 1 / slopes.power(2).sum(axis=0)
+        mean[where] -= variance[where] * (rest @ slopes)
+    return mean, variance
+
+
+def _involved(equations: Equations, nodes: Sequence[int]) -> list[int]:
+    """The nodes whose equations hold a point of these."""
+    moved = np.array(
+        [
+            j in nodes or not {*nodes}.isdisjoint(group)
+            for j, group in enumerate(equations.static_covariates)
+        ]
+    )
+    return np.flatnonzero(moved | equations.edges[moved].any(axis=0)).tolist()
+
+
+def _stretches(layout: TimeLayout, hidden: _Points) -> Iterator[tuple[_Points, dict[int, Mask]]]:
+    """The points to solve together, and those of them whose answer is kept."""
+    counts = [len(places) for _, places in hidden.values()]
+    rank = np.arange(sum(counts))
+    if len(rank) > _AT_ONCE:
+        when = np.concatenate([layout.axes[j].moments[hidden[j][1]] for j in hidden])
+        rank[np.argsort(when, kind="stable")] = rank.copy()
+    ranks = dict(zip(hidden, np.split(rank, np.cumsum(counts)[:-1]), strict=False))
+    for first in range(0, len(rank), _AT_ONCE):
+        points, kept = {}, {}
+        for j, (functions, places) in hidden.items():
+            near = (first - _OVERLAP <= ranks[j]) & (ranks[j] < first + _AT_ONCE + _OVERLAP)
+            if near.any():
+                points[j] = functions[near], places[near]
+                kept[j] = ranks[j][near] // _AT_ONCE == first // _AT_ONCE
+        yield points, kept
+
+
+def _linearised(
+    equations: Equations,
+    layout: TimeLayout,
+    points: _Points,
+    surprises: Mapping[int, Floats],
+    counted: Sequence[Mask] | Mapping[int, Mask] | None,
+) -> tuple[csr_array, Floats]:
+    """B and r, in the rows that these points reach and that are `counted`."""
+    moves = _moves(equations, layout, points)
+    size = sum(len(places) for _, places in points.values())
+    blocks, rests = [], []
+    for j, surprise in surprises.items():
+        parts = [
+            _passed(equations, layout, i, j, entries)
+            for i in equations[j].weights
+            for entries in moves.get(i, [])
+        ]
+        if not parts:
+            continue
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        if counted is not None:
+            values = values * counted[j][rows // len(surprise)]
+        if len(rows):
+            first, stop = rows.min(), rows.max() + 1
+            blocks.append(csr_array((values, (rows - first, columns)), shape=(stop - first, size)))
+            rests.append(surprise.T.ravel()[first:stop])
+    slopes = vstack(blocks, format="csr")
+    slopes.eliminate_zeros()
+    return slopes, np.concatenate(rests)
+
+
+def _moves(equations: Equations, layout: TimeLayout, points: _Points) -> dict[int, list[_Entries]]:
+    """How each node's z moves with the points: with its own, and against its carriers'."""
+    moves: dict[int, list[_Entries]] = {}
+    first = 0
+    for i, (functions, places) in points.items():
+        columns = first + np.arange(len(places))
+        first += len(places)
+        moves.setdefault(i, []).append((functions, places, columns, np.ones(len(places))))
+        for j in (j for j, group in enumerate(equations.static_covariates) if i in group):
+            axis, slopes = layout.axes[j], equations.slopes(j, i)
+            column_of = np.full((len(slopes), len(layout.axes[i])), -1)
+            column_of[functions, places] = columns
+            source, at = np.nonzero(column_of[:, axis.row] >= 0)
+            moves.setdefault(j, []).extend(
+                (
+                    np.full(len(at), f),
+                    at,
+                    column_of[source, axis.row[at]],
+                    -slopes[source, f, axis.column[at]],
+                )
+                for f in range(slopes.shape[1])
+            )
+    return moves
+
+
+def _passed(
+    equations: Equations, layout: TimeLayout, source: int, target: int, entries: _Entries
+) -> tuple[Ints, Ints, Floats]:
+    """The entries of B that the source's entries give in the target's equation."""
+    functions, places, columns, values = entries
+    equation, age = equations[target], layout.axes[target].age
+    if (reader := layout.reader(source, target)) is not None:
+        shape = reader.shape[1], len(places)
+        read = coo_array(
+            reader @ csr_array((values, (places, np.arange(len(places)))), shape=shape)
+        )
+        summary, places = np.divmod(read.row, len(age))
+        functions = functions[read.col] * (reader.shape[0] // len(age)) + summary
+        columns, values = columns[read.col], read.data
+    table = equation.weights[source]
+    lags = np.flatnonzero(table.any(axis=(0, 2, 3)))
+    later = places[:, None] + lags
+    inside = later < len(age)
+    later = np.minimum(later, len(age) - 1)
+    weights = table[equation.stages(age[later]), lags, :, functions[:, None]]
+    weights *= (values[:, None] * inside)[..., None]
+    rows = later[..., None] * table.shape[2] + np.arange(table.shape[2])
+    return rows.ravel(), np.repeat(columns, len(lags) * table.shape[2]), weights.ravel()
+
+
+def banded_moments(precision: csr_array, shift: Floats) -> tuple[Floats, Floats]:
+    """Q^-1 shift, and the diagonal of Q^-1."""
+    order = reverse_cuthill_mckee(precision, symmetric_mode=True)
+    rank = np.argsort(order)
+    matrix = precision[order]
+    starts, columns, entries = matrix.indptr, rank[matrix.indices], matrix.data
+    rows = np.repeat(np.arange(len(order)), np.diff(starts))
+    reach = np.maximum.accumulate(np.maximum.reduceat(columns, starts[:-1])) + 1
+    cuts = [0]
+    while cuts[-1] < len(order):
+        linked = reach[cuts[-1] - 1] if cuts[-1] else 0
+        cuts.append(min(max(cuts[-1] + _LEAST_BLOCK, linked), len(order)))
+
+    mean, variance = shift[order], np.empty(len(order))
+    gains, taken = [], np.zeros((0, 0))
+    for first, stop in pairwise(cuts):
+        size, span = stop - first, slice(starts[first], starts[stop])
+        upper = columns[span] >= first
+        strip = np.zeros((size, reach[stop - 1] - first))
+        strip[rows[span][upper] - first, columns[span][upper] - first] = entries[span][upper]
+        strip[: len(taken), : len(taken)] -= taken
+        inverse, link = invert(strip[:, :size])[0], strip[:, size:]
+        gain = inverse @ link
+        mean[stop : stop + gain.shape[1]] -= mean[first:stop] @ gain
+        mean[first:stop] = inverse @ mean[first:stop]
+        gains.append((gain, inverse[: len(taken), : len(taken)].copy()))
+        variance[first:stop], taken = inverse.diagonal(), link.T @ gain
+
+    later = np.zeros((0, 0))
+    for (first, stop), (gain, corner) in zip(list(pairwise(cuts))[::-1], gains[::-1], strict=True):
+        mean[first:stop] -= gain @ mean[stop : stop + gain.shape[1]]
+        passed = gain @ later
+        variance[first:stop] += np.einsum("ij,ij->i", passed, gain)
+        later = corner + passed[: len(corner)] @ gain[: len(corner)].T
+    return mean[rank], variance[rank]

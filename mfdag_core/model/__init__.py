@@ -1,1 +1,0 @@
-"""The two models: `shapes`, which is the paper's, and `steps`, a vector autoregression."""

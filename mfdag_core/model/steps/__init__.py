@@ -1,1 +1,0 @@
-"""The lagged equations: a structural vector autoregression around each node's background."""

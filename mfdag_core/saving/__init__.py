@@ -1,0 +1,1 @@
+"""Files that mfdag writes: projects, the report, tables and graphs for other programs."""

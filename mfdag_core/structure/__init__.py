@@ -1,1 +1,0 @@
-"""Finding the graph: constraints, scores, order search, NOTEARS and the lambda path."""

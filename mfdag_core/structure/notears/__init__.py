@@ -1,1 +1,0 @@
-"""The constrained M-step of the paper: a group lasso under the NOTEARS constraint."""

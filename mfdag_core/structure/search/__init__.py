@@ -1,1 +1,0 @@
-"""The search method: a causal order and parents by BIC, on the scores of whole curves."""
