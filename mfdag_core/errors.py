@@ -30,9 +30,12 @@ class InputError(ValueError):
 
 def listed(names: Iterable[object], most: int = 8) -> str:
     """Quote names for a message, cutting a long list short."""
-    quoted = [repr(str(name)) for name in names]
-    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + more
+    return first_few([repr(str(name)) for name in names], most)
+
+
+def first_few(items: Sequence[str], most: int) -> str:
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
 
 
 def counted(count: int, noun: str) -> str:

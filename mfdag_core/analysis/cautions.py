@@ -7,7 +7,7 @@ import numpy as np
 from mfdag_core.analysis.checks import loops, suspected_nodes
 from mfdag_core.arrays import Floats, Mask
 from mfdag_core.data.dataset import Node
-from mfdag_core.errors import listed
+from mfdag_core.errors import first_few, listed
 from mfdag_core.graph.algorithms import reachable
 from mfdag_core.interface.method import FittedGraph
 from mfdag_core.interface.model import Intervention
@@ -38,8 +38,7 @@ def arrows(result: FittedGraph, edges: Mask, stakes: Floats) -> str:
     """Name these edges in a sentence, those with most at stake first. `stakes` broadcasts."""
     names, order = result.data.names, np.argsort(-(edges * stakes)[edges], kind="stable")
     named = [f"{names[i]} → {names[j]}" for i, j in np.argwhere(edges)[order]]
-    more = f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
-    return ", ".join(named[:_MOST_NAMED]) + more
+    return first_few(named, _MOST_NAMED)
 
 
 def inflated_edges(result: FittedGraph) -> Mask:
@@ -113,10 +112,9 @@ def _left_out(result: FittedGraph, node: int, sizes: Floats) -> Iterator[str]:
         )
     if moved := [loop for loop in loops(result) if below[names.index(loop[-1])]]:
         named = [f"{loop[-1]} → {loop[0]}" for loop in moved]
-        more = f" and {len(named) - _MOST_LOOPS} more" if len(named) > _MOST_LOOPS else ""
         yield (
             "A feedback loop is left out: the data also shows "
-            f"{', '.join(named[:_MOST_LOOPS])}{more}. "
+            f"{first_few(named, _MOST_LOOPS)}. "
             "What comes back that way may damp or amplify these effects."
         )
 

@@ -1,7 +1,4 @@
-"""Checks of a fit's assumptions, each in plain words with a remedy.
-
-Flows that add up are skewed and yet linear, and logarithms then bend what was straight.
-"""
+"""Checks of a fit's assumptions, each in plain words with a remedy."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -27,9 +24,9 @@ _LEAVE_OUT = "Leave this function out."
 _CLEAR_GAIN = 1.3
 """Between the sets that logs did not help (up to 1.1) and those that they did (from 1.5)."""
 
-_COMPONENTS = 4
-_MOST_SAMPLES = 1000
-_MOST_POINTS = 200
+_LOG_COMPONENTS = 4
+_MOST_LOG_SAMPLES = 1000
+_MOST_LOG_POINTS = 200
 
 
 def checks(result: FittedGraph) -> pd.DataFrame:
@@ -170,9 +167,10 @@ def loop_checks(result: FittedGraph) -> Iterator[Diagnostic]:
 def log_gain(data: Dataset, nodes: Sequence[str], pairs: Sequence[Pair]) -> float:
     """What the pairs at these nodes share linearly with logarithms, over what they do without.
 
+    Skew alone does not say: flows that add up are skewed and yet linear, and logarithms bend them.
     A pair shares the Gaussian mutual information of its leading components, less chance.
     """
-    data = take_samples(data, np.arange(0, data.n_samples, -(-data.n_samples // _MOST_SAMPLES)))
+    data = take_samples(data, np.arange(0, data.n_samples, -(-data.n_samples // _MOST_LOG_SAMPLES)))
 
     # Skew can hide a node's links altogether, so one without any is tried against all others.
     alone = {*nodes} - {name for pair in pairs for name in pair}
@@ -200,6 +198,6 @@ def _components(values: Floats) -> Floats:
     curves = Curves(values)
     unit = curves.minus(curves.mean) / np.sqrt(np.maximum(curves.variance, 1e-300))[:, None]
     table = unit.reshape(len(unit), -1)
-    table = table[:, :: -(-table.shape[1] // _MOST_POINTS)]
+    table = table[:, :: -(-table.shape[1] // _MOST_LOG_POINTS)]
     left, sizes, _ = np.linalg.svd(table, full_matrices=False)
-    return left[:, :_COMPONENTS][:, sizes[:_COMPONENTS] > 1e-6 * sizes[0]]
+    return left[:, :_LOG_COMPONENTS][:, sizes[:_LOG_COMPONENTS] > 1e-6 * sizes[0]]

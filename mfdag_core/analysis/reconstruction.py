@@ -1,8 +1,8 @@
 """Each curve as the fitted model sees it, in the user's own units and times.
 
 For a lagged fit, a point's reconstruction is its mean given all the other points. For the paper's
-model it is the curve as far as K shapes hold it.
-A log transform is undone at the end, so the centre is then a median and the band is lopsided.
+model it is the curve as far as K shapes hold it. A log transform is undone at the end, so the
+centre is then a median and the band is lopsided.
 """
 
 from collections.abc import Sequence

@@ -13,7 +13,7 @@ from mfdag_core.arrays import Floats, Mask
 
 _DEGREES = 4.0
 _ODD = 0.02
-"""The chance that one function jumps at a true cut, or runs on by luck at a break."""
+"""The chance that one function jumps at a true cut, or runs on by chance at a break."""
 _DECISIVE = 8.0
 """The log likelihood ratio that it takes to join samples at all, and then to admit breaks."""
 _DOUBT = 2.0
@@ -79,7 +79,7 @@ def _log_ratios(first: Floats, last: Floats) -> Floats:
     seen = ~np.isnan(early + late)
     slope = np.clip(early[seen] @ late[seen] / (early[seen] @ early[seen]), -1, 1)
     inside = np.nanmean(np.square(late - slope * early), axis=1)
-    # Steps are larger in a wild stretch, and the mean curve must run on across the cut as well.
+    # Steps are larger in a volatile stretch, and the mean curve must run on across the cut as well.
     usual = (inside + inside.mean()) / 2 + 1e-12 * spread
     jump = opening[0] - closing[1] - (np.diff(opening) + np.diff(closing))[0] / 2
     afresh = (np.square(after[:, 1]) + np.square(before[:, -2]) + 4 * spread) / 6

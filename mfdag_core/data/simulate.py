@@ -1,7 +1,8 @@
 """Simulators on an Erdos-Renyi DAG in a random node order. The first three use a Fourier basis.
 
-Each function is an autoregression of its own, plus each parent's functions mixed, delayed and
-smoothed. The record runs at several steps for each one observed, so delays fall between the points.
+The fourth is a running process cut into samples, as most measured curves are. Each function is an
+autoregression of its own, plus each parent's functions mixed, delayed and smoothed. The record runs
+at several steps for each one observed, so delays fall between the points.
 """
 
 from collections.abc import Callable, Sequence

@@ -7,9 +7,9 @@ Function j of trial n is modelled as b + h m_j(t - s_n): its mean curve m_j, at 
 height h >= 0 of its own, moved by the trial's shift s_n. The misfit is the sum of squares that this
 leaves. Fits move the mean curves and never the readings.
 
-A value is the nearest reading, carried on by a Taylor series whose derivatives are repeated central
-differences. That is nearly an all-pass filter, so white noise stays white. A line or a spline would
-smooth the noise, and a fit would then take some of it for shapes of the curves.
+Between its points, a curve is read by a Taylor series around the nearest reading, with repeated
+central differences as derivatives. That is nearly an all-pass filter, so white noise stays white. A
+line or a spline would smooth the noise, and a fit would then take some of it for shapes.
 """
 
 from collections.abc import Callable, Sequence

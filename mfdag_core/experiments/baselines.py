@@ -3,10 +3,15 @@
 Each returns a (P, P) matrix of edge weights, sources in the rows; `threshold` turns that into a
 graph. They follow the paper's description, not their authors' code.
 
+MFGM takes each node's principal component scores as exact, and runs the paper's M-step once.
+
+FDGM_S and FDGM_G are function-to-function regressions on joined curves, in a known causal order.
 FDGM_S takes a known structure, so it is given the complete graph in that order and fits it by
 ridge regression. FDGM_G picks each node's parents among the earlier nodes by a group lasso. Both
 choose their penalty by generalised cross-validation, and weigh an edge by the Wald statistic of
 its block, which has no units.
+
+NoTears has one variable for each score on a common basis, and its edges are then merged by node:
 
     minimise  trace((I-W)' S (I-W)) + lambda * sum |W_ab|   such that  trace(exp(W o W)) = M
 
@@ -36,8 +41,8 @@ from mfdag_core.methods.multifun.scores import Scorer
 from mfdag_core.methods.multifun.start import start_from
 from mfdag_core.progress import Monitor
 
-_PENALTIES = np.logspace(-6, 0, 9)
-_GROUP_REWEIGHTINGS = 8
+_FDGM_PENALTIES = np.logspace(-6, 0, 9)
+_FDGM_REWEIGHTINGS = 8
 _GONE = 1e-9
 
 _H_TOLERANCE = 1e-6
@@ -126,15 +131,15 @@ def fdgm_g(data: Dataset, k: int, order: Sequence[int], monitor: Monitor) -> Flo
 
 
 def _plain_ridges(regression: _Regression) -> Iterator[Floats]:
-    for penalty in _PENALTIES:
+    for penalty in _FDGM_PENALTIES:
         yield np.full(regression.group[-1] + 1, penalty)
 
 
 def _group_lasso_ridges(regression: _Regression) -> Iterator[Floats]:
     """A group lasso's solution is that of a ridge of penalty / (2 ||block||) on each block."""
     norms = np.ones(regression.group[-1] + 1)
-    for penalty in 3 * _PENALTIES ** (2 / 3):
-        for _ in range(_GROUP_REWEIGHTINGS):
+    for penalty in 3 * _FDGM_PENALTIES ** (2 / 3):
+        for _ in range(_FDGM_REWEIGHTINGS):
             blocks = regression.coefficients(penalty / (2 * norms))
             squares = np.bincount(regression.group, np.square(blocks).sum(axis=1))
             norms = np.maximum(np.sqrt(squares), _GONE)

@@ -1,4 +1,7 @@
-"""A figure's first panel as a small vector drawing, for the report, which runs no script."""
+"""A figure's first panel as a small vector drawing, for the report, which runs no script.
+
+It knows lines, bands, dots and bars, so that the report can show the very figures of the app.
+"""
 
 import html
 from collections.abc import Iterator

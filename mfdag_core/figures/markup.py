@@ -1,7 +1,4 @@
-"""Users' text inside XML, SVG and HTML.
-
-It knows lines, bands, dots and bars, so that the report can show the very figures of the app.
-"""
+"""Users' text inside XML, SVG and HTML."""
 
 import html
 import re

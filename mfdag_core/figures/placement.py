@@ -2,7 +2,8 @@
 
 Points are complex numbers, x + iy with y downwards, in pixels. So are sizes: width + i height.
 
-Annealing moves one node at a time, and so cannot untangle long branches.
+Annealing moves one node at a time, and so cannot untangle long branches. A graph that is nearly a
+tree is therefore also laid out like a river's map, with a lane for each branch.
 """
 
 from dataclasses import dataclass

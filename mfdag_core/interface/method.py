@@ -51,9 +51,9 @@ class Diagnostic:
 class View:
     """A picture with its words, for the app, the report and `plot`. Each is made on call."""
 
-    sentence: Callable[[], str]
+    sentence: Callable[[], str] = str
     """It holds the user's names, so it is text and never markup."""
-    figure: Callable[[], Figure] | None
+    figure: Callable[[], Figure] | None = None
     caption: str = ""
     in_report: bool = True
 

@@ -159,7 +159,7 @@ class FittedModel(ABC):
 
     @abstractmethod
     def reconstruct(self, node: int, rows: Ints, times: Floats) -> Reconstructed:
-        """The node in these samples of the fit."""
+        """The node in these samples of the fit, at its own times unless the model is `smooth`."""
 
     @abstractmethod
     def intervene(self, node: int, change: Floats) -> Intervention:

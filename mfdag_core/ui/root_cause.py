@@ -1,7 +1,7 @@
 """The Root cause page: when something unusual happened, where it began, and how it spread.
 
-They keep two things apart. A node's distance from usual says how high or low it is. Its surprise
-says how far it departs from what its causes predict. Either can be large without the other.
+Its sentences keep two things apart. A node's distance from usual says how high or low it is. Its
+surprise says how far it departs from what its causes predict. Either can be large alone.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """Pieces that several pages share, and widgets that are bound to the workspace's settings.
 
-The settings are the one source of truth. A widget is set from them before it is drawn, so changes
-made elsewhere show, and a refused change falls back to what is in force.
+The settings are the one source of truth. A bound widget is set from them before it is drawn, so
+changes made elsewhere show, and a refused change falls back to what is in force.
 """
 
 from collections.abc import Callable, Iterator

@@ -36,7 +36,7 @@ PREDICTORS = ("graph", "regression", "time_only")
 _Guesses = dict[tuple[int, int], Floats]
 """By (node, function): (n, 4, T), holding the three predictors and whether the band held."""
 
-_PENALTIES = np.logspace(-7, 2, 19)
+_RIDGE_PENALTIES = np.logspace(-7, 2, 19)
 """As shares of the largest eigenvalue."""
 
 
@@ -270,7 +270,7 @@ class Ridge:
             free = np.maximum(1 - 1 / len(centred) - squared @ shrink, 1e-12)
             return (centred - (self._left * shrink) @ loadings) / free[:, None]
 
-        penalties = _PENALTIES * self._values.max(initial=0)
+        penalties = _RIDGE_PENALTIES * self._values.max(initial=0)
         best = min(penalties, key=lambda penalty: np.square(left_out(penalty)).sum())
         return (
             mean + centred - left_out(best),

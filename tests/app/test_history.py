@@ -6,7 +6,7 @@ import pytest
 from mfdag_core import Constraints, Dataset
 from mfdag_core.ui.history import MOST_STEPS
 from tests.app.helpers import finish_jobs, fitted_workspace, loaded_workspace, open_page, text_of
-from tests.export.projects import made_up_stability
+from tests.saving.projects import made_up_stability
 
 
 def fitted(ws):

@@ -20,7 +20,7 @@ from tests.app.helpers import (
     switch_to,
     text_of,
 )
-from tests.export.projects import NAMES, hostile_project
+from tests.saving.projects import NAMES, hostile_project
 
 PAGES = ("coefficients", "curves", "share")
 

@@ -2,7 +2,7 @@
 
 from mfdag_core.saving.project_file import load_project, save_project
 from tests.browser import driver
-from tests.export.projects import NAMES, hostile_project
+from tests.saving.projects import NAMES, hostile_project
 
 
 def download(page, key, folder):

@@ -12,7 +12,7 @@ from mfdag_core.saving.project_file import save_project
 from tests.app.helpers import small_data
 from tests.browser import driver
 from tests.browser.test_graph_view import MIDDLE, ask
-from tests.export.projects import made_up_stability
+from tests.saving.projects import made_up_stability
 
 ARROWS = """view.edges.get()
     .filter((edge) => edge.arrows.to.enabled && !["went", "missed"].includes(edge.meaning))

@@ -36,3 +36,11 @@ def test_the_code_names_only_pages_that_exist():
     named = set(re.findall(r"docs/[\w/-]+\.md", text))
     assert named
     assert not [name for name in named if not (ROOT / name).exists()]
+
+
+def test_the_guide_for_developers_names_only_files_that_exist():
+    text = (DOCS / "reference/development.md").read_text(encoding="utf-8")
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", text)
+    homes = ROOT, ROOT / "mfdag_core"
+    assert "analysis/what_if.py" in named
+    assert not [name for name in named if not any((home / name).exists() for home in homes)]

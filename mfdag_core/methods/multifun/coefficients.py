@@ -3,7 +3,7 @@
 By the paper's Theorem 1, the data fix each basis only up to a rotation: B*_j = B_j Q_j. The block
 to compare with the true one is therefore CL_ij kron (Q_i' CK_ij Q_j).
 
-About their means, target function l follows source function l' as
+For one edge, and about their means, target function l follows source function l' as
 
     target_l(t) = integral of gamma(t, s) source_l'(s) ds,    gamma = CL[l', l] * kernel(t, s)
 

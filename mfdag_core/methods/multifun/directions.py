@@ -1,4 +1,11 @@
-"""The direction of each edge in a graph that was found on the scores.
+"""The direction and the grade of each edge in a graph that was found on the scores.
+
+Four signs each compare i -> j with j -> i, as a z score that is positive for i -> j:
+
+- scale: under equal noise, the paper's condition, a cause varies less than its effect;
+- the likelihood: Kronecker blocks that fit one way round only, and colliders;
+- heavy tails: a cause's rare, large values show again in its effect;
+- timing, where the curves come from a running process.
 
 Both nodes keep the parents of either while the two directions are compared. Scale, the likelihood
 and heavy tails are trusted only where the model fits: on measured data that misfits, they are often
@@ -48,8 +55,8 @@ _MARGIN, _MARGIN_FEW, _MANY_SAMPLES = 0.85, 1.25, 500
 few samples, two paths often cancel by chance and mimic a collider, so the bar is higher.
 """
 
-_DEGREES = (1.5, 2, 3, 4, 6, 10, 20, 50, 300)
-_ROUNDS = 10
+_T_DEGREES = (1.5, 2, 3, 4, 6, 10, 20, 50, 300)
+_T_ROUNDS = 10
 
 
 class Timing(Protocol):
@@ -245,7 +252,7 @@ def _tail_ratio(cause: Floats, effect: Floats, given: Floats) -> float:
         return 0.0
 
     def density(values: Floats, *more: Floats) -> Floats:
-        return log_densities(values, np.vstack([given, *more]), even, _DEGREES, _ROUNDS)[0]
+        return log_densities(values, np.vstack([given, *more]), even, _T_DEGREES, _T_ROUNDS)[0]
 
     forward = density(cause) + density(effect, cause)
     backward = density(effect) + density(cause, effect)

@@ -25,7 +25,7 @@ _QUIET_ITERATIONS = 3
 
 StructureStep = Callable[[Moments, Sequence[Family], Monitor], tuple[Family, ...]]
 
-_SEED = 0
+_COLD_SEED = 0
 
 _RIDGE = 0.1
 """Cut-off shapes pass for point noise. Unchecked, EM explains every direction that varies less
@@ -212,7 +212,7 @@ def cold_model(start: WarmStart) -> Parameters:
     omega^2 is as wide as the widest curve. Under a narrower prior, a node of large variance keeps
     small coefficients and goes on passing for noise for a hundred iterations.
     """
-    rng, expansions, widest = np.random.default_rng(_SEED), [], 0.0
+    rng, expansions, widest = np.random.default_rng(_COLD_SEED), [], 0.0
     for warm, curves in zip(start.expansions, start.observed.nodes, strict=True):
         n_times = len(warm.basis)
         basis = polar(rng.standard_normal(warm.basis.shape))

@@ -18,10 +18,9 @@ from mfdag_core.graph.algorithms import Graph, Parents, with_parent
 from mfdag_core.graph.path import Candidates, Garrote
 from mfdag_core.linalg import invert, solve, whitener
 from mfdag_core.methods.multifun.em import with_equal_noise
-from mfdag_core.methods.multifun.order_search import OrderedGraph
 from mfdag_core.methods.multifun.parameters import Family
 from mfdag_core.methods.multifun.regression import Design, Moments
-from mfdag_core.methods.multifun.scores import Scorer
+from mfdag_core.methods.multifun.scores import OrderedGraph, Scorer
 
 _MOST_STOPS = 200
 _FAINT = 0.1

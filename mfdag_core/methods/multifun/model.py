@@ -1,8 +1,8 @@
-"""The paper's model: each curve is a mix of K shapes, whose weights are jointly Gaussian.
+"""Answers from the paper's model: each curve is a mix of K shapes, with jointly Gaussian weights.
 
-A node's disturbance is measured by its Mahalanobis length, and what its basis cannot hold by a
-sum of squares. The cube root makes such sums nearly normal (Wilson and Hilferty). Each is then
-standardised on the fit's own samples, so that nodes of any size or tail can be compared.
+To find faults, a node's disturbance is measured by its Mahalanobis length, and what its basis
+cannot hold by a sum of squares. The cube root makes such sums nearly normal (Wilson and Hilferty).
+Each is then standardised on the fit's own samples, so that nodes of any size or tail compare.
 """
 
 from collections.abc import Sequence

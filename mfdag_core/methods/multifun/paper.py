@@ -1,7 +1,8 @@
 """The paper's method: regularised EM under equal noise. Each lambda is a fit of its own.
 
-Without them a sound model looks misspecified: what they explain passes for unequal noise and for
-hidden causes. So assumptions and directions are judged with them put back.
+Its threshold and its lambda can cut edges that the data supports. Without them a sound model looks
+misspecified: what they explain passes for unequal noise and for hidden causes. So assumptions and
+directions are judged with them put back.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from mfdag_core.arrays import Floats, Mask
-from mfdag_core.errors import counted
+from mfdag_core.errors import counted, first_few
 from mfdag_core.graph.algorithms import break_cycles, edge_mask, named_pairs, parent_sets
 from mfdag_core.graph.constraints import precedence
 from mfdag_core.graph.path import Edge, LambdaPath, PathStop, bic_choice
@@ -34,9 +35,9 @@ from mfdag_core.methods.multifun.notears import (
     restricted,
     solve_notears,
 )
-from mfdag_core.methods.multifun.order_search import graph_for_order, least_variance_order
 from mfdag_core.methods.multifun.parameters import Parameters
 from mfdag_core.methods.multifun.scores import Scorer, model_fits
+from mfdag_core.methods.multifun.search import graph_for_order, least_variance_order
 from mfdag_core.methods.multifun.start import warm_start
 from mfdag_core.progress import Monitor
 
@@ -189,5 +190,4 @@ def cut_notices(problem: Problem, edges: Mask, lam: float) -> tuple[str, ...]:
 
 def _named(problem: Problem, edges: Mask) -> str:
     pairs = [f"{a} → {b}" for a, b in named_pairs(problem.data.names, edges)]
-    more = f" and {len(pairs) - _MOST_NAMED} more" if len(pairs) > _MOST_NAMED else ""
-    return ", ".join(pairs[:_MOST_NAMED]) + more
+    return first_few(pairs, _MOST_NAMED)

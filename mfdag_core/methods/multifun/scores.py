@@ -5,13 +5,20 @@ every candidate's gain in one batched solve, so that only doubtful cases need an
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import chdtri
 
 from mfdag_core.arrays import Floats, Ints, padded
-from mfdag_core.graph.algorithms import Parents, edge_mask, with_parent, without_parent
+from mfdag_core.graph.algorithms import (
+    Graph,
+    Parents,
+    edge_mask,
+    with_parent,
+    without_parent,
+)
 from mfdag_core.graph.constraints import Rules
 from mfdag_core.graph.order_search import CHANCE
 from mfdag_core.linalg import invert, whitener
@@ -42,7 +49,7 @@ class Scorer:
         self.cost = np.maximum(
             self.freedom * np.log(moments.n_samples), chdtri(self.freedom, CHANCE / n_pairs)
         )
-        """(P, P): BIC's penalty for an edge, and at least what the luckiest pair would gain."""
+        """(P, P): BIC's penalty for an edge, and at least the critical value over all pairs."""
         self._surplus = np.outer(layout.sizes, layout.sizes) - self.freedom
         self._fits: dict[tuple[int, Parents], FamilyFit] = {}
         self._deviances: dict[tuple[int, Parents], float] = {}
@@ -264,3 +271,15 @@ def residuals_apart(scorer: Scorer, graph: Sequence[Parents]) -> bool:
     entries = np.triu(np.outer(layout.sizes, layout.sizes), 1).sum()
     freedom = entries - scorer.freedom[edge_mask(graph)].sum()  # Of the chi-squared statistic.
     return bool(statistic - freedom < max(0.15 * freedom, 4 * np.sqrt(2 * freedom), 10))
+
+
+@dataclass(frozen=True, eq=False)
+class OrderedGraph:
+    scorer: Scorer
+    """Under the noise model that was chosen."""
+    graph: Graph
+    order: list[int]
+
+    @property
+    def bic(self) -> float:
+        return self.scorer.bic(self.graph)

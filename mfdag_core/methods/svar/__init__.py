@@ -10,7 +10,7 @@ surprise.
 
     method        what the rest of the package asks for: start here
     timeline      the shared grid of steps
-    background    trend and cycles, which backfit chooses from trend, cycles, periods and calendar
+    background    what is taken out first: a trend, and cycles of some periods
     design        the rows of the regressions, whose moments are in gram
     search        the graph, from scores, pair_test and driver; timing lends it to other methods
     equations     each node's equation on that graph

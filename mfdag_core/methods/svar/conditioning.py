@@ -3,8 +3,8 @@
 The surprises are linear in the hidden points h: u = r + B h. As they are independent standard
 normals, h has precision Q = B'B and mean -Q^-1 B'r. B is sparse, so the cost is linear in time.
 
-Reverse Cuthill-McKee order brings the entries near the diagonal. The matrix is then block
-tridiagonal, and one sweep down and one back up solve it, in time linear in its size.
+Reverse Cuthill-McKee order brings the entries of Q near the diagonal. It is then block tridiagonal,
+and one sweep down and one back up give the mean and the variances.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -158,7 +158,7 @@ def _linearised(
 
 
 def _moves(equations: Equations, layout: TimeLayout, points: _Points) -> dict[int, list[_Entries]]:
-    """How each node's z moves with the points: with its own, and against its carriers'."""
+    """How each node's z moves with the points: with its own, and against its static covariates'."""
     moves: dict[int, list[_Entries]] = {}
     first = 0
     for i, (functions, places) in points.items():

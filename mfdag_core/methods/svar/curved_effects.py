@@ -1,7 +1,4 @@
-"""Curved effects: the broken line by which one level follows another, and normal scores.
-
-A rank transform makes a monotone effect linear, but removes the extremes that show its direction.
-"""
+"""Curved effects: the broken line by which one level follows another, and normal scores."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,105 +1,25 @@
-"""A function's cycles: the time of day, the week, the year, or a period that the data shows.
+"""Fit a function's cycle: the time of day, the week, the year, or a period that the data shows.
 
 A cycle is a table of values by phase. It is fitted by generalised least squares, with the
 function's own autoregression as the noise, and all that this needs are sums by phase.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.linalg import solve
-from mfdag_core.methods.svar.calendar import Departure
+from mfdag_core.methods.svar.periods import WEEK, Cycle, Period
 from mfdag_core.methods.svar.series import deviance, whitening
 
-WEEK = 7
-_MOST_BINS = 1440
-_WAVES = (0, 1, 2, 3, 4, 6, 8, 12)
-_SLOTS = 96
-"""Beside waves and a value for every step, one for each quarter of an hour: a timer's schedule."""
 _MOST_TERMS = 1500
 _DETAIL = 3
 """The price of a term in a cycle that is there. From 2 to 4, sharp schedules give no edge."""
 _ANCHOR = 0.01
 """The weight of plain least squares, which settles the phases that follow a hole."""
-
-
-@dataclass(frozen=True, eq=False)
-class Period:
-    """A length of time after which a function may repeat itself."""
-
-    length: float
-    origin: float
-    """A time of a reading at which a period begins. With dates, a Monday's first."""
-    step: float
-    words: tuple[str, ...]
-    """For the plain cycle. If it may also differ by the day of the week: for a cycle with a
-    weekend, and perhaps for one in which each day is its own."""
-    weekend: int | None = None
-    """Its first day, where that is known."""
-    departures: tuple[Departure, ...] = ()
-    envelope: Callable[[Floats], Floats] | None = None
-    """A slow factor on the cycle, around 0, where it is the change of another with the season."""
-
-    @property
-    def days(self) -> int:
-        return WEEK if len(self.words) > 1 else 1
-
-    @cached_property
-    def bins(self) -> int:
-        """Of one period: its steps if they are whole and few enough."""
-        steps = round(self.length / self.step, 4)
-        return int(steps) if steps.is_integer() and steps <= _MOST_BINS else _MOST_BINS
-
-    def even(self, time: Floats) -> Floats:
-        """The time by which the cycle runs."""
-        for departure in self.departures:
-            time = departure(time)
-        return time
-
-    def place(self, time: Floats) -> Floats:
-        """In bins, from 0 up to those of all its days."""
-        turns = (self.even(time) - self.origin) / (self.length * self.days)
-        turns -= np.floor(turns)
-        return np.multiply(turns, self.bins * self.days, out=turns)
-
-    def shifts(self, order: int) -> sparse.csr_array:
-        """((order + 1) bins, bins): from a table to its values 0, 1, 2... steps earlier."""
-        return _shifts(self.bins * self.days, self.step * self.bins / self.length, order)
-
-    @cached_property
-    def shapes(self) -> list[Floats | Ints]:
-        """Bases for one period, simplest first: waves as (bins, terms), and slots as (bins,)."""
-        steps, bins = self.length / self.step, self.bins
-        angles = 2 * np.pi * np.arange(bins)[:, None] / bins * np.arange(1, _WAVES[-1] + 1)
-        waves = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(bins, -1)
-        waves = np.column_stack([np.ones(bins), waves])
-        shapes: list[Floats | Ints] = [waves[:, : 2 * n + 1] for n in _WAVES if 2 * n + 1 < steps]
-        if abs(steps - bins) < 1e-3:
-            counts = [_SLOTS, bins] if bins > _SLOTS and bins % _SLOTS == 0 else [bins]
-            shapes += [np.arange(bins) * count // bins for count in counts]
-        return shapes
-
-
-@dataclass(frozen=True, eq=False)
-class Cycle:
-    period: Period
-    table: Floats
-    """By bin, around 0."""
-    words: str
-
-    @property
-    def has_weekend(self) -> bool:
-        return self.words != self.period.words[0]
-
-    def at(self, time: Floats) -> Floats:
-        closed = np.append(self.table, self.table[0])
-        values = np.interp(self.period.place(time), np.arange(len(closed)), closed)
-        return values * self.period.envelope(time) if self.period.envelope else values
 
 
 def best_cycle(
@@ -220,17 +140,6 @@ def _kinds_of_day(period: Period, sums: _PhaseSums) -> Iterator[tuple[Ints, str]
     yield ((np.arange(WEEK) - weekend) % WEEK < 2).astype(np.intp), period.words[1]
     if len(period.words) > 2:
         yield np.arange(WEEK), period.words[2]
-
-
-@lru_cache(8)
-def _shifts(size: int, bins_a_step: float, order: int) -> sparse.csr_array:
-    lags = np.arange(order + 1)[:, None] * bins_a_step
-    low, share = np.divmod(np.round(np.arange(size) - lags, 4).ravel(), 1)
-    columns = (low[:, None].astype(np.intp) + np.arange(2)) % size
-    entries = np.column_stack([1 - share, share]).ravel(), columns.ravel()
-    matrix = sparse.csr_array((*entries, 2 * np.arange(len(low) + 1)), shape=(len(low), size))
-    matrix.eliminate_zeros()
-    return matrix
 
 
 def _solved(normal: Floats, right: Floats) -> Floats:

@@ -12,10 +12,15 @@ from mfdag_core.data.dataset import Dataset, Node, take_samples, window_length
 from mfdag_core.data.records import clock_of
 from mfdag_core.errors import listed
 from mfdag_core.interface.problem import Problem
-from mfdag_core.methods.svar.backfit import RecordAxis
-from mfdag_core.methods.svar.background import Background, Calendar, constant, mean_curve
-from mfdag_core.methods.svar.cycles import WEEK
+from mfdag_core.methods.svar.background import (
+    Background,
+    Calendar,
+    RecordAxis,
+    constant,
+    mean_curve,
+)
 from mfdag_core.methods.svar.delays import long_delays, with_delays
+from mfdag_core.methods.svar.periods import WEEK
 from mfdag_core.methods.svar.series import Series, blocks_of
 from mfdag_core.methods.svar.timeline import (
     LONGEST_IN_TRIALS,

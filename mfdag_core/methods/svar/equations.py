@@ -4,8 +4,8 @@ A node's deviation y is its distance from its background, in standard deviations
 
     y = slopes[t] x + z,        (I - A) z = u
 
-x holds the values that belong to a whole sample, such as a dose or a kind of day. Their effect may
-differ at each time of the sample. z follows the node's `Equation`, and u are the surprises.
+x holds the static covariates: values that belong to a whole sample, such as a dose or a kind of
+day. Their effect may differ at each time. z follows the node's `Equation`, and u are the surprises.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -42,9 +42,6 @@ class Deviations:
 
     layout: TimeLayout
     values: Sequence[Floats]
-
-    def in_samples(self, node: int) -> Floats:
-        return self.layout.axes[node].in_samples(self.values[node])
 
 
 class Equations:
@@ -180,7 +177,7 @@ class Equations:
         return self._equations[node]
 
     def slopes(self, node: int, source: int, group: int | None = None) -> Floats:
-        """(the source's L, L, T): the effect of one of the node's carriers."""
+        """(the source's L, L, T): the effect of one of the node's static covariates."""
         sizes = [len(self.scales[i]) for i in self.static_covariates[node]]
         first = sum(sizes[: self.static_covariates[node].index(source)])
         fit = self._slopes[node][0 if group is None else 1 + group]
@@ -189,7 +186,7 @@ class Equations:
     def static_effect(
         self, layout: TimeLayout, node: int, values: Mapping[int, Floats], group: int | None = None
     ) -> Floats | float:
-        """slopes[t] x along the node's axis, for the carriers that are in `values`."""
+        """slopes[t] x along the node's axis, for the static covariates that are in `values`."""
         axis, total = layout.axes[node], 0.0
         for i in (i for i in self.static_covariates[node] if i in values):
             by_sample = np.einsum("...kn,klt->...lnt", values[i], self.slopes(node, i, group))
@@ -297,7 +294,7 @@ class Equations:
         return [band for band in bands if source != target or band[-1] <= _OWN_REACH]
 
     def _levels(self, node: int) -> Floats:
-        """(N, k): the node's carriers, centred."""
+        """(N, k): the node's static covariates, centred."""
         nodes = self.data.nodes
         return np.hstack(
             [

@@ -47,14 +47,14 @@ from mfdag_core.methods.svar.search import (
 from mfdag_core.methods.svar.timing import step_timing
 from mfdag_core.progress import Monitor
 
-WEIGHTS = np.array([-0.2, 1.4, 0.8, -1.0])
-_LIKELY = 2 / 3
+GRADE_WEIGHTS = np.array([-0.2, 1.4, 0.8, -1.0])
+_STRONG_CHANCE = 2 / 3
 _LEAST_LAMBDA = 0.01
 
 
 _FEW_STEPS = 200
 """A rule of thumb, well below the 1,000 steps that a graph needs."""
-_SHARES = 0.6, 0.85
+_PROGRESS_SHARES = 0.6, 0.85
 """Of a long record's fit: done once the background is out, and once the moments are summed."""
 
 
@@ -142,12 +142,12 @@ def lagged_path(problem: Problem, lagged: LaggedSearch, monitor: Monitor) -> Lam
     if not grid.joined:
         return _path(problem, lagged, monitor)
     # Each pass over the rows is a share of the job, so that the time left can be told.
-    with monitor.part(0, _SHARES[0]):
+    with monitor.part(0, _PROGRESS_SHARES[0]):
         lagged.design  # noqa: B018 - computed now, as this part
     monitor.report(stage="Comparing every step")
-    with monitor.part(*_SHARES):
+    with monitor.part(*_PROGRESS_SHARES):
         lagged.scorer  # noqa: B018
-    with monitor.part(_SHARES[1], 1):
+    with monitor.part(_PROGRESS_SHARES[1], 1):
         return _path(problem, lagged, monitor)
 
 
@@ -284,9 +284,9 @@ def features(lasts_until: float, lead: float, n_children: int) -> Floats:
     )
 
 
-def grade_of(row: Floats, supported: bool, weights: Floats = WEIGHTS) -> str:
+def grade_of(row: Floats, supported: bool, weights: Floats = GRADE_WEIGHTS) -> str:
     """From `features`. An arrow whose direction is uncertain is never strong."""
     chance = expit(row @ weights)
-    if chance > _LIKELY and supported:
+    if chance > _STRONG_CHANCE and supported:
         return "strong"
-    return "fair" if chance > 1 - _LIKELY else "weak"
+    return "fair" if chance > 1 - _STRONG_CHANCE else "weak"

@@ -1,7 +1,7 @@
-"""The lagged equations: a cause acts on its effect at the same step or later, and never before.
+"""Answers from the lagged equations: a cause acts at the same step or later, and never before.
 
-A spike is one large surprise, and a drift is several modest ones. Both show in the surprises' sum
-over a stretch, divided by the root of its length.
+A fault is a stretch in which a node's surprises lean one way. A spike is one large surprise, and a
+drift is several modest ones. Both show in the stretch's sum, divided by the root of its length.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -99,15 +99,10 @@ class SvarModel(DynamicModel):
         return curves
 
     def reconstruct(self, node: int, rows: Ints, times: Floats) -> Reconstructed:
-        """A measured point's mean given all the others. Between the points runs a straight line."""
-        own_times = self.equations.data.nodes[node].times
+        """A measured point's mean given all the others."""
         parts = [
             part[rows] for part in self.equations.kept(("curves", node), lambda: self._curves(node))
         ]
-        if not np.array_equal(times, own_times):
-            place = np.interp(times, own_times, np.arange(len(own_times)))
-            low, high = np.floor(place).astype(int), np.ceil(place).astype(int)
-            parts = [p[..., low] + (place - low) * (p[..., high] - p[..., low]) for p in parts]
         return Reconstructed(parts[0], np.square(parts[1]), 0.0, parts[2])
 
     def intervene(self, node: int, change: Floats) -> Intervention:

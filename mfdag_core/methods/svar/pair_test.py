@@ -3,9 +3,9 @@
 Under i -> j, i follows its own past, and j its own past and i's present and past. The order wins
 in which innovations come first, or pass on their rare large values.
 
-A curved effect gives its child heavy tails of its own, which turn the ratio. Ranks straighten the
-effect, but flatten floods and bursts, which show a direction best. So the test is the mean of four:
-on the readings and on their normal scores, under Student-t and under Gaussian innovations.
+A curved effect gives its child heavy tails of its own, which turn the ratio. A rank transform makes
+a monotone effect linear, but removes the extremes that show its direction. So the test is the mean
+of four: on the readings and on their normal scores, under Student-t and Gaussian innovations.
 """
 
 from dataclasses import dataclass

@@ -1,15 +1,34 @@
-"""The periods that a cycle may have: those of the calendar, and the lines of the spectrum."""
+"""The periods that a cycle may have: those of the calendar, and the lines of the spectrum.
 
-from collections.abc import Iterator
+People's calendar departs from an even count of time, in summer time, days off and months. Each
+departure maps a time to the time at which an even cycle should be read instead.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
+from scipy import sparse
 from scipy.fft import next_fast_len, rfft
+from scipy.ndimage import median_filter
 
-from mfdag_core.arrays import Floats
+from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.clock import Clock
-from mfdag_core.methods.svar.calendar import WithinMonth
-from mfdag_core.methods.svar.cycles import WEEK, Cycle, Period
+
+_SUMMERS = (((3, -1), (10, -1)), ((2, 1), (10, 0)), ((9, 0), (3, 0)))
+"""In Europe, North America and Australia. Each end is a month, from 0, and which Sunday from its
+first day on, where -1 is the last before it."""
+_DAYS_AROUND = 9 * 7
+"""In days: a closure of a month still stands out."""
+_MARGIN = 3
+"""In terms of BIC, for a departure that was picked from many."""
+
+WEEK = 7
+_MOST_BINS = 1440
+_WAVES = (0, 1, 2, 3, 4, 6, 8, 12)
+_SLOTS = 96
+"""Beside waves and a value for every step, one for each quarter of an hour: a timer's schedule."""
 
 _YEAR, _MONTH = 365.2425, 31
 _SATURDAY = 5
@@ -20,10 +39,200 @@ _FEWEST_FOUND = 3
 _SEASON_WAVES = 6
 _NEW_SHARE = 0.01
 """Of a wave's variance, which the slower waves must leave for it to be tried."""
-_SHORT = 1000
+_SHORT_RECORD = 1000
 _NEIGHBOURS = 32
 _LINE = 7.0
-"""By how much a line's power, over its neighbours', must pass what the luckiest would reach."""
+"""By how much a line's power, over its neighbours', must pass the highest that chance gives."""
+
+
+@dataclass(frozen=True, eq=False)
+class SummerTime:
+    day: float
+    rule: int
+    hours: int
+    """By how much the function's own clock runs ahead in summer."""
+    words = "summer time"
+
+    def __call__(self, time: Floats) -> Floats:
+        return time + self.hours * self.day / 24 * _in_summer(
+            day_numbers(time, self.day), self.rule
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class DaysOff:
+    """Days that pass as a Sunday does."""
+
+    day: float
+    days: Ints
+    words = "days off"
+
+    def __call__(self, time: Floats) -> Floats:
+        off = np.isin(day_numbers(time, self.day), self.days)
+        return np.where(off, on_sunday(time, self.day), time)
+
+
+@dataclass(frozen=True, eq=False)
+class WithinMonth:
+    day: float
+    words = ""
+
+    def __call__(self, time: Floats) -> Floats:
+        first = day_numbers(time, self.day).astype("M8[D]").astype("M8[M]").astype("M8[D]")
+        return time - first.astype(np.int64) * self.day
+
+
+Departure = SummerTime | DaysOff | WithinMonth
+
+
+def on_sunday(time: Floats, day: float) -> Floats:
+    """The same time of day at the end of its week. 1970 began on a Thursday."""
+    return time + (6 - (day_numbers(time, day) + 3) % 7) * day
+
+
+def summer_time(time: Floats, day: float, left: Floats, hour: Floats) -> SummerTime | None:
+    """The rule that best explains what a daily cycle has `left`, if one clearly does.
+
+    `hour` is what an hour's lead would add. Both are innovations at these times.
+    """
+    days, variance = day_numbers(time, day), left.var()
+    least, best = _MARGIN * np.log(len(time)) * variance, None
+    for rule in range(len(_SUMMERS)):
+        summer = _in_summer(days, rule)
+        term = hour * (summer - summer.mean())
+        slope = term @ left / (term @ term + 1e-300)
+        if abs(slope) > 0.5 and (gain := slope * term @ left) > least:
+            least, best = gain, SummerTime(day, rule, int(np.sign(slope)))
+    return best
+
+
+def days_off(days: Ints, left: Floats, usual: Floats, sunday: Floats) -> Ints:
+    """The days in which a Sunday's course explains most of what is unusual.
+
+    `left` is what the `usual` weekly cycle leaves, and `sunday` what that course would add. All
+    are innovations, on these days. The cycle takes the size that it has in the weeks around, or
+    a quiet season would be all days off.
+    """
+    days, which = np.unique(days, return_inverse=True)
+    larger = np.bincount(which, left * usual) / (np.bincount(which, usual**2) + 1e-12)
+    larger = median_filter(larger, _DAYS_AROUND)[which]
+    left, sunday = left - larger * usual, (1 + larger) * sunday
+    before, after = (np.bincount(which, x * x) for x in (left, left - sunday))
+    unusual, critical_value = (
+        before - np.bincount(which) * left.var(),
+        np.log(len(days)) * left.var(),
+    )
+    return days[before - after > np.maximum(_MARGIN * critical_value, unusual / 2)]
+
+
+def day_numbers(time: Floats, day: float) -> Ints:
+    """Counted from 1970."""
+    return np.floor(time / day + 1e-6).astype(np.intp)
+
+
+def _in_summer(days: Ints, rule: int) -> Mask:
+    first, last = (np.datetime64(int(d), "D").astype("M8[Y]") for d in (days.min(), days.max()))
+    changes = _changes(int(first.astype(np.int64)) - 1, int(last.astype(np.int64)), rule)
+    return np.searchsorted(changes, days, side="right") % 2 == 1
+
+
+@cache
+def _changes(first: int, last: int, rule: int) -> Ints:
+    """The days on which summer time begins and ends, in turn, for years counted from 1970."""
+    (begins, ends), months = _SUMMERS[rule], 12 * np.arange(first, last + 1)
+    sundays = [
+        np.busday_offset(starts.astype("M8[M]").astype("M8[D]"), which, "forward", "Sun")
+        for starts, which in (
+            (months + begins[0], begins[1]),
+            (months + ends[0] + 12 * (ends < begins), ends[1]),
+        )
+    ]
+    return np.column_stack(sundays).ravel().astype(np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """A length of time after which a function may repeat itself."""
+
+    length: float
+    origin: float
+    """A time of a reading at which a period begins. With dates, a Monday's first."""
+    step: float
+    words: tuple[str, ...]
+    """For the plain cycle. If it may also differ by the day of the week: for a cycle with a
+    weekend, and perhaps for one in which each day is its own."""
+    weekend: int | None = None
+    """Its first day, where that is known."""
+    departures: tuple[Departure, ...] = ()
+    envelope: Callable[[Floats], Floats] | None = None
+    """A slow factor on the cycle, around 0, where it is the change of another with the season."""
+
+    @property
+    def days(self) -> int:
+        return WEEK if len(self.words) > 1 else 1
+
+    @cached_property
+    def bins(self) -> int:
+        """Of one period: its steps if they are whole and few enough."""
+        steps = round(self.length / self.step, 4)
+        return int(steps) if steps.is_integer() and steps <= _MOST_BINS else _MOST_BINS
+
+    def even(self, time: Floats) -> Floats:
+        """The time by which the cycle runs."""
+        for departure in self.departures:
+            time = departure(time)
+        return time
+
+    def place(self, time: Floats) -> Floats:
+        """In bins, from 0 up to those of all its days."""
+        turns = (self.even(time) - self.origin) / (self.length * self.days)
+        turns -= np.floor(turns)
+        return np.multiply(turns, self.bins * self.days, out=turns)
+
+    def shifts(self, order: int) -> sparse.csr_array:
+        """((order + 1) bins, bins): from a table to its values 0, 1, 2... steps earlier."""
+        return _shifts(self.bins * self.days, self.step * self.bins / self.length, order)
+
+    @cached_property
+    def shapes(self) -> list[Floats | Ints]:
+        """Bases for one period, simplest first: waves as (bins, terms), and slots as (bins,)."""
+        steps, bins = self.length / self.step, self.bins
+        angles = 2 * np.pi * np.arange(bins)[:, None] / bins * np.arange(1, _WAVES[-1] + 1)
+        waves = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(bins, -1)
+        waves = np.column_stack([np.ones(bins), waves])
+        shapes: list[Floats | Ints] = [waves[:, : 2 * n + 1] for n in _WAVES if 2 * n + 1 < steps]
+        if abs(steps - bins) < 1e-3:
+            counts = [_SLOTS, bins] if bins > _SLOTS and bins % _SLOTS == 0 else [bins]
+            shapes += [np.arange(bins) * count // bins for count in counts]
+        return shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    period: Period
+    table: Floats
+    """By bin, around 0."""
+    words: str
+
+    @property
+    def has_weekend(self) -> bool:
+        return self.words != self.period.words[0]
+
+    def at(self, time: Floats) -> Floats:
+        closed = np.append(self.table, self.table[0])
+        values = np.interp(self.period.place(time), np.arange(len(closed)), closed)
+        return values * self.period.envelope(time) if self.period.envelope else values
+
+
+@lru_cache(8)
+def _shifts(size: int, bins_a_step: float, order: int) -> sparse.csr_array:
+    lags = np.arange(order + 1)[:, None] * bins_a_step
+    low, share = np.divmod(np.round(np.arange(size) - lags, 4).ravel(), 1)
+    columns = (low[:, None].astype(np.intp) + np.arange(2)) % size
+    entries = np.column_stack([1 - share, share]).ravel(), columns.ravel()
+    matrix = sparse.csr_array((*entries, 2 * np.arange(len(low) + 1)), shape=(len(low), size))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def calendar_periods(clock: Clock, time: Floats, step: float, window: float) -> Iterator[Period]:
@@ -33,7 +242,7 @@ def calendar_periods(clock: Clock, time: Floats, step: float, window: float) -> 
     sample is tried. A longer record must not depend on how it was cut.
     """
     if not clock.dated:
-        if len(time) < _SHORT and step < window < np.ptp(time) / _FEWEST_TURNS:
+        if len(time) < _SHORT_RECORD and step < window < np.ptp(time) / _FEWEST_TURNS:
             yield _period(clock, window, time, step)
         return
     day, span = clock.day, np.ptp(time)
@@ -83,7 +292,7 @@ def seasonal_changes(cycle: Cycle, time: Floats) -> Iterator[list[Period]]:
     """The ways in which the time of day may change through the year, by rising frequency.
 
     Their envelopes are orthogonal over these times, so that each can be fitted by itself. A wave
-    that the slower ones nearly make up is left out, as it would run wild beyond the data.
+    that the slower ones nearly make up is left out, as it would diverge beyond the data.
     """
     daily = cycle.period
     if daily.step > daily.length / 4:

@@ -132,7 +132,7 @@ class LagScorer:
     def _costs(self) -> Floats:
         """BIC's price for one pair of functions and AIC's for the rest, or wide nodes never link.
 
-        An edge costs at least what the luckiest pair would gain, and filled gaps add to luck.
+        An edge costs at least the critical value over all pairs, which filled gaps raise.
         """
         freedom, n_nodes = self.widths * self.sizes, len(self.sizes)
         critical_value = chdtri(freedom, CHANCE / max(n_nodes * (n_nodes - 1), 1))

@@ -1,8 +1,9 @@
 """The lagged graph: which pairs BIC links and which way, its lambda path, and its feedback.
 
-A hidden driver, such as rain, links every node faintly to every other. Those links are real, so
-BIC keeps them, but each is small beside the best link of both its nodes. A share is local, so one
-pair of near-copies cannot drown the rest of the graph, as it would a share of the total gain.
+Along lambda, edges go by their share of the best edge at their ends. A hidden driver, such as rain,
+links every node faintly to every other. Those links are real, so BIC keeps them, but each is small
+beside the best link of both its nodes. A share is local, so one pair of near-copies cannot drown
+the rest of the graph, as it would a share of the total gain.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -56,7 +57,7 @@ _ALONE = 0.25
 """The weight of an edge's gain as the only parent. Two parents that merely offset each other
 gain much together, and little alone."""
 
-_SHARE = 0.15
+_FEEDBACK_SHARE = 0.15
 """Of the forward gain. Any noisy reading of a cause is improved a little by its effect's past, so
 that significance alone would have rivers act upstream."""
 
@@ -262,7 +263,9 @@ def return_links(scorer: LagScorer, test: PairTest, full: Graph, sparser: Graph)
     for child, parents in enumerate(sparser):
         forward[list(parents), child] = scorer.gains(child, parents)
     best = np.maximum(forward.max(axis=0), forward.max(axis=1))
-    needed = scorer.cost + _SHARE * np.where(edges, forward, np.minimum.outer(best, best)).T
+    needed = (
+        scorer.cost + _FEEDBACK_SHARE * np.where(edges, forward, np.minimum.outer(best, best)).T
+    )
     below, found = reachable(edges) & scorer.rules.allowed.T, np.zeros_like(edges)
     for node, parents in enumerate(full):
         pool = np.flatnonzero(below[node])

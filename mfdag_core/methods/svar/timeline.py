@@ -1,7 +1,8 @@
-"""Every point of every sample on one axis, so that lags can cross the cut between samples.
+"""Every point of every sample on one axis, and the grid of steps on which nodes are compared.
 
-The axis is a row of runs. Within a run, neighbouring positions are one step apart, and a position
-that no sample covers is a gap. No lag reaches from one run into another.
+The axis is a row of runs, so that lags can cross the cut between samples. Within a run,
+neighbouring positions are one step apart, and a position that no sample covers is a gap. No lag
+reaches from one run into another.
 """
 
 from collections.abc import Sequence

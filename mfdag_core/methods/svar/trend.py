@@ -1,7 +1,8 @@
 """A function's trend: one level, a level for each record, or a broken line through each record.
 
-One such moment is one observation, yet it would link those nodes at every step after it. So the
-trends are cut there. A jump in one or two nodes stays in, as it may be a cause and its effect.
+Several nodes may share a sudden, lasting shift in level, as in a shutdown or a meter's reset. One
+such moment is one observation, yet it would link those nodes at every step after it. So the trends
+are cut there. A jump in one or two nodes stays in, as it may be a cause and its effect.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -66,17 +66,20 @@ def background_views(
     result: FittedGraph, name: str, sample: int | None, functions: Sequence[int]
 ) -> list[View]:
     """One for each function, with no figure where nothing was taken out, and then a caption."""
-    node, views = result.data[name], []
+    node = result.data[name]
     parts = design_of(result.problem).backgrounds.nodes[result.data.names.index(name)].parts
-    for f in functions:
+
+    def view(f: int) -> View:
         curve = curve_name(node, node.functions[f])
         if words := in_words([parts[f]]):
             figure = partial(background_figure, result, name, f, sample)
-            views.append(View(partial(str, f"Taken out of {curve}: {words}."), figure))
-        elif result.settings.background:
-            said = f"The data shows no trend or cycle in {curve}, so nothing was taken out."
-            views.append(View(partial(str, said), None))
-    return [*views, View(partial(str, ""), None, _WHY_BACKGROUND)]
+            return View(lambda: f"Taken out of {curve}: {words}.", figure)
+        return View(
+            lambda: f"The data shows no trend or cycle in {curve}, so nothing was taken out."
+        )
+
+    shown = [f for f in functions if parts[f] or result.settings.background]
+    return [*map(view, shown), View(caption=_WHY_BACKGROUND)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import pytest
 import mfdag_core as mf
 from mfdag_core.methods.multifun.solution import parameters_of
 from mfdag_core.saving.project_file import archive, project_bytes, project_from_bytes
-from tests.export.projects import assert_same
+from tests.saving.projects import assert_same
 
 CONTENT = (Path(__file__).parents[1] / "fixtures" / "search-v1.mfdag").read_bytes()
 with zipfile.ZipFile(io.BytesIO(CONTENT)) as zipped:

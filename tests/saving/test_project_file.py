@@ -20,7 +20,7 @@ from mfdag_core.saving.project_file import (
     save_project,
 )
 from mfdag_core.settings import Settings
-from tests.export.projects import NAMES, assert_same, hostile_project, made_up_stability
+from tests.saving.projects import NAMES, assert_same, hostile_project, made_up_stability
 
 
 def random_project(seed):

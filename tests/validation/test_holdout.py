@@ -39,7 +39,7 @@ def test_ridge_matches_explicit_refits(monkeypatch, n_times):
     rng = np.random.default_rng(1)
     x, y = rng.standard_normal((25, n_times)), rng.standard_normal((25, 3))
     train, test = (mf.Dataset.from_arrays({"x": x[rows], "y": y[rows]}) for rows in np.s_[:20, 20:])
-    monkeypatch.setattr(ridge, "_PENALTIES", np.array([0.1]))
+    monkeypatch.setattr(ridge, "_RIDGE_PENALTIES", np.array([0.1]))
     left_out, predicted = ridge.Ridge(train, test, [1]).predict(y[:20])
     penalty = 0.1 * np.linalg.norm(x[:20] - x[:20].mean(axis=0), 2) ** 2
 

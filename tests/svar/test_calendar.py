@@ -10,8 +10,8 @@ from scipy.signal import lfilter
 
 import mfdag_core as mf
 from benchmarks.calendars import KINDS, Kind, days, fitted, hump, log
-from mfdag_core.methods.svar.calendar import SummerTime, days_off, summer_time
 from mfdag_core.methods.svar.design import design_of
+from mfdag_core.methods.svar.periods import SummerTime, days_off, summer_time
 from mfdag_core.methods.svar.trend import jumps_of
 
 WORDS = {

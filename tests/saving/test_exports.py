@@ -27,8 +27,8 @@ from mfdag_core.project import Project
 from mfdag_core.saving import tables
 from mfdag_core.saving.downloads import downloads, file_stem
 from mfdag_core.saving.graph_formats import tetrad
-from tests.export.projects import NAMES, hostile_project
 from tests.figures.marked import marked, ungraded
+from tests.saving.projects import NAMES, hostile_project
 
 SVG = "{http://www.w3.org/2000/svg}"
 

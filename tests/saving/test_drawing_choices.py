@@ -13,7 +13,7 @@ from mfdag_core.reading.sources import File
 from mfdag_core.saving.downloads import downloads
 from mfdag_core.saving.positions_file import positions_csv, read_coordinates
 from mfdag_core.saving.project_file import project_bytes, project_from_bytes
-from tests.export.projects import NAMES, assert_same, hostile_project
+from tests.saving.projects import NAMES, assert_same, hostile_project
 
 
 def coordinates(text, names=("Ulm", "Passau", "Linz")):
