@@ -10,7 +10,7 @@ import numpy as np
 
 from mfdag_core.arrays import Ints, Mask
 from mfdag_core.figures.placement import Board, Points, clearest_bend, crossings, place, tree_grid
-from mfdag_core.graph.algorithms import break_cycles
+from mfdag_core.graph.algorithms import break_cycles, depths
 from mfdag_core.interface.method import FittedGraph
 
 FONT_SIZE = 14
@@ -96,7 +96,7 @@ def arrange(names: tuple[str, ...], links: tuple[WeightedLink, ...]) -> GraphLay
     ends = np.array([link[:2] for link in links], dtype=np.intp).reshape(-1, 2)
     weights = np.array([link[2] for link in links])
     forward = _forward(len(names), ends, weights)
-    depth = int(_depths(forward).max()) + 1
+    depth = int(depths(forward).max()) + 1
 
     scale = max(1.0, float(np.sqrt(np.sum(area(sizes + 44 + 36j)) / 0.62 / area(CANVAS))))
     squeeze = _length(sizes, depth) / CANVAS.real, _length(_flip(sizes), depth) / CANVAS.imag
@@ -169,23 +169,13 @@ def _forward(n_nodes: int, ends: Ints, weights: np.ndarray) -> Mask:
     matrix = np.zeros((n_nodes, n_nodes))
     matrix[tuple(ends.T)] = weights
     acyclic = break_cycles(matrix)
-    depths = _depths(acyclic & (matrix > _FAINT))
-    return acyclic & (depths[:, None] < depths)
-
-
-def _depths(edges: Mask) -> Ints:
-    """The number of edges on the longest way to each node."""
-    depths = np.zeros(len(edges), dtype=np.intp)
-    while True:
-        deeper = (edges * (depths[:, None] + 1)).max(axis=0)
-        if (deeper == depths).all():
-            return depths
-        depths = deeper
+    layers = depths(acyclic & (matrix > _FAINT))
+    return acyclic & (layers[:, None] < layers)
 
 
 def _spread(forward: Mask, n_layers: int) -> Ints:
     """Each node in the first layer that its parents allow and that has room left."""
-    latest = n_layers - 1 - _depths(forward.T)
+    latest = n_layers - 1 - depths(forward.T)
     layers, counts = np.zeros(len(forward), dtype=np.intp), np.zeros(n_layers)
     room = max(1.2 * len(forward) / n_layers, 7)
     for node in np.argsort(latest, kind="stable"):

@@ -1,13 +1,15 @@
-"""Small algorithms on directed graphs: (P, P) masks with sources in the rows, or parent sets."""
+"""Small algorithms on directed graphs: (P, P) masks with sources in the rows, or parent sets.
+
+networkx is imported where it is first needed, as reading a file needs none of it.
+"""
 
 from __future__ import annotations
 
-import heapq
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mfdag_core.arrays import Floats, Mask, Pair
+from mfdag_core.arrays import Floats, Ints, Mask, Pair
 
 Parents = tuple[int, ...]
 """Node positions, in increasing order."""
@@ -37,21 +39,20 @@ def reachable(edges: Mask) -> Mask:
 
 def topological_order(edges: Mask, preferred: Iterable[int] | None = None) -> list[int]:
     """Parents before children, and otherwise as close to `preferred` as possible."""
-    nodes = list(range(len(edges)) if preferred is None else preferred)
-    rank = {node: position for position, node in enumerate(nodes)}
-    waiting = edges.sum(axis=0)
-    ready = [rank[node] for node in nodes if not waiting[node]]
-    order = []
-    while ready:
-        node = nodes[heapq.heappop(ready)]
-        order.append(node)
-        for child in np.flatnonzero(edges[node]).tolist():
-            waiting[child] -= 1
-            if not waiting[child]:
-                heapq.heappush(ready, rank[child])
-    if len(order) < len(nodes):
-        raise ValueError("the graph has a cycle")
-    return order
+    import networkx as nx
+
+    rank = None if preferred is None else list(preferred).index
+    return list(nx.lexicographical_topological_sort(nx.DiGraph(edges), rank))
+
+
+def depths(edges: Mask) -> Ints:
+    """The number of edges on the longest path to each node."""
+    import networkx as nx
+
+    found = np.zeros(len(edges), dtype=np.intp)
+    for depth, nodes in enumerate(nx.topological_generations(nx.DiGraph(edges))):
+        found[nodes] = depth
+    return found
 
 
 def break_cycles(weights: Floats, keep: Mask | None = None) -> Mask:
@@ -69,13 +70,9 @@ def break_cycles(weights: Floats, keep: Mask | None = None) -> Mask:
 
 def shortest_path(edges: Mask, start: int, end: int) -> list[int]:
     """The nodes from `start` to `end`, or none if no path leads there."""
-    paths, waiting = {start: [start]}, [start]
-    for node in waiting:
-        for child in np.flatnonzero(edges[node]).tolist():
-            if child not in paths:
-                paths[child] = [*paths[node], child]
-                waiting.append(child)
-    return paths.get(end, [])
+    import networkx as nx
+
+    return list(nx.single_source_shortest_path(nx.DiGraph(edges), start).get(end, []))
 
 
 def worst_first(excess: Floats) -> tuple[tuple[int, int], ...]:

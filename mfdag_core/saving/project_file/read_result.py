@@ -9,7 +9,7 @@ import numpy as np
 from mfdag_core.arrays import Floats
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.limits import check_coefficients
-from mfdag_core.graph.algorithms import Parents, edge_mask, topological_order
+from mfdag_core.graph.algorithms import Parents, edge_mask, reachable
 from mfdag_core.graph.directions import Direction
 from mfdag_core.graph.path import (
     GRADES,
@@ -170,7 +170,7 @@ def _candidates(
 def _check_graph(field: Field, graph: Sequence[Parents]) -> None:
     increasing = all(a < b for parents in graph for a, b in pairwise(parents))
     field.require(increasing, "has edges that are doubled or out of order")
-    topological_order(edge_mask(graph))  # Raises on a cycle.
+    field.require(not reachable(edge_mask(graph)).diagonal().any(), "has a cycle")
 
 
 def _solution(field: Field, data: Dataset, layout: CoefficientLayout) -> EmFit:
