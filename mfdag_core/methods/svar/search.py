@@ -45,8 +45,6 @@ from mfdag_core.methods.svar.scores import LagScorer
 from mfdag_core.methods.svar.timeline import StepGrid
 from mfdag_core.progress import Monitor
 
-_SURE = 5.0
-"""Past this z, a stronger link counts for more than a still surer direction."""
 _HEAVY = 6.0
 """The kurtosis, that of Laplace's law, past which a Gaussian BIC is no guide to direction."""
 
@@ -193,7 +191,7 @@ def without_lost_links(scorer: LagScorer, leads: Floats) -> Floats:
 def first_graph(scorer: LagScorer, pairs: Mask, leads: Floats) -> Graph:
     """Fix the pairs in turn, strong and sure ones first, skipping any that would close a cycle."""
     allowed = scorer.rules.allowed
-    sureness = np.where(allowed.T, np.minimum(leads, _SURE) + 1e-6 * (leads >= 0), _SURE)
+    sureness = np.where(allowed.T, leads + 1e-6 * (leads >= 0), CLEAR)
     strength = np.sqrt(np.maximum(scorer.pair_gains, scorer.pair_gains.T))
     edges = break_cycles(strength * sureness * (pairs & allowed), scorer.rules.required)
     return [scorer.prune(j, parents) for j, parents in enumerate(parent_sets(edges))]

@@ -29,8 +29,6 @@ _CHANCE = 1e-3
 """Of any pair at all among independent nodes."""
 _FAINT = 0.07
 """Shapes that K just missed leave correlations up to about this."""
-_LEAST_GAIN = 0.25
-"""A link is stepwise only if lags explain at least this share of what shapes do."""
 _NO_NOISE = 1e-8
 _LEAST_NODES = 0.2
 _TRY_AUTO = (
@@ -65,12 +63,7 @@ class StepTiming:
     @cached_property
     def stepwise(self) -> Mask:
         """(P, P), symmetric."""
-        lagged = self.lagged
-        pairs = lagged.spread(self._linked_leftovers())
-        if pairs.any():
-            gains = lagged.spread(lagged.scorer.pair_gains)
-            pairs &= np.maximum(gains, gains.T) > _LEAST_GAIN * self._shape_gains
-        return pairs
+        return self.lagged.spread(self._linked_leftovers())
 
     def is_process(self) -> bool:
         """Whether enough of the linked nodes are linked step by step, by edges that are allowed."""
