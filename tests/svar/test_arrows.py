@@ -88,6 +88,26 @@ def test_links_within_one_step_are_no_hidden_driver():
         assert mf.fit(process(seed, instant=True)[0], method="auto").outcome.driver is None
 
 
+def test_a_driver_that_is_one_of_the_nodes_is_not_hidden():
+    rng = np.random.default_rng(0)
+    shocks = rng.normal(size=(20, 150, 24))
+    shocks[1:] += shocks[0]
+    shocks[0] += 0.15 * rng.normal(size=(150, 24))
+    curves = {f"n{j}": lfilter([1], [1, -0.6], one) for j, one in enumerate(shocks)}
+    result = mf.fit(mf.Dataset.from_arrays(curves), method="lagged")
+    assert result.outcome.driver is None
+    assert sum("n0" in pair for pair in result.pairs) == 19
+
+
+def test_the_rarer_of_two_switches_does_not_pass_for_the_cause():
+    rng = np.random.default_rng(0)
+    running, trips, stray = rng.random((3, 200, 24)) < np.reshape([0.4, 0.15, 0.01], (3, 1, 1))
+    curves = {"running": 1.0 * running, "alarm": 1.0 * (running & trips | stray)}
+    edges = mf.fit(mf.Dataset.from_arrays(curves), method="lagged").edges
+    assert len(edges) == 1
+    assert edges.query("certain and source == 'alarm'").empty
+
+
 def test_grades_part_true_arrows_from_false_ones():
     right = {"strong": [], "fair": [], "weak": []}
     for seed in range(4):

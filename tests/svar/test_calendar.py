@@ -12,6 +12,7 @@ import mfdag_core as mf
 from benchmarks.calendars import KINDS, Kind, days, fitted, hump, log
 from mfdag_core.methods.svar.design import design_of
 from mfdag_core.methods.svar.periods import SummerTime, days_off, summer_time
+from mfdag_core.methods.svar.timeline import step_grid
 from mfdag_core.methods.svar.trend import jumps_of
 
 WORDS = {
@@ -206,3 +207,16 @@ def test_a_lead_of_minutes_in_summer_is_no_summer_time():
     ahead = hour * (SummerTime(24.0, 0, 1)(time) - time)
     assert summer_time(time, 24.0, ahead, hour).hours == 1
     assert summer_time(time, 24.0, ahead / 4, hour) is None
+
+
+def test_a_timer_that_runs_by_quarter_hours_gives_no_edge():
+    quarters = (3, 9, 10, 25, 31, 32, 33, 50, 61, 77, 78, 90)
+    timer = Kind(lambda w: 8 * np.isin(4 * w.hour + w.minute // 15, quarters), 6, "min")
+    assert not fitted(log(timer, 0)).pairs
+
+
+@pytest.mark.parametrize("window", ["day", "week"])
+def test_what_changes_only_at_midnight_is_a_daily_value_in_any_window(window):
+    table = log(KINDS["weekends"], 0).assign(d=np.random.default_rng(0).normal(size=140).repeat(24))
+    data = mf.read_data(table, mapping={"window": window})
+    assert [data.names[j] for j in step_grid(data).members] == ["a", "b", "c"]
