@@ -10,6 +10,7 @@ Examples
 'lagged'
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -89,6 +90,10 @@ _MODULES = {
     "unusual_samples": "analysis.root_cause",
     "what_if": "analysis.what_if",
 }
+
+# Released programs may say `from mfdag_core.export import save_project`. A module of that name
+# would hide the function `export`, so the path leads here.
+sys.modules["mfdag_core.export"] = sys.modules[__name__]
 
 if not TYPE_CHECKING:
 

@@ -56,6 +56,14 @@ def test_export_is_a_function_with_its_released_members_and_survives_a_reload():
         importlib.reload(mf)
 
 
+def test_the_released_members_of_export_can_be_imported_first():
+    code = (
+        "from mfdag_core.export import load_project, save_project; import mfdag_core as mf; "
+        "print(load_project is mf.load_project, type(mf.export).__name__)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "True function\n"
+
+
 def test_every_content_is_written(result, stability, tmp_path):
     written = set()
     for suffix, contents in CONTENTS.items():
