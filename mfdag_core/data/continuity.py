@@ -13,7 +13,7 @@ from mfdag_core.arrays import Floats, Mask
 
 _DEGREES = 4.0
 _ODD = 0.02
-"""The chance that one function jumps at a true cut, or runs on by chance at a break."""
+"""The chance that one function jumps at a true cut, or happens to run on at a break."""
 _DECISIVE = 8.0
 """The log likelihood ratio that it takes to join samples at all, and then to admit breaks."""
 _DOUBT = 2.0

@@ -12,13 +12,7 @@ from scipy.linalg import block_diag
 from scipy.special import chdtri
 
 from mfdag_core.arrays import Floats, Ints, padded
-from mfdag_core.graph.algorithms import (
-    Graph,
-    Parents,
-    edge_mask,
-    with_parent,
-    without_parent,
-)
+from mfdag_core.graph.algorithms import Graph, Parents, edge_mask, with_parent, without_parent
 from mfdag_core.graph.constraints import Rules
 from mfdag_core.graph.order_search import CHANCE
 from mfdag_core.linalg import invert, whitener

@@ -233,9 +233,8 @@ class _Backfit:
         self._trend = line.at(axis.time, axis.record)
         self._left = self._values - self._trend
         calendar = [self._first_cycle(period) for period in self._sampling.calendar]
-        if self._with_amplitude(line).seasonal_amplitude[
-            0
-        ]:  # First, or its side bands would pass for cycles.
+        # The amplitude comes first, or its side bands would pass for cycles.
+        if self._with_amplitude(line).seasonal_amplitude[0]:
             self._with_amplitude(self._choose_trend())
         self._further_cycles()
         trend = self._choose_trend()

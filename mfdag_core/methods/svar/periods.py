@@ -118,10 +118,8 @@ def days_off(days: Ints, left: Floats, usual: Floats, sunday: Floats) -> Ints:
     larger = median_filter(larger, _DAYS_AROUND)[which]
     left, sunday = left - larger * usual, (1 + larger) * sunday
     before, after = (np.bincount(which, x * x) for x in (left, left - sunday))
-    unusual, critical_value = (
-        before - np.bincount(which) * left.var(),
-        np.log(len(days)) * left.var(),
-    )
+    unusual = before - np.bincount(which) * left.var()
+    critical_value = np.log(len(days)) * left.var()
     return days[before - after > np.maximum(_MARGIN * critical_value, unusual / 2)]
 
 

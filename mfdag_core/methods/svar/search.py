@@ -189,7 +189,10 @@ def without_lost_links(scorer: LagScorer, leads: Floats) -> Floats:
 
 
 def first_graph(scorer: LagScorer, pairs: Mask, leads: Floats) -> Graph:
-    """Fix the pairs in turn, strong and sure ones first, skipping any that would close a cycle."""
+    """Fix the pairs in turn, strong and sure ones first, skipping any that would close a cycle.
+
+    A direction that the constraints set counts as clear.
+    """
     allowed = scorer.rules.allowed
     sureness = np.where(allowed.T, leads + 1e-6 * (leads >= 0), CLEAR)
     strength = np.sqrt(np.maximum(scorer.pair_gains, scorer.pair_gains.T))
