@@ -16,8 +16,6 @@ import pandas as pd
 import mfdag_core as mf
 from benchmarks.measured import read_panel, show
 from benchmarks.plant import Plant
-from mfdag_core.methods.svar.conditioning import filled
-from mfdag_core.methods.svar.equations import equations_of
 
 START = 6
 CHANGES = {"pulse": 1, "step": 18}
@@ -92,10 +90,9 @@ def gap_error(data: mf.Dataset) -> float:
         for node, gap in zip(data.nodes, gaps, strict=True)
     ]
     result, ratios = mf.fit(replace(data, nodes=tuple(holed)), method="auto"), []
-    means = filled(equations_of(result), equations_of(result).deviations).means
+    found = result.model.condition(result.modelled, range(len(data.nodes)), banded=False)
     for j, node in enumerate(data.nodes):
-        away = equations_of(result).deviations.layout.axes[j].in_samples(means[j])
-        ours = equations_of(result).usual(j) + equations_of(result).scales[j] * away
+        ours = found[j].mean
         flat = pd.DataFrame(holed[j].values.reshape(-1, n_times))
         line = flat.interpolate(axis=1, limit_direction="both").to_numpy().reshape(ours.shape)
         scored = gaps[j] & ~np.isnan(node.values + line)

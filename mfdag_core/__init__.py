@@ -17,7 +17,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mfdag_core import plot
     from mfdag_core.analysis.checks import checks
-    from mfdag_core.analysis.forecast import forecast
     from mfdag_core.analysis.prediction import predict
     from mfdag_core.analysis.questions import questions
     from mfdag_core.analysis.root_cause import root_cause, unusual_samples
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from mfdag_core.data.trials import align_trials
     from mfdag_core.errors import InputError
     from mfdag_core.fitting import fit
+    from mfdag_core.forecasting import forecast
     from mfdag_core.graph.constraints import Constraints
     from mfdag_core.project import Project
     from mfdag_core.reading import read_data
@@ -77,7 +77,7 @@ _MODULES = {
     "checks": "analysis.checks",
     "export": "saving.export",
     "fit": "fitting",
-    "forecast": "analysis.forecast",
+    "forecast": "forecasting",
     "forecast_scores": "validation.forecast_scores",
     "held_out": "validation.held_out",
     "load_project": "saving.project_file",

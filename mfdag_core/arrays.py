@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.intp]
+Moments = NDArray[np.complexfloating]
+"""Each is a record's number plus i times a time in it, so that NumPy sorts by record, then time."""
 Mask = NDArray[np.bool_]
 Name = str | int
 """A node as users may give it. It stands for its text, never for a position."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.records import windowed
+from mfdag_core.data.wild import wild_sentence
 from mfdag_core.errors import InputError
 from mfdag_core.graph.constraints import Constraints
 from mfdag_core.interface.problem import problem_of
@@ -35,6 +36,7 @@ def fit(
     max_lag: float | None = None,
     background: bool = True,
     hidden_driver: bool | None = None,
+    keep_wild: bool = False,
 ) -> Result:
     """Learn which nodes drive which. The same input always gives the same result.
 
@@ -83,6 +85,9 @@ def fit(
     hidden_driver : bool, optional
         Whether the lagged method adjusts for one unmeasured cause of most nodes. By default it
         does where the data shows one.
+    keep_wild : bool
+        Fit lone wild readings too. By default one that neither its next step nor any other node
+        follows is a gap while fitting, and a notice names it.
 
     Returns
     -------
@@ -111,6 +116,7 @@ def fit(
         max_lag=max_lag,
         background=background,
         hidden_driver=hidden_driver,
+        keep_wild=keep_wild,
     )
     return fit_with(data, settings, on_step, Recording() if keep_frames else None)
 
@@ -132,6 +138,8 @@ def fit_with(
         recording.settings = settings
     with one_blas_thread():
         outcome = find_path(problem, monitor)
+        if problem.wild:
+            outcome = outcome.noting(f"Left out of the fit: {wild_sentence(data, problem.wild)}")
         method = METHODS[outcome.method]
         result = Result(data, settings, outcome, method, problem, recording=recording)
         method.prepare(result, monitor)

@@ -28,6 +28,7 @@ class Settings:
     max_lag: float | None = None
     background: bool = True
     hidden_driver: bool | None = None
+    keep_wild: bool = False
 
     def __post_init__(self) -> None:
         check_choice("noise", self.noise, NOISE_MODELS)
@@ -53,6 +54,7 @@ class Settings:
             "max_lag": None if self.max_lag is None else check_amount("max_lag", self.max_lag),
             "background": bool(self.background),
             "hidden_driver": None if self.hidden_driver is None else bool(self.hidden_driver),
+            "keep_wild": bool(self.keep_wild),
             "same_units": bool(self.same_units),
             "log": tuple(
                 map(str, [self.log] if isinstance(self.log, str | Integral) else self.log)

@@ -19,7 +19,7 @@ LAYERS = [
     "analysis",
     "figures",
     "methods",
-    "result fitting project demos",
+    "result fitting forecasting project demos",
     "saving validation experiments serving",
     "plot",
     "cli ui",

@@ -12,6 +12,7 @@ from mfdag_core.arrays import Floats, Link, Pair
 from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Dataset, take_samples
 from mfdag_core.data.preparation import to_log
+from mfdag_core.data.wild import wild_readings, wild_sentence
 from mfdag_core.errors import listed
 from mfdag_core.graph.algorithms import shortest_path
 from mfdag_core.interface.method import Diagnostic, FittedGraph
@@ -63,8 +64,29 @@ def checks(result: FittedGraph) -> pd.DataFrame:
 def diagnose(result: FittedGraph) -> list[Diagnostic]:
     """The assumptions that look doubtful at this result's lambda. It starts no long work."""
     with one_blas_thread():
-        own = result.fitted_by.checks(result)
-        return [*preparation_checks(result.data), *own, *_skew_checks(result)]
+        own = [*_wild_checks(result), *result.fitted_by.checks(result), *_skew_checks(result)]
+        return [*preparation_checks(result.data), *own]
+
+
+def _wild_checks(result: FittedGraph) -> Iterator[Diagnostic]:
+    kept, problem = result.settings.keep_wild, result.problem
+    if wild := problem.once(
+        wild_readings, lambda: wild_readings(problem.data) if kept else problem.wild
+    ):
+        yield Diagnostic(
+            "wild",
+            f"The data has {wild_sentence(result.data, wild)} "
+            + (
+                "The fit keeps such readings, and one can erase an effect."
+                if kept
+                else "The fit takes such readings as gaps. Root cause still sees them."
+            ),
+            'If they are glitches, switch "Keep wild readings" off. In Python: keep_wild=False.'
+            if kept
+            else 'If they are real, switch "Keep wild readings" on. In Python: keep_wild=True.',
+            tuple(dict.fromkeys(result.data.names[one.node] for one in wild)),
+            mends_graph=kept,
+        )
 
 
 def _skew_checks(result: FittedGraph) -> Iterator[Diagnostic]:

@@ -1,75 +1,48 @@
 """Look ahead: the rest of each sample, or the steps after the end of the data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from mfdag_core.analysis.calibration import calibrated
 from mfdag_core.analysis.prediction import band_columns, binary_outcomes, check_level
-from mfdag_core.analysis.samples import Samples, at_times, check_time, samples_of
+from mfdag_core.analysis.samples import Samples, at_times, check_time, matched, samples_of, to_model
+from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.curves import hidden_from, reached
-from mfdag_core.data.dataset import Dataset, tidy
-from mfdag_core.data.limits import MAX_VALUES
+from mfdag_core.data.dataset import Dataset, grid_step, tidy, window_length
+from mfdag_core.data.limits import check_horizon
+from mfdag_core.data.records import after_earlier, clock_of, origins_of
+from mfdag_core.data.timed import Plan, Timed, plan_of
 from mfdag_core.errors import InputError, check_count
 from mfdag_core.interface.method import FittedGraph
-from mfdag_core.interface.model import LEVEL, DynamicModel
+from mfdag_core.interface.model import DynamicModel
 from mfdag_core.linalg import one_blas_thread
 
+Known = Plan | Dataset
 
-def forecast(
-    result: FittedGraph,
-    data: Dataset | None = None,
-    *,
-    start: float | None = None,
-    steps: int | None = None,
-    level: float = LEVEL,
+
+def forecast_table(
+    samples: Samples, start: float | None, steps: int | None, level: float, known: Known | None
 ) -> pd.DataFrame:
-    """Forecast every node from the past alone. Give `start` or `steps`.
-
-    Nothing is refitted, so a forecast within the fit's own samples uses parameters that have seen
-    them. `forecast_scores` judges it on samples that they have not seen.
-
-    Parameters
-    ----------
-    result : Result
-        What `fit` returned, at the lambda to use.
-    data : Dataset, optional
-        New samples, in place of the fit's own, matched as in `predict`.
-    start : float, optional
-        Hide every point from this time of each sample on, and forecast those points from the ones
-        before it in that sample. It works for every method. By default, the middle time.
-    steps : int, optional
-        Forecast so many steps past the last reading of each record, or of each sample if they are
-        separate trials. It needs a lagged fit. Cycles such as the week go on.
-    level : float
-        The share of observations that the band should hold if the graph is right.
-
-    Returns
-    -------
-    DataFrame
-        One row a forecast point, with the columns of `predict`. With `steps`, `sample` is the
-        sample that is continued, `t` goes on past its last time, and `observed` is NaN.
-
-    Examples
-    --------
-    >>> import mfdag_core as mf
-    >>> data, _ = mf.simulate("process", 40, 3, n_functions=1, n_times=12)
-    >>> result = mf.fit(data, method="lagged")
-    >>> times = data["X1"].times
-    >>> mf.forecast(result, start=times[9])["t"].nunique()
-    3
-    >>> bool((mf.forecast(result, steps=4)["t"] > times[-1]).all())
-    True
-    """
-    samples = samples_of(result, data)
+    """As `forecast`, with what is known already read."""
+    result = samples.result
     check_level(level)
-    start = checked_start(result, start, steps)
+    if isinstance(known, Dataset):
+        known = plan_of(matched(result.data, known), samples.data)
+    as_far_as_known = known is not None and start is None and result.dynamics is not None
+    start = None if as_far_as_known and steps is None else checked_start(result, start, steps)
     with one_blas_thread():
         tables = (
-            _past_end(samples, steps or 0, level) if start is None else _rest(samples, start, level)
+            _past_end(samples, steps, level, known)
+            if start is None
+            else _rest(samples, start, level, known)
         )
-        return pd.concat(tables, ignore_index=True)
+        table = pd.concat(tables, ignore_index=True)
+    rows = pd.Index(samples.data.samples).get_indexer(table["sample"])
+    dates = samples.data.clock.dates(rows, table["t"])
+    return table if dates is None else table.assign(time=dates)
 
 
 def last_samples(result: FittedGraph, data: Dataset | None = None) -> list[str]:
@@ -98,7 +71,7 @@ def checked_start(result: FittedGraph, start: float | None, steps: int | None) -
         dynamics_of(result)
         check_count("steps", steps)
         return None
-    times = max((node.times for node in result.data.nodes), key=len)
+    times = finest_times(result.data)
     start = times[len(times) // 2] if start is None else check_time("start", start)
     if not any(reached(node.times, start).any() for node in result.data.nodes):
         raise InputError(
@@ -108,38 +81,97 @@ def checked_start(result: FittedGraph, start: float | None, steps: int | None) -
     return start
 
 
-def _rest(samples: Samples, start: float, level: float) -> Iterator[pd.DataFrame]:
-    result, model = samples.result, samples.result.model
-    found = model.forecast(Samples(result, hidden_from(samples.data, start)).modelled, start)
-    later = {j: reached(node.times, start) for j, node in enumerate(samples.data.nodes)}
+def finest_times(data: Dataset) -> Floats:
+    return max((node.times for node in data.nodes), key=len)
+
+
+def known_from(data: Dataset, start: float, known: Mapping[int, Timed]) -> Dataset:
+    """The data with nothing from this time of each sample on, but what is known."""
+    data, origins = hidden_from(data, start), origins_of(data)[:, None]
+    nodes = list(data.nodes)
+    for j, own in known.items():
+        times, values = nodes[j].times, nodes[j].values
+        step = min(grid_step(times), window_length(nodes))
+        given = own.within(origins + 1j * times, step).swapaxes(0, 1)
+        nodes[j] = replace(nodes[j], values=np.where(reached(times, start), given, values))
+    return replace(data, nodes=tuple(nodes), clock=clock_of(data))
+
+
+def _rest(
+    samples: Samples, start: float, level: float, plan: Plan | None
+) -> Iterator[pd.DataFrame]:
+    result, model, data = samples.result, samples.result.model, samples.data
+    times, rows = finest_times(data), np.arange(data.n_samples)
+    times = np.tile(times[reached(times, start)], (len(rows), 1))
+    known = {} if plan is None else _on_clock(result, plan, data, rows, times)
+    given = known_from(Samples(result, hidden_from(data, start)).modelled, start, known)
+    found = model.forecast(given, start, level)
+    later = {j: reached(node.times, start) for j, node in enumerate(data.nodes)}
     outcomes = binary_outcomes(result.data, [j for j in later if later[j].any()])
-    own = samples.data is result.data or not outcomes
-    seen, chances = found if own else model.forecast(result.modelled, start), {}
+    seen, chances = found, {}
+    if outcomes and (known or data is not result.data):
+        seen = model.forecast(hidden_from(result.modelled, start), start, level)
     for (j, f), values in outcomes.items():
         chances[j, f] = np.zeros(found[j].mean[:, f].shape)
         fitted, new = (estimates[j].mean[:, f, later[j]] for estimates in (seen, found))
-        chances[j, f][:, later[j]] = calibrated(fitted, values[:, later[j]], new)
-    for j, node in enumerate(samples.data.nodes):
+        stated = given.nodes[j].values[:, f, later[j]]
+        guessed = calibrated(fitted, values[:, later[j]], new)
+        chances[j, f][:, later[j]] = np.where(np.isnan(stated), guessed, stated)
+    for j, node in enumerate(data.nodes):
         if later[j].any():
-            columns = band_columns(result, j, found[j], chances, level) | {"observed": node.values}
+            columns = band_columns(result, j, found[j], chances) | {"observed": node.values}
             columns = {name: values[..., later[j]] for name, values in columns.items()}
-            yield tidy(at_times(node, node.times[later[j]]), columns, sample=samples.data.samples)
+            yield tidy(at_times(node, node.times[later[j]]), columns, sample=data.samples)
 
 
-def _past_end(samples: Samples, steps: int, level: float) -> Iterator[pd.DataFrame]:
-    result, data, model = samples.result, samples.modelled, dynamics_of(samples.result)
-    rows = model.last_rows(data)
-    if not len(rows):
+def _past_end(
+    samples: Samples, steps: int | None, level: float, plan: Plan | None
+) -> Iterator[pd.DataFrame]:
+    result, model = samples.result, dynamics_of(samples.result)
+    if not len(rows := model.last_rows(samples.modelled)):
         raise InputError("The samples hold no reading of any curve. Give some to forecast from.")
-    if (most := MAX_VALUES // (len(rows) * sum(len(n.functions) for n in data.nodes))) < steps:
-        raise InputError(
-            f"steps is {steps:,}, which gives too large a table. Give at most {most:,}."
-        )
-    for j, future in model.ahead(data, rows, steps).items():
-        mean = future.estimate.mean
+    data = after_earlier(result.modelled, samples.modelled)
+    rows = rows + data.n_samples - samples.data.n_samples
+    known: Mapping[int, Timed] = {}
+    if plan is not None and steps is None:
+        steps = _steps_known(model, plan, data, rows)
+    assert steps is not None
+    check_horizon(steps, len(rows), sum(len(node.functions) for node in data.nodes))
+    if plan is not None:
+        known = _on_clock(result, plan, data, rows, model.coming(data, rows, steps))
+    for j, future in model.ahead(data, rows, steps, known, level).items():
+        mean = future.forecast.mean
         chances = {key: mean[:, key[1]].clip(0, 1) for key in binary_outcomes(result.data, [j])}
-        columns = band_columns(result, j, future.estimate, chances, level)
+        columns = band_columns(result, j, future.forecast, chances)
         columns["observed"] = np.full(mean.shape, np.nan)
         names = [data.samples[row] for row in rows]
         table = tidy(at_times(data.nodes[j], future.times), columns, sample=names)
         yield table[np.broadcast_to(future.wanted[:, None], mean.shape).ravel()]
+
+
+def _steps_known(model: DynamicModel, plan: Plan, data: Dataset, rows: Ints) -> int:
+    """How many steps it takes to reach the plan's last row. Single values hold for one sample."""
+    if plan.times is None:
+        return plan.n_rows if plan.n_rows > 1 else len(finest_times(data))
+    times, step = plan.since(data, rows), grid_step(finest_times(data))
+    most = max(int((np.nanmax(times, initial=0) - model.coming(data, rows, 1).min()) / step) + 2, 1)
+    check_horizon(most, len(rows), 1)
+    last = np.nanmax(times, axis=1, keepdims=True, initial=-np.inf)
+    return max(int((model.coming(data, rows, most) <= last + step / 100).sum(axis=1).max()), 1)
+
+
+def _on_clock(
+    result: FittedGraph, plan: Plan, data: Dataset, rows: Ints, coming: Floats
+) -> dict[int, Timed]:
+    """On the model's scale. `coming` is (rows, steps): the times that are forecast."""
+    known, origins = plan.timed(data, rows, coming), origins_of(data)[rows, None]
+    for j, own in known.items():
+        step = min(grid_step(data.nodes[j].times), window_length(data.nodes))
+        first = origins + 1j * (coming[:, :1] - step)
+        if not own.holds_any(first + 1e-2j * step, origins + 1j * (coming[:, -1:] + step)):
+            ends = (data.clock.moment(int(rows[0]), time) for time in coming[0, [0, -1]])
+            raise InputError(
+                f"No known value of {data.names[j]!r} lies in the time that is forecast, from "
+                f"{' to '.join(ends)}. Give values for those times, or leave it out."
+            )
+    return {j: replace(own, values=to_model(result, j, own.values)) for j, own in known.items()}

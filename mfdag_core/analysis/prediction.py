@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from mfdag_core.analysis.calibration import binary_functions, calibrated
-from mfdag_core.analysis.samples import Samples, positions, samples_of, to_user
+from mfdag_core.analysis.samples import Samples, is_logged, positions, samples_of, to_user
 from mfdag_core.arrays import Floats, Name
 from mfdag_core.data.curves import by_absent_nodes, hidden
 from mfdag_core.data.dataset import Dataset, tidy
 from mfdag_core.errors import InputError, check_amount
 from mfdag_core.interface.method import FittedGraph
-from mfdag_core.interface.model import LEVEL, Estimate
+from mfdag_core.interface.model import LEVEL, Estimate, Forecast
 from mfdag_core.linalg import one_blas_thread
 
 Outcomes = Mapping[tuple[int, int], Floats]
@@ -69,7 +69,8 @@ def predict(
     tables = []
     for j, estimate in found.items():
         node = samples.data.nodes[j]
-        columns = band_columns(result, j, estimate, chances, level) | {"observed": node.values}
+        columns = band_columns(result, j, estimate.with_band(level), chances)
+        columns["observed"] = node.values
         tables.append(tidy(node, columns, sample=samples.data.samples))
     return pd.concat(tables, ignore_index=True)
 
@@ -80,12 +81,11 @@ def check_level(level: float) -> None:
 
 
 def band_columns(
-    result: FittedGraph, node: int, estimate: Estimate, chances: Outcomes, level: float
+    result: FittedGraph, node: int, found: Forecast, chances: Outcomes
 ) -> dict[str, Floats]:
     """predicted, lower and upper in the user's units, with `chances` for binary functions."""
-    middle, lower, upper = (
-        to_user(result, node, values) for values in (estimate.mean, *estimate.band(level))
-    )
+    least = 0 if is_logged(result, node) else -np.inf  # The offset of a logarithm goes below 0.
+    middle, lower, upper = (np.maximum(to_user(result, node, values), least) for values in found)
     for function in (f for j, f in chances if j == node):
         middle[:, function] = chances[node, function]
         lower[:, function] = upper[:, function] = np.nan

@@ -1,7 +1,7 @@
 """Which samples are unusual, and how one node's deviation splits among its causes.
 
-Both models are linear, so a deviation is the sum of the node's own and its ancestors' disturbances,
-each passed down the graph. The paper's model adds a remainder that its basis cannot hold.
+A deviation is the sum of what the node's own and its ancestors' disturbances add, each passed
+down the graph. The paper's model adds a remainder that its basis cannot hold.
 """
 
 from collections.abc import Iterator, Mapping
@@ -95,7 +95,7 @@ def ranking(data: Dataset, found: Surprises) -> pd.DataFrame:
 
 def surprises(samples: Samples) -> Surprises:
     with one_blas_thread():
-        scores = samples.result.model.with_events().surprises(samples.modelled)
+        scores = samples.result.model.surprises(samples.measured)
     deviation, peak = _distances(samples)
     return Surprises(**vars(scores), deviation=deviation, peak=peak)
 
@@ -106,8 +106,8 @@ def deviations(samples: Samples) -> Floats:
 
 
 def _distances(samples: Samples) -> tuple[Floats, Floats]:
-    model = samples.result.model.with_events()
-    data, means, peaks = samples.modelled, [], []
+    model = samples.result.model
+    data, means, peaks = samples.measured, [], []
     for j, node in enumerate(data.nodes):
         squares = np.square((node.values - model.usual(j, data)) / model.scales(j))
         points = (~np.isnan(squares)).sum(axis=(1, 2))
@@ -204,16 +204,16 @@ def root_cause(
     """
     samples = samples_of(result, data)
     row, j = sample_row(samples.data, sample), position(result, node)
-    model, paths = result.model.with_events(), leads_to(result)
+    model, paths = result.model, leads_to(result)
     names = result.data.names
     sources = [*(i for i in np.flatnonzero(paths[:, j]).tolist() if i != j), j]
     with one_blas_thread():
-        mean = model.usual(j, samples.modelled)[row]
-        filled = model.filled(samples.modelled, row, [j])[j]
-        split = model.split(samples.modelled, row, j, sources)
+        mean = model.usual(j, samples.measured)[row]
+        filled = model.filled(samples.measured, row, [j])[j]
+        split = model.split(samples.measured, row, j, sources)
         blame = _shares(split.parts / model.scales(j))
         origin = sources[_origin(blame[: len(sources)], split.surprises[: len(sources)])]
-        trail = model.trail(samples.modelled, row, origin, j)
+        trail = model.trail(samples.measured, row, origin, j)
 
     owners, parts = [*sources, j][: len(blame)], split.parts
     in_doubt = paths @ (uncertain_edges(result) & paths[:, j]).any(axis=1)

@@ -11,6 +11,7 @@ from mfdag_core.arrays import Floats, Ints, Name
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.preparation import from_log, log_offsets, to_log
 from mfdag_core.data.redundancy import flat_like
+from mfdag_core.data.wild import without_wild
 from mfdag_core.errors import InputError, check_known, listed
 from mfdag_core.interface.method import FittedGraph
 
@@ -27,15 +28,22 @@ class Samples:
     """In the user's units."""
 
     @cached_property
-    def modelled(self) -> Dataset:
-        """After any log transform."""
-        if self.data is self.result.data:
+    def measured(self) -> Dataset:
+        """After any log transform. Fault-finding looks at these."""
+        if self.data is self.result.data and not self.result.problem.wild:
             return self.result.modelled
         nodes = tuple(
             replace(node, values=to_model(self.result, j, node.values))
             for j, node in enumerate(self.data.nodes)
         )
         return replace(self.data, nodes=nodes)
+
+    @cached_property
+    def modelled(self) -> Dataset:
+        """And with gaps for the wild readings that the fit left out."""
+        if self.data is self.result.data:
+            return self.result.modelled
+        return without_wild(self.measured, self.result.problem.wild)
 
     def around(self, sample: object) -> Dataset:
         """The sample, with the neighbours in its record that bear on answers about it."""

@@ -118,9 +118,10 @@ def what_if(
 ) -> WhatIf:
     """Set a node's curves to `scale` times their values plus `shift`, and see what follows.
 
-    Every other node's disturbance stays as it was. Effects are linear on the model's scale, so for
-    a 0/1 descendant they are changes in a linear probability. They assume that the graph is right
-    and that no common cause is missing. In a lagged fit nothing moves before its cause.
+    Every other node's disturbance stays as it was. For a 0/1 descendant, effects are changes in a
+    linear probability. They assume that the graph is right and that no common cause is missing. In
+    a lagged fit nothing moves before its cause, and an effect may depend on the levels that the
+    change starts from: heat raises demand on a hot day, and lowers it on a cold one.
 
     Parameters
     ----------
@@ -170,16 +171,18 @@ def what_if(
     row = None if sample is None else sample_row(samples.data, sample)
     change = Change(result.data.nodes[j], shift, scale, function, start, duration, to)
     model, below = result.model, np.flatnonzero(leads_to(result)[j]).tolist()
+    where = samples.modelled, row or 0
     with one_blas_thread():
         if row is None:
             starts = {i: model.usual(i, result.modelled).mean(axis=0) for i in below}
         else:
             starts = model.filled(samples.modelled, row, below)
         if (level := change.compared_with(instead_of, row is not None)) is not None:
-            starts = at_level(result, j, level, starts)
+            starts = _at_level(result, j, level, starts, where)
         before = to_user(result, j, starts[j])
         asked = change.applied(before)
-        found = model.intervene(j, to_model(result, j, asked) - to_model(result, j, before))
+        push = to_model(result, j, asked) - to_model(result, j, before)
+        found = model.intervene_from(starts, *where, j, push)
 
     effects = {
         i: _Effect(result, i, starts[i], found.moves[i])
@@ -219,12 +222,16 @@ def what_if(
     )
 
 
-def at_level(
-    result: FittedGraph, node: int, level: str, starts: Mapping[int, Floats]
+def _at_level(
+    result: FittedGraph,
+    node: int,
+    level: str,
+    starts: Mapping[int, Floats],
+    where: tuple[Dataset, int],
 ) -> dict[int, Floats]:
     """The (L, T) `starts` as they would be with this category at one level throughout."""
     change = to_model(result, node, level_values(result.data.nodes[node], level)) - starts[node]
-    moves = result.model.intervene(node, change).moves
+    moves = result.model.intervene_from(starts, *where, node, change).moves
     moved = {i: start + moves[i].effect[:, : start.shape[1]] for i, start in starts.items()}
     return moved | {node: starts[node] + change}
 

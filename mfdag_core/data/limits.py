@@ -10,6 +10,9 @@ MAX_GRID = 5_000
 """Time points of one node in one sample. A fit cuts longer records into windows."""
 MAX_VALUES = 250_000_000
 """Samples x functions x time points over all nodes, gaps included: 2 GB as doubles."""
+MAX_STEPS = 100_000
+MAX_FORECAST = 1_000_000
+"""Steps x functions x samples of one forecast, each of which is simulated many times."""
 
 
 def check_size(n_samples: int, shapes: dict[str, tuple[int, int]]) -> None:
@@ -34,6 +37,15 @@ def check_values(n_values: int) -> None:
         raise InputError(
             f"The data would hold {n_values:,} values, gaps included, and the limit is "
             f"{MAX_VALUES:,}. Use fewer samples or a coarser time grid."
+        )
+
+
+def check_horizon(steps: int, n_samples: int, n_functions: int) -> None:
+    """Refuse a forecast of so many steps from the end of so many samples."""
+    if steps > (most := max(min(MAX_STEPS, MAX_FORECAST // (n_samples * n_functions)), 1)):
+        raise InputError(
+            f"steps is {steps:,}, and so long a forecast needs too much memory. Give at most "
+            f"{most:,}."
         )
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mfdag_core.arrays import Floats, Ints
+from mfdag_core.arrays import Floats, Ints, Moments
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import Dataset, Node, grid_step, take_samples, window_length
 from mfdag_core.data.limits import FEWEST_SAMPLES, MAX_GRID, check_size
@@ -24,6 +24,14 @@ def clock_of(data: Dataset) -> Clock:
 def is_record(data: Dataset) -> bool:
     """Whether the samples are windows of records, and not separate trials."""
     return clock_of(data).joins
+
+
+def origins_of(data: Dataset) -> Moments:
+    """(N,): the moment at which each sample's t is 0. A separate trial is a record of its own."""
+    clock = clock_of(data)
+    if clock.starts is None or clock.records is None or not clock.joins:
+        return np.arange(data.n_samples) + 0j
+    return clock.records + 1j * clock.starts
 
 
 def consecutive_clock(data: Dataset, labels: ArrayLike | None = None) -> Clock:
@@ -129,9 +137,33 @@ def part_of(data: Dataset, rows: Ints) -> Dataset:
     return replace(take_samples(data, rows), clock=clock_of(data).of_samples(rows))
 
 
+def after_earlier(record: Dataset, data: Dataset) -> Dataset:
+    """`data` after the samples of `record` that come before it, if each is one dated record."""
+    old, new = origins_of(record), origins_of(data)
+    dated = record.clock.dated and data.clock.dated and record.clock.unit == data.clock.unit
+    if (
+        not (dated and is_record(record) and is_record(data))
+        or np.ptp(old.real)
+        or np.ptp(new.real)
+    ):
+        return data
+    ends = (
+        old.imag
+        + window_length(record.nodes)
+        - grid_step(max((n.times for n in data.nodes), key=len))
+    )
+    rows = np.flatnonzero((ends < new.imag.min()) & ~np.isin(record.samples, data.samples))
+    if not len(rows):
+        return data
+    nodes = tuple(
+        replace(node, values=np.concatenate([earlier.values[rows], node.values]))
+        for earlier, node in zip(record.nodes, data.nodes, strict=True)
+    )
+    starts = np.append(old.imag[rows], new.imag)
+    clock = replace(data.clock, starts=starts, records=np.zeros(len(starts), dtype=np.intp))
+    return Dataset((*(record.samples[row] for row in rows), *data.samples), nodes, clock=clock)
+
+
 def in_time_order(data: Dataset) -> Ints:
     """The rows, record by record and by their starts, or else as they come."""
-    clock = clock_of(data)
-    if clock.starts is None or clock.records is None or not clock.joins:
-        return np.arange(data.n_samples)
-    return np.lexsort((clock.starts, clock.records))
+    return np.argsort(origins_of(data), kind="stable")

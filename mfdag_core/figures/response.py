@@ -1,11 +1,13 @@
 """A lagged edge's response over time: as a figure, and in words. And all of them as a heatmap."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import plotly.graph_objects as go
 
 from mfdag_core.analysis.cautions import inflated_edges
+from mfdag_core.analysis.samples import to_user
 from mfdag_core.arrays import Floats
 from mfdag_core.errors import InputError
 from mfdag_core.figures.labels import (
@@ -16,6 +18,7 @@ from mfdag_core.figures.labels import (
     signed,
     span,
     time_title,
+    value_title,
     with_unit,
 )
 from mfdag_core.figures.panels import band_trace
@@ -39,8 +42,10 @@ def response_sentence(result: FittedGraph, one: Response) -> str:
     source = curve_name(data[one.source], one.source_function)
     target = curve_name(node, one.target_function)
     size, margin = one.effect[one.peak], one.margin[one.peak]
+    if turns := _turns(result, one):
+        return turns
     if abs(size) <= margin:
-        return f"{target} shows no clear straight-line response to {source}. It may be curved."
+        return f"{target} shows no clear response to {source}{' on average' if one.curve else ''}."
 
     def more(value: float) -> str:
         return f"{amount(abs(value), node, one.target_function)} {'more' if value > 0 else 'less'}"
@@ -52,6 +57,79 @@ def response_sentence(result: FittedGraph, one: Response) -> str:
         f"{later(data, one.lags[one.peak])} (95% interval {number(abs(size) - margin)} to "
         f"{number(abs(size) + margin)}). The total over time, which a lasting change would reach, "
         f"is {total}.{' A hidden common cause may inflate both.' if inflated else ''}"
+        f"{_averages(one, source)}"
+    )
+
+
+def _averages(one: Response, source: str) -> str:
+    on = [f"where {source} stands"] * bool(one.curve) + ["the time of day"] * one.by_time_of_day
+    return f" These are averages: the effect depends on {' and on '.join(on)}." if on else ""
+
+
+def _turns(result: FittedGraph, one: Response) -> str:
+    """If the effect clearly changes its sign: at what reading, and its largest slope each side."""
+    if (curve := one.curve) is None:
+        return ""
+    clear = np.flatnonzero(np.abs(curve.slopes) > curve.slope_margins)
+    sides = np.split(clear, np.flatnonzero(np.diff(curve.slopes[clear] > 0)) + 1)
+    if len(sides) < 2:
+        return ""
+    cause, effect = result.data[one.source], result.data[one.target]
+    readings, turns, moves = _readings(result, one), [], []
+    for low, high in pairwise(sides):
+        between = np.arange(low[-1] + 1, high[0] + 1)
+        turn = between[(np.sign(curve.slopes[low[-1]]) * curve.heights[between]).argmax()]
+        turns.append(amount(readings[turn], cause, one.source_function))
+    for side, where in zip(
+        sides, ["below it", *["next"] * (len(sides) - 2), "above it"], strict=True
+    ):
+        slope = max(curve.slopes[side], key=abs)
+        size = amount(abs(slope), effect, one.target_function)
+        moves.append(f"{where} up to {size} {'more' if slope > 0 else 'less'}")
+    return (
+        f"The effect changes sign where {curve_name(cause, one.source_function)} is about "
+        f"{' and about '.join(turns)}. A lasting rise of {amount(1, cause, one.source_function)} "
+        f"gives {curve_name(effect, one.target_function)}: {'; '.join(moves)}."
+    )
+
+
+def _readings(result: FittedGraph, one: Response) -> Floats:
+    """Those of its curve, in the user's units."""
+    assert one.curve is not None
+    node = result.data[one.source]
+    readings = np.tile(one.curve.readings, (len(node.functions), 1))
+    in_units = to_user(result, result.data.names.index(one.source), readings)
+    return in_units[node.functions.index(one.source_function)]
+
+
+def shape_sentence(result: FittedGraph, one: Response) -> str:
+    """It holds the user's names, so it is text and never markup."""
+    cause = curve_name(result.data[one.source], one.source_function)
+    effect = curve_name(result.data[one.target], one.target_function)
+    return (
+        f"The effect is curved. The line shows where {effect} settles if {cause} stays at a "
+        "reading, against its middle one, with a 95% band. Past the ends it is held level. What if "
+        "and forecasts follow this curve, and the response gives its average slope."
+    )
+
+
+def shape_figure(result: FittedGraph, one: Response) -> go.Figure:
+    assert one.curve is not None
+    curve, readings = one.curve, _readings(result, one)
+    band = curve.heights - curve.height_margins, curve.heights + curve.height_margins
+    line = go.Scatter(x=readings, y=curve.heights, mode="lines+markers", line={"color": colour(0)})
+    line.update(hovertemplate="%{x:.4~r}: %{y:.3~r}<extra></extra>")
+    logged = one.target in result.settings.log
+    unit = "log scale" if logged else result.data[one.target].units.get(one.target_function, "")
+    return go.Figure([band_trace(readings, band, faded(colour(0), 0.2)), line]).update_layout(
+        xaxis_title=label(value_title(result.data[one.source], one.source_function)),
+        yaxis={
+            "title": label(with_unit(f"Change in {short(one.target)}", unit)),
+            "zerolinecolor": GREY,
+        },
+        showlegend=False,
+        margin=MARGIN,
+        height=320,
     )
 
 

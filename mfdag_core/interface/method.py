@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self
 
-from mfdag_core.arrays import Ints, Link, Mask, Pair
+from mfdag_core.arrays import Floats, Ints, Link, Mask, Pair
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.errors import counted
 from mfdag_core.graph.algorithms import adjacency
@@ -138,6 +138,19 @@ class Method(ABC):
         self, problem: Problem, samples: Ints, lams: Sequence[float], monitor: Monitor
     ) -> list[Mask]:
         return self.graphs_at(problem.resampled(samples), lams, monitor)
+
+    def cross_validate(self, fitted: FittedGraph, monitor: Monitor) -> Floats | None:
+        """For each stop of the path, the nodes' mean error on unseen data, as a share of that with
+        no parents. None if the paper's model is to judge the graphs."""
+        return None
+
+    def parameters(self, fitted: FittedGraph) -> Mapping[str, Floats]:
+        """What a project must hold besides the graph, so that its answers never change."""
+        return {}
+
+    def restored(self, fitted: FittedGraph, parameters: Mapping[str, Floats]) -> object:
+        """The `Problem.saved` for these `parameters`, or a ValueError if they are damaged."""
+        return None
 
     def shortage(self, data: Dataset) -> tuple[str, str] | None:
         """If the data is far too little: how much there is, and how much to aim for."""

@@ -5,16 +5,16 @@ has the fit's nodes, functions and times.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from mfdag_core.arrays import Floats, Ints, Mask
-from mfdag_core.data.curves import hidden_from
 from mfdag_core.data.dataset import Dataset, take_samples
+from mfdag_core.data.timed import Timed
 from mfdag_core.errors import InputError
 
 LEVEL = 0.9
@@ -24,6 +24,14 @@ CLEARLY_UNUSUAL = 4.0
 
 
 _NO_FAULTS = 'This method cannot trace faults. Fit with method="auto".'
+
+
+class Forecast(NamedTuple):
+    """Of one node's points, with their band: (N, L, T) each."""
+
+    mean: Floats
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +45,9 @@ class Estimate:
     def band(self, level: float) -> tuple[Floats, Floats]:
         half = ndtri((1 + level) / 2) * self.sd
         return self.mean - half, self.mean + half
+
+    def with_band(self, level: float) -> Forecast:
+        return Forecast(self.mean, *self.band(level))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +111,19 @@ class Split:
 
 
 @dataclass(frozen=True, eq=False)
+class EffectCurve:
+    """Where a target settles if its source stays at a reading: a broken line, with 95% margins."""
+
+    readings: Floats
+    heights: Floats
+    """At each reading, against the middle one."""
+    slopes: Floats
+    """Between neighbouring readings."""
+    height_margins: Floats
+    slope_margins: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Response:
     """Of one function of the target to one more unit of one function of the source, for one step.
 
@@ -121,6 +145,10 @@ class Response:
     total: float
     """The sum of the effects at all lags."""
     total_margin: float
+    curve: EffectCurve | None = None
+    """If the effect depends on where the source stands. The rest is then its average."""
+    by_time_of_day: bool = False
+    """Whether it depends on that, likewise."""
 
     @property
     def peak(self) -> int:
@@ -132,7 +160,8 @@ class Future:
     """One node in some samples, at their own times and then at later ones."""
 
     times: Floats
-    estimate: Estimate
+    forecast: Forecast
+    usual: Floats
     wanted: Mask
     """(samples, times): the steps that were asked for."""
 
@@ -165,9 +194,19 @@ class FittedModel(ABC):
     def intervene(self, node: int, change: Floats) -> Intervention:
         """Add (L, T) to the node, and keep every other node's disturbance as it was."""
 
-    def forecast(self, data: Dataset, start: float) -> dict[int, Estimate]:
-        """Every node from `start` on, given what each sample holds before it."""
-        return self.condition(hidden_from(data, start), range(len(data.nodes)))
+    def intervene_from(
+        self, starts: Mapping[int, Floats], data: Dataset, row: int, node: int, change: Floats
+    ) -> Intervention:
+        """As `intervene`, in this sample and from these (L, T) curves of the node and all below.
+
+        It matters only to a model whose effects depend on where their causes stand.
+        """
+        return self.intervene(node, change)
+
+    def forecast(self, data: Dataset, start: float, level: float) -> dict[int, Forecast]:
+        """Every node from `start` on, where `data` holds only the values that are known ahead."""
+        found = self.condition(data, range(len(data.nodes)))
+        return {j: estimate.with_band(level) for j, estimate in found.items()}
 
     def filled(self, data: Dataset, row: int, nodes: Sequence[int]) -> dict[int, Floats]:
         """(L, T) each: one sample as measured, with estimates in its gaps."""
@@ -178,10 +217,6 @@ class FittedModel(ABC):
     def around(self, data: Dataset, row: int) -> Dataset:
         """The sample, with any others that bear on answers about it."""
         return take_samples(data, np.array([row]))
-
-    def with_events(self) -> "FittedModel":
-        """For finding faults: the model in which a shutdown is not taken as usual."""
-        return self
 
     def surprises(self, data: Dataset) -> SurpriseScores:
         """How unusual each node's own disturbance is in each sample."""
@@ -213,11 +248,22 @@ class DynamicModel(FittedModel):
         """The last sample of each record that has a reading. A separate trial is its own record."""
 
     @abstractmethod
-    def ahead(self, data: Dataset, rows: Ints, steps: int) -> dict[int, Future]:
-        """For each node that is a curve, from each of these samples and those before it alone."""
+    def coming(self, data: Dataset, rows: Ints, steps: int) -> Floats:
+        """(rows, steps): the times in each of these samples that follow its last reading."""
 
     @abstractmethod
-    def backtest(
-        self, data: Dataset, rows: Ints, steps: int
-    ) -> Iterator[tuple[int, Floats, Estimate, Floats, Floats]]:
-        """As `ahead`: each node, what followed, its forecast, that from its own past, and usual."""
+    def ahead(
+        self, data: Dataset, rows: Ints, steps: int, known: Mapping[int, Timed], level: float | None
+    ) -> dict[int, Future]:
+        """For each node that is a curve, from each of these samples and those before it alone.
+
+        `known` holds values that are given ahead, by node. Without a `level` there is no band.
+        """
+
+    @abstractmethod
+    def cycles(self, node: int) -> list[float]:
+        """The lengths of time after which a node of a record may repeat itself."""
+
+    @abstractmethod
+    def without_edges(self) -> "DynamicModel":
+        """The same model for the empty graph, in which each node has only its own past."""

@@ -12,6 +12,7 @@ from mfdag_core.data.dataset import Dataset, take_samples
 from mfdag_core.data.limits import FEWEST_SAMPLES, check_coefficients
 from mfdag_core.data.preparation import logged
 from mfdag_core.data.records import clock_of, is_record, separate_clock
+from mfdag_core.data.wild import WildReading, wild_readings, without_wild
 from mfdag_core.errors import InputError, check_known
 from mfdag_core.graph.constraints import Rules, rules_for
 from mfdag_core.settings import Settings
@@ -24,7 +25,7 @@ class Problem:
     """Shared by the results at every lambda, so that nothing is computed twice."""
 
     data: Dataset
-    """After any log transform."""
+    """After any log transform, and with gaps for the `wild` readings."""
     settings: Settings
     rules: Rules
     saved_k: tuple[int, ...] = ()
@@ -33,6 +34,9 @@ class Problem:
     """Values that follow from the data and the settings. To drop one only costs time."""
     node_cache: dict[Hashable, Any] = field(default_factory=dict)
     """Likewise, values that follow from one node. A problem `among` fewer nodes shares them."""
+    wild: tuple[WildReading, ...] = ()
+    saved: object = None
+    """The method's own parameters from a saved project, which hold in place of a new fit."""
 
     def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         if (value := self.cache.get(key)) is None:
@@ -61,7 +65,9 @@ class Problem:
 def problem_of(data: Dataset, settings: Settings, saved_k: tuple[int, ...] = ()) -> Problem:
     """From the data in the user's units."""
     rules = rules_for(settings.constraints, data.names)
-    return Problem(logged(data, settings.log), settings, rules, saved_k)
+    data = logged(data, settings.log)
+    wild = () if settings.keep_wild else wild_readings(data)
+    return Problem(without_wild(data, wild), settings, rules, saved_k, wild=wild)
 
 
 def check_fittable(data: Dataset, k: int | Mapping[str, int] | None) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from mfdag_core.analysis.calibration import binary_functions
-from mfdag_core.analysis.forecast import forecast, last_samples
+from mfdag_core.analysis.forecast import last_samples
 from mfdag_core.analysis.prediction import predict
 from mfdag_core.analysis.root_cause import deviations
 from mfdag_core.arrays import Floats
@@ -17,6 +17,7 @@ from mfdag_core.data.dataset import Dataset
 from mfdag_core.figures.labels import TimeAxis, amount, curve_name, span
 from mfdag_core.figures.panels import by_function
 from mfdag_core.figures.prediction import calibration_figure, prediction_figure
+from mfdag_core.forecasting import forecast
 from mfdag_core.progress import OnStep
 from mfdag_core.ui.result_pages import (
     InUse,

@@ -59,12 +59,14 @@ def test_what_if_equals_the_response_where_there_is_no_other_path(result):
 def test_conditioning_equals_a_dense_joint_gaussian(joined):
     data = Plant(0, joined, n_samples=24, n_nodes=4, n_times=9).data()
     equations = mf.fit(data, method="lagged", lam=0).model.equations
-    layout, values = equations.deviations.layout, np.array(equations.deviations.values)
+    readings = equations.readings_of(equations.data)
+    values = np.array(readings.values)
     assert equations.edges.sum() >= 3
+    assert not any(equations[j].bends or equations[j].memory.reach for j in range(4))
 
     def surprises(flat):
         given = dict(enumerate(flat.reshape(values.shape)))
-        return np.concatenate([equations.surprises(layout, given, j).ravel() for j in given])
+        return np.concatenate([equations.surprises(readings, given, j).ravel() for j in given])
 
     offset = surprises(np.zeros(values.size))
     matrix = np.array([surprises(unit) - offset for unit in np.eye(values.size)]).T
@@ -72,7 +74,7 @@ def test_conditioning_equals_a_dense_joint_gaussian(joined):
 
     gone = np.random.default_rng(0).random(values.shape) < 0.2
     gone[1] = True
-    holed = replace(equations.deviations, values=list(np.where(gone, np.nan, values)))
+    holed = replace(readings, values=list(np.where(gone, np.nan, values)))
     found, gone = filled(equations, holed), gone.ravel()
     gain = np.linalg.solve(covariance[~gone][:, ~gone], covariance[~gone][:, gone]).T
     expected = mean[gone] + gain @ (values.ravel() - mean)[~gone]
@@ -82,7 +84,7 @@ def test_conditioning_equals_a_dense_joint_gaussian(joined):
 
     precision = matrix.T @ matrix
     alone = values.ravel() - precision @ (values.ravel() - mean) / precision.diagonal()
-    whole = filled(equations, equations.deviations)
+    whole = filled(equations, readings)
     np.testing.assert_allclose(
         left_out(equations, whole, 0)[0].ravel(), alone[: values[0].size], atol=1e-6
     )

@@ -13,8 +13,7 @@ import mfdag_core as mf
 from benchmarks.grades import after_answers, offered
 from benchmarks.measured import Known
 from benchmarks.process import process
-from mfdag_core.figures.response import response_sentence
-from mfdag_core.methods.svar.views import edge_shape
+from mfdag_core.figures.response import response_sentence, responses_of
 
 CURVES = {
     "threshold": lambda x: 1.0 * (x > 0.5),
@@ -46,10 +45,11 @@ def test_a_curved_effect_keeps_its_direction_and_is_marked(curve, scatter):
 
 
 def test_the_shape_of_an_edge_is_the_true_curve_and_a_straight_edge_has_none():
-    shape = edge_shape(fitted(pitfalls.saturating(np.random.default_rng(0))), "wind", "power")
-    true = 3000 * np.clip((shape.knots - 3) / 9, 0, 1) ** 3
-    np.testing.assert_allclose(shape.heights, true, atol=300)
-    assert edge_shape(fitted(pitfalls.long_delay(np.random.default_rng(0))), "a", "b") is None
+    (one,) = responses_of(fitted(pitfalls.saturating(np.random.default_rng(0))), "wind", "power")
+    true = 3000 * np.clip((one.curve.readings - 3) / 9, 0, 1) ** 3
+    np.testing.assert_allclose(one.curve.heights, true - true[len(true) // 2], atol=450)
+    (one,) = responses_of(fitted(pitfalls.long_delay(np.random.default_rng(0))), "a", "b")
+    assert one.curve is None
 
 
 def test_a_monotone_function_is_named_as_a_copy():

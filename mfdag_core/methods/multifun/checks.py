@@ -130,10 +130,15 @@ def correlated_shapes(result: FittedGraph, edges: Mask) -> tuple[Link, ...]:
 def cross_validate(result: FittedGraph, on_step: OnStep | None = None) -> Floats:
     """For each stop of the path, the share of a node's variance that its parents fail to predict.
 
-    It is the mean over nodes and five folds of consecutive samples. The coefficients are refitted
-    on each fold, but the bases and the graphs come from all the data, so it is a little optimistic.
+    Unless the method has a measure of its own, it is the mean over nodes and five folds of
+    consecutive samples. The coefficients are refitted on each fold, but the bases and the graphs
+    come from all the data, so it is a little optimistic.
     """
-    monitor, start = Monitor(on_step), start_of(result)
+    monitor = Monitor(on_step)
+    with one_blas_thread():
+        if (own := result.fitted_by.cross_validate(result, monitor)) is not None:
+            return own
+    start = start_of(result)
     layout, scores = start.moments.layout, start.scores / start.moments.scale
     total = scores.T @ scores
     stops = result.outcome.stops

@@ -106,21 +106,9 @@ class Calendar:
     shifts: Shifts
 
     @property
-    def has_events(self) -> bool:
-        """Whether it holds anything that happened once."""
-        periods = [cycle.period for one in self.functions for cycle in one.cycles]
-        days_off = any(isinstance(one, DaysOff) for p in periods for one in p.departures)
-        return days_off or bool(self.shifts)
-
-    @property
     def parts(self) -> tuple[tuple[str, ...], ...]:
         """For each function, what its background holds, in words. Nothing for a constant."""
         return tuple(one.words for one in self.functions)
-
-    def steady(self) -> "Calendar":
-        """Without the trends that wander."""
-        functions = (replace(one, trend=one.trend.steady()) for one in self.functions)
-        return replace(self, functions=tuple(functions))
 
     def at(self, clock: Clock, times: Floats, longer_than: float = 0) -> Floats:
         """(N, L, T), for the samples of a clock whose records are filled in."""
@@ -150,14 +138,9 @@ def in_words(parts: Iterable[tuple[str, ...]]) -> str:
 
 
 class RecordAxis:
-    """When each position of a joined timeline is, and in which record.
+    """When each position of a joined timeline is, and in which record. `shifts` cut a trend."""
 
-    A trend is cut at the `shifts`. With None, what happened once stays in, days off included.
-    """
-
-    def __init__(
-        self, timeline: Timeline, clock: Clock, times: Floats, shifts: Shifts | None
-    ) -> None:
+    def __init__(self, timeline: Timeline, clock: Clock, times: Floats, shifts: Shifts) -> None:
         assert clock.starts is not None
         assert clock.records is not None
         self.timeline, self.clock = timeline, clock
@@ -169,7 +152,7 @@ class RecordAxis:
         of_run[np.searchsorted(timeline.bounds, timeline.position[:, 0], "right") - 1] = (
             clock.records
         )
-        self.takes_events, self.shifts = shifts is not None, shifts or Shifts()
+        self.shifts = shifts
         self.record = self.shifts.spans(self.time, of_run.repeat(np.diff(timeline.bounds)))
         self._last: _Sampling | None = None
 
@@ -282,7 +265,7 @@ class _Backfit:
             if found := summer_time(when, day, white @ table, white @ hour):
                 period = self._depart(period, (found,))
         kept, off = period.departures, np.zeros(0, dtype=np.intp)
-        for _ in range(_MOST_ROUNDS * self._axis.takes_events):
+        for _ in range(_MOST_ROUNDS):
             if not len(more := np.setdiff1d(self._days_off(period), off)):
                 break
             off = np.union1d(off, more)

@@ -13,7 +13,7 @@ from mfdag_core.graph.algorithms import Parents, parent_sets, worst_first
 from mfdag_core.interface.method import Diagnostic, FittedGraph
 from mfdag_core.linalg import one_blas_thread, solve
 from mfdag_core.methods.svar.design import LaggedDesign, design_of
-from mfdag_core.methods.svar.equations import Equations, equations_of
+from mfdag_core.methods.svar.equations import equations_of
 from mfdag_core.methods.svar.gram import RIDGE, Gram, gram_of
 from mfdag_core.methods.svar.response import responses_into
 from mfdag_core.methods.svar.search import SPARSER
@@ -124,6 +124,7 @@ def change_checks(result: FittedGraph) -> Iterator[Diagnostic]:
     ]
     # A curved effect's slope follows its source's level, which is no change over time.
     curved = {(edge.source, edge.target) for edge in result.links if edge.curved}
+    curved |= {(i, j) for i, j in found if edges[i, j] and equations_of(result)[j].is_curved(i)}
     found = [pair for pair in found if result.rules.allowed[pair] and pair not in curved]
     for number, (i, j) in enumerate(found[:_MOST_NAMED], start=1):
         rest = len(found) - number if number == _MOST_NAMED else 0
@@ -150,16 +151,10 @@ def effect_over_time(result: FittedGraph, source: str, target: str) -> pd.DataFr
     """
     i, j = map(result.data.names.index, (source, target))
     stretches, equations = stretches_of(design_of(result.problem)), equations_of(result)
+    whole = equations.estimation(j, sorted({i, *np.flatnonzero(equations.edges[:, j]).tolist()}))
     with one_blas_thread():
-        if not equations.edges[i, j]:
-            edges = np.zeros_like(equations.edges)
-            edges[:, j] = equations.edges[:, j]
-            edges[i, j] = True
-            equations = Equations(equations.design, edges)
-        found = [
-            [r for r in responses_into(equations.within(samples), [j]) if r.source == source]
-            for samples in stretches
-        ]
+        fits = (replace(whole, samples=samples).equation for samples in stretches)
+        found = [[r for r in responses_into(equations, fit) if r.source == source] for fit in fits]
     n_lags = min(len(one.lags) for own in found for one in own)
     effects, margins = (
         np.array([[getattr(one, part)[:n_lags] for one in own] for own in found])

@@ -1,6 +1,7 @@
 """Hidden points given the measured ones, whether they are a gap or a whole node.
 
-The surprises are linear in the hidden points h: u = r + B h. As they are independent standard
+The surprises are taken to be linear in the hidden points h: e = r + B h, where a bent effect has
+its average slope and the memory draws on measured points alone. As they are independent standard
 normals, h has precision Q = B'B and mean -Q^-1 B'r. B is sparse, so the cost is linear in time.
 
 Reverse Cuthill-McKee order brings the entries of Q near the diagonal. It is then block tridiagonal,
@@ -17,7 +18,9 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.linalg import invert
-from mfdag_core.methods.svar.equations import Deviations, Equations
+from mfdag_core.methods.svar.calendar_terms import by_column
+from mfdag_core.methods.svar.equation import Equation
+from mfdag_core.methods.svar.equations import Equations, Readings
 from mfdag_core.methods.svar.layout import TimeLayout
 
 _AT_ONCE = 100_000
@@ -36,24 +39,24 @@ _LEAST_BLOCK = 48
 
 @dataclass(frozen=True, eq=False)
 class Filled:
-    """Deviations without gaps: (L, positions) for each node."""
+    """Readings without gaps: (L, positions) for each node."""
 
-    deviations: Deviations
+    readings: Readings
     """As measured."""
     means: Mapping[int, Floats]
     variances: Sequence[Floats]
     """0 at a measured point."""
 
 
-def filled(
-    equations: Equations, deviations: Deviations, known: Sequence[Mask] | None = None
-) -> Filled:
+def filled(equations: Equations, readings: Readings, known: Sequence[Mask] | None = None) -> Filled:
     """`known` gives, for each node, the positions that count. The others are left bridged."""
-    layout = deviations.layout
-    gaps = [np.isnan(values) for values in deviations.values]
+    layout, usual = readings.layout, readings.usual
+    gaps = [np.isnan(values) for values in readings.values]
     means = {
-        j: layout.axes[j].bridged(values) if gaps[j].any() else values
-        for j, values in enumerate(deviations.values)
+        j: np.where(gaps[j], usual[j] + layout.axes[j].bridged(values - usual[j]), values)
+        if gaps[j].any()
+        else values
+        for j, values in enumerate(readings.values)
     }
     variances = [
         np.zeros(gap.shape) if gap.any() else np.broadcast_to(0.0, gap.shape) for gap in gaps
@@ -64,7 +67,7 @@ def filled(
         if (mask := gap if known is None else gap & known[j]).any()
     }
     involved = _involved(equations, list(hidden))
-    surprises = {j: equations.surprises(layout, means, j) for j in involved}
+    surprises = {j: equations.surprises(readings, means, j) for j in involved}
     for points, kept in _stretches(layout, hidden):
         slopes, rest = _linearised(equations, layout, points, surprises, known)
         steps, spreads = banded_moments((slopes.T @ slopes).tocsr(), -(rest @ slopes))
@@ -75,7 +78,7 @@ def filled(
             means[j][where] += steps[part]
             variances[j][where] = spreads[part]
             first += len(places)
-    return Filled(deviations, means, variances)
+    return Filled(readings, means, variances)
 
 
 def left_out(equations: Equations, found: Filled, node: int) -> tuple[Floats, Floats]:
@@ -83,9 +86,9 @@ def left_out(equations: Equations, found: Filled, node: int) -> tuple[Floats, Fl
 
     A gap next to a measured point counts as known at its estimate, but its equation has no say.
     """
-    layout, values = found.deviations.layout, found.deviations.values
+    layout, values = found.readings.layout, found.readings.values
     involved = _involved(equations, [node])
-    surprises = {j: equations.surprises(layout, found.means, j) for j in involved}
+    surprises = {j: equations.surprises(found.readings, found.means, j) for j in involved}
     measured = {j: np.logical_or.reduce(~np.isnan(values[j])) for j in involved}
     mean, variance = found.means[node].copy(), found.variances[node].copy()
     functions, places = np.nonzero(~np.isnan(values[node]))
@@ -99,12 +102,7 @@ def left_out(equations: Equations, found: Filled, node: int) -> tuple[Floats, Fl
 
 def _involved(equations: Equations, nodes: Sequence[int]) -> list[int]:
     """The nodes whose equations hold a point of these."""
-    moved = np.array(
-        [
-            j in nodes or not {*nodes}.isdisjoint(group)
-            for j, group in enumerate(equations.static_covariates)
-        ]
-    )
+    moved = np.isin(np.arange(len(equations.edges)), nodes)
     return np.flatnonzero(moved | equations.edges[moved].any(axis=0)).tolist()
 
 
@@ -134,14 +132,17 @@ def _linearised(
     counted: Sequence[Mask] | Mapping[int, Mask] | None,
 ) -> tuple[csr_array, Floats]:
     """B and r, in the rows that these points reach and that are `counted`."""
-    moves = _moves(equations, layout, points)
-    size = sum(len(places) for _, places in points.values())
+    own, size = {}, 0
+    for i, (functions, places) in points.items():
+        own[i] = functions, places, size + np.arange(len(places)), np.ones(len(places))
+        size += len(places)
     blocks, rests = [], []
     for j, surprise in surprises.items():
+        equation, age = equations[j], layout.axes[j].age
         parts = [
-            _passed(equations, layout, i, j, entries)
-            for i in equations[j].weights
-            for entries in moves.get(i, [])
+            _passed(equation, age, i, entries)
+            for i in equation.terms
+            for entries in _moves(equation, layout, i, own)
         ]
         if not parts:
             continue
@@ -157,46 +158,41 @@ def _linearised(
     return slopes, np.concatenate(rests)
 
 
-def _moves(equations: Equations, layout: TimeLayout, points: _Points) -> dict[int, list[_Entries]]:
-    """How each node's z moves with the points: with its own, and against its static covariates'."""
-    moves: dict[int, list[_Entries]] = {}
-    first = 0
-    for i, (functions, places) in points.items():
-        columns = first + np.arange(len(places))
-        first += len(places)
-        moves.setdefault(i, []).append((functions, places, columns, np.ones(len(places))))
-        for j in (j for j, group in enumerate(equations.static_covariates) if i in group):
-            axis, slopes = layout.axes[j], equations.slopes(j, i)
-            column_of = np.full((len(slopes), len(layout.axes[i])), -1)
-            column_of[functions, places] = columns
-            source, at = np.nonzero(column_of[:, axis.row] >= 0)
-            moves.setdefault(j, []).extend(
-                (
-                    np.full(len(at), f),
-                    at,
-                    column_of[source, axis.row[at]],
-                    -slopes[source, f, axis.column[at]],
-                )
-                for f in range(slopes.shape[1])
-            )
-    return moves
+def _moves(
+    equation: Equation, layout: TimeLayout, source: int, own: Mapping[int, _Entries]
+) -> Iterator[_Entries]:
+    """How one term's z moves with the points: with its own, and against the static covariates'."""
+    axis = layout.axes[equation.node]
+    if source in own:
+        yield _read(layout, source, equation.node, own[source])
+    for i in (i for i in equation.covariates if i in own):
+        (functions, places, columns, _), slopes = own[i], equation.terms[source].slopes[i][0]
+        column_of = np.full((len(slopes), len(layout.axes[i])), -1)
+        column_of[functions, places] = columns
+        static, at = np.nonzero(column_of[:, axis.row] >= 0)
+        along = np.broadcast_to(by_column(slopes, axis), (*slopes.shape[:2], len(axis)))
+        for f in range(slopes.shape[1]):
+            yield np.full(len(at), f), at, column_of[static, axis.row[at]], -along[static, f, at]
+
+
+def _read(layout: TimeLayout, source: int, target: int, entries: _Entries) -> _Entries:
+    """The source's entries on the target's axis."""
+    if (reader := layout.reader(source, target)) is None:
+        return entries
+    (functions, places, columns, values), size = entries, len(layout.axes[target])
+    shape = reader.shape[1], len(places)
+    read = coo_array(reader @ csr_array((values, (places, np.arange(len(places)))), shape=shape))
+    summary, places = np.divmod(read.row, size)
+    functions = functions[read.col] * (reader.shape[0] // size) + summary
+    return functions, places, columns[read.col], read.data
 
 
 def _passed(
-    equations: Equations, layout: TimeLayout, source: int, target: int, entries: _Entries
+    equation: Equation, age: Ints, source: int, entries: _Entries
 ) -> tuple[Ints, Ints, Floats]:
-    """The entries of B that the source's entries give in the target's equation."""
+    """The entries of B that the entries of one of the equation's terms give."""
     functions, places, columns, values = entries
-    equation, age = equations[target], layout.axes[target].age
-    if (reader := layout.reader(source, target)) is not None:
-        shape = reader.shape[1], len(places)
-        read = coo_array(
-            reader @ csr_array((values, (places, np.arange(len(places)))), shape=shape)
-        )
-        summary, places = np.divmod(read.row, len(age))
-        functions = functions[read.col] * (reader.shape[0] // len(age)) + summary
-        columns, values = columns[read.col], read.data
-    table = equation.weights[source]
+    table = equation.terms[source].weights[: len(equation.ages)]
     lags = np.flatnonzero(table.any(axis=(0, 2, 3)))
     later = places[:, None] + lags
     inside = later < len(age)

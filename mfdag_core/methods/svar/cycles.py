@@ -52,7 +52,7 @@ def best_cycle(
             shown |= left + price * terms < without
             if (score := left + _DETAIL * terms) < least:
                 centred = values - np.average(values, weights=sums.counts)
-                least, best = score, Cycle(period, centred, words)
+                least, best = score, Cycle(period, centred, words, kinds, shape)
     return best if shown else None
 
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.dataset import Dataset, Node, take_samples, window_length
-from mfdag_core.data.records import clock_of
 from mfdag_core.errors import listed
 from mfdag_core.interface.problem import Problem
 from mfdag_core.methods.svar.background import (
@@ -50,40 +49,15 @@ class Backgrounds:
 
     grid: StepGrid
     nodes: tuple[Background, ...]
-    shifts: Shifts | None
-    """The shifts in level that the members share. None if events stay in the data."""
+    shifts: Shifts
+    """The shifts in level that the members share."""
     calendar: bool
     """Whether they hold trends and cycles. Otherwise each is a constant, or the mean curve."""
 
-    def at(self, j: int, data: Dataset | None = None, times: Floats | None = None) -> Floats:
-        """(N, L, T), for any samples, and at any times, even past a sample's end."""
+    def at(self, j: int, times: Floats | None = None) -> Floats:
+        """(N, L, T), by default at the node's own times."""
         times = self.grid.data.nodes[j].times if times is None else times
-        return self.nodes[j].at(clock_of(data or self.grid.data), times)
-
-    def refitted(self, values: Mapping[int, Floats]) -> Backgrounds:
-        """With the backgrounds of some nodes fitted to these (N, L, T) values instead."""
-        nodes = list(self.nodes)
-        for j, own in values.items():
-            nodes[j] = _background(self.grid, j, own, self.calendar, self.shifts, Monitor())
-        return replace(self, nodes=tuple(nodes))
-
-    def steady(self) -> Backgrounds:
-        """With the trends that wander left in the data. Itself, if there are none."""
-        if not any(f.trend.wanders for one in self._calendars for f in one.functions):
-            return self
-        nodes = (one.steady() if isinstance(one, Calendar) else one for one in self.nodes)
-        return replace(self, nodes=tuple(nodes))
-
-    def with_events(self) -> Backgrounds:
-        """With shared shifts and days off left in the data. Itself, if there are none."""
-        if not any(one.has_events for one in self._calendars):
-            return self
-        values = {j: node.values for j, node in enumerate(self.grid.data.nodes)}
-        return replace(self, shifts=None).refitted(values)
-
-    @property
-    def _calendars(self) -> list[Calendar]:
-        return [one for one in self.nodes if isinstance(one, Calendar)]
+        return self.nodes[j].at(self.grid.clock, times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +100,7 @@ class LaggedDesign:
             1.01 * WEEK * (grid.clock.day or window_length(grid.data.nodes)),
         )
         if isinstance(background, Calendar) and any(background.parts):
-            keeps_week = j in grid.members or _two_valued(node)
+            keeps_week = j in grid.members or two_valued(node)
             for longer_than in (week,) if keeps_week else (0, week):
                 left = node.values - background.at(grid.clock, node.times, longer_than)
                 if (_spread(left) > _NOTHING_LEFT * _spread(node.values)).all():
@@ -182,8 +156,8 @@ def lagged_design(
         monitor.report(stage="Taking out trends and cycles")
         found, shifts = _member_calendars(grid, monitor, {} if known is None else known)
     nodes = tuple(
-        found.get(j) or _background(grid, j, node.values, calendar, shifts, monitor)
-        for j, node in enumerate(grid.data.nodes)
+        found.get(j) or _background(grid, j, calendar, shifts, monitor)
+        for j in range(len(grid.data.nodes))
     )
     backgrounds = Backgrounds(grid, nodes, shifts, calendar)
     series = _with_rows(grid, [_series(backgrounds, j, monitor) for j in grid.members])
@@ -213,12 +187,11 @@ def _member_calendars(
 
 
 def _background(
-    grid: StepGrid, j: int, values: Floats, calendar: bool, shifts: Shifts | None, monitor: Monitor
+    grid: StepGrid, j: int, calendar: bool, shifts: Shifts, monitor: Monitor
 ) -> Background:
-    """Of node j, if it had these (N, L, T) values."""
-    node = replace(grid.data.nodes[j], values=values)
+    node = grid.data.nodes[j]
     if not grid.joined:
-        return mean_curve(values, node.times)
+        return mean_curve(node.values, node.times)
     times = grid.times if j in grid.members else node.times
     if not calendar:
         return constant(on_grid(node, times))
@@ -239,7 +212,7 @@ def _series(backgrounds: Backgrounds, j: int, monitor: Monitor) -> Series:
         scale = np.where(scale > _NOTHING_LEFT * _spread(values), scale, 0)
     laid = grid.timeline.laid_out(left) / np.where(scale > 0, scale, np.inf)[:, None]
     filled = np.array([bridged(row, *grid.stretches) for row in laid])
-    return Series(filled, ~np.isnan(laid), scale, _two_valued(node), grid.bands, none, none)
+    return Series(filled, ~np.isnan(laid), scale, two_valued(node), grid.bands, none, none)
 
 
 def _with_rows(grid: StepGrid, series: list[Series], drawn: Ints | None = None) -> list[Series]:
@@ -285,6 +258,7 @@ def _spread(values: Floats) -> Floats:
     return np.array([one.std() if len(one) else 0.0 for one in readings])
 
 
-def _two_valued(node: Node) -> bool:
+def two_valued(node: Node) -> bool:
+    """Whether its functions are all 0/1 signals, in any unit."""
     low, high = (f.reduce(node.values, axis=(0, 2), keepdims=True) for f in (np.fmin, np.fmax))
     return not ((low < node.values) & (node.values < high)).any()

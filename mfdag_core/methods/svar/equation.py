@@ -1,16 +1,16 @@
-"""One node's equation: a regression on its own past and on its parents' present and past.
+"""One node's equation, as a record that holds parameters and no data.
 
-With x the node's L functions, and p each parent as read on the node's axis,
+With y the node, and f(p) a parent's readings together with their bends,
 
-    surprise[t] = sum over lags k of (own[k] x[t - k] + parent[k] p[t - k]) - constant
+    sum over lags k of (own[k] z_y[t - k] + sum over parents of parent[k] z_f(p)[t - k]) = u[t]
 
-The innovation, or surprise, is what the regression fails to predict. The weights are scaled so that
-surprises are uncorrelated and have variance 1. The first points of a run lack some lags, and take
-the regression on the lags that they have.
+Each z is that series less its calendar terms, and less the effect of the static covariates: parents
+that hold one value a sample, such as a dose or a kind of day, and act differently at each time. The
+disturbance u is scaled to variance 1. What the `Memory` cannot predict of it is the surprise.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,225 +18,215 @@ from scipy.linalg.lapack import dtbtrs
 from scipy.special import stdtrit
 
 from mfdag_core.arrays import Floats, Ints, Mask
-from mfdag_core.linalg import cholesky, solve, whitener
-from mfdag_core.methods.svar.gram import RIDGE
+from mfdag_core.methods.svar.calendar_terms import GROUPS, CalendarTerms, by_column
+from mfdag_core.methods.svar.layout import Axis, TimeLayout
+from mfdag_core.methods.svar.memory import Memory
 
-GROUPS = 20
-"""Intervals are a jackknife over so many groups of consecutive rows."""
-_MOST_ROWS = 100_000
-"""More rows, evenly spread, change a coefficient by less than a hundredth of the noise."""
-_ROWS_A_COLUMN = 4
-_SHORT = 8
-"""Lags up to this are always kept, and longer ones only as far as AIC asks."""
+_WAVES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Regressor:
-    """A node as an equation sees it, on the axis of the equation's own node."""
+class Hinges:
+    """They bend the effect of one of a parent's functions into a broken line."""
 
-    values: Floats
-    """(F, positions), with gaps bridged."""
-    seen: Mask
-    """(positions,)."""
-    bands: Sequence[range]
-    """The lags that share one coefficient."""
+    function: int
+    knots: Floats
+    """Past the first and the last, the effect stays as it is there."""
+    above: Floats
+    """For each inner knot, the share of readings above it. With it taken off a hinge's slope, the
+    weight of the reading itself is the average slope, which serves where the parent is hidden."""
 
-    def mean(self, lags: range, rows: Ints) -> Floats:
-        """(F, rows): over these lags."""
-        if len(lags) == 1:
-            return self.values.take(rows - lags.start, axis=1)
-        sums = self._sums.take(rows - lags.start + 1, axis=1) - self._sums.take(rows - lags[-1], 1)
-        return sums / len(lags)
+    @property
+    def width(self) -> int:
+        return len(self.above)
 
-    @cached_property
-    def _sums(self) -> Floats:
-        return np.pad(self.values.cumsum(axis=1), ((0, 0), (1, 0)))
+    def columns(self, readings: Floats, time: Floats) -> Floats:
+        """From (..., positions) to (..., inner knots, positions)."""
+        held = readings.clip(*self.knots[[0, -1]])[..., None, :]
+        return np.maximum(held, self.knots[1:-1, None]) - self.above[:, None] * held
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """They let the effect of one of a parent's functions differ with the time of day."""
+
+    function: int
+    day: float
+    centre: float
+    width = 2 * _WAVES
+
+    def columns(self, readings: Floats, time: Floats) -> Floats:
+        turns = np.exp(2j * np.pi * (time / self.day % 1)) ** np.arange(1, _WAVES + 1)[:, None]
+        return (readings - self.centre)[..., None, :] * np.vstack([turns.real, turns.imag])
+
+
+Bend = Hinges | Waves
+
+
+def bent(readings: Floats, bends: Sequence[Bend], axis: Axis) -> Floats:
+    """A parent's (..., L, positions) readings, followed by the columns of its bends."""
+    if not bends:
+        return readings
+    held = readings.copy()
+    for one in (one for one in bends if isinstance(one, Hinges)):
+        held[..., one.function, :] = held[..., one.function, :].clip(*one.knots[[0, -1]])
+    columns = (one.columns(held[..., one.function, :], axis.calendar_time) for one in bends)
+    return np.concatenate([held, *columns], axis=-2)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """What the equation holds for its own node, or for one parent that is a curve: F series."""
+
+    calendar: CalendarTerms
+    slopes: Mapping[int, Floats]
+    """For each static covariate: (1 + groups, its series, F, T)."""
+    weights: Floats
+    """(stages + groups, lags from 0, L, F)."""
+
+    def static_effect(self, axis: Axis, inputs: Mapping[int, Floats]) -> Floats | float:
+        """Of those static covariates that are among the inputs."""
+        return sum(
+            np.einsum("...kp,kfp->...fp", inputs[i][..., axis.row], by_column(slopes[0], axis))
+            for i, slopes in self.slopes.items()
+            if i in inputs
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
+    """Its methods are linear in `inputs`, so they serve for readings and for changes alike."""
+
     node: int
-    weights: Mapping[int, Floats]
-    """For the node and each parent: (stages, lags from 0, L, F)."""
-    constant: Floats
-    """(stages, L)."""
+    terms: Mapping[int, Term]
+    bends: Mapping[int, tuple[Bend, ...]]
+    """For the parents that have any."""
     ages: Ints
     """(stages,): how many steps must lie before a point for each stage to hold."""
-    groups: tuple["Equation", ...] = ()
-    """The last stage, fitted without each group of rows in turn."""
-
-    @cached_property
-    def settled(self) -> "Equation":
-        """The last stage at every point: right for a change, which is 0 before it begins."""
-        weights = {source: table[-1:] for source, table in self.weights.items()}
-        return Equation(self.node, weights, self.constant[-1:], np.zeros(1, dtype=np.intp))
+    memory: Memory
+    optimism: float
+    """How much larger the disturbances of new data are than those that were fitted."""
+    overnight: float = 1.0
+    """The share of its own lags that a forecast keeps at each step while a log is closed."""
 
     @property
     def parents(self) -> list[int]:
-        return [source for source in self.weights if source != self.node]
+        return sorted({*self.terms, *self.covariates} - {self.node})
+
+    @property
+    def covariates(self) -> list[int]:
+        return list(self.terms[self.node].slopes)
+
+    def is_curved(self, parent: int) -> bool:
+        return any(isinstance(bend, Hinges) for bend in self.bends.get(parent, ()))
+
+    def settled(self, group: int | None = None) -> "Equation":
+        """The last stage at every point: right for a change, which is 0 before it begins.
+
+        With `group`, as it is fitted without that group of rows.
+        """
+        fit = 0 if group is None else 1 + group
+        terms = {
+            source: Term(
+                term.calendar,
+                {i: slopes[fit, None] for i, slopes in term.slopes.items()},
+                term.weights[len(self.ages) - 1 + fit, None],
+            )
+            for source, term in self.terms.items()
+        }
+        return replace(self, terms=terms, ages=self.ages[:1])
 
     def stages(self, age: Ints) -> Ints:
         by_age = np.searchsorted(self.ages, np.arange(self.ages[-1] + 1), side="right") - 1
         return by_age[np.minimum(age, self.ages[-1])]
 
-    def term(self, source: int, values: Floats, stages: Ints) -> Floats:
-        """What the source's (..., F, positions) add to the surprises: (..., L, positions)."""
-        table, size = self.weights[source], values.shape[-1]
-        lags = np.flatnonzero(table[:, :size].any(axis=(0, 2, 3)))
-        total = np.zeros((*values.shape[:-2], table.shape[2], size))
+    def series(self, layout: TimeLayout, source: int, readings: Floats) -> Floats:
+        """A node's readings with their bends: on this node's axis, unless they are static."""
+        series = bent(readings, self.bends.get(source, ()), layout.axes[source])
+        return layout.read(source, self.node, series) if source in self.terms else series
+
+    def inputs(self, layout: TimeLayout, readings: Mapping[int, Floats]) -> dict[int, Floats]:
+        """The `series` less their calendar terms, for those of its nodes that have readings."""
+        inputs = {i: self.series(layout, i, readings[i]) for i in self.covariates}
+        for i in (i for i in self.terms if i in readings):
+            usual = self.terms[i].calendar.at(layout.axes[self.node])
+            inputs[i] = self.series(layout, i, readings[i]) - usual
+        return inputs
+
+    def changes(
+        self, layout: TimeLayout, before: Mapping[int, Floats], moves: Mapping[int, Floats]
+    ) -> dict[int, Floats]:
+        """The inputs' changes. Only a parent with bends needs its readings `before` them."""
+        return {
+            i: self.series(layout, i, before[i] + moves[i]) - self.series(layout, i, before[i])
+            if i in self.bends
+            else self.series(layout, i, moves[i])
+            for i in (self.node, *self.parents)
+            if i in moves
+        }
+
+    def disturbance(self, axis: Axis, inputs: Mapping[int, Floats]) -> Floats:
+        """(..., L, positions): u. An input that is left out counts as 0."""
+        stages, total = self.stages(axis.age), np.zeros((self._size, len(axis)))
+        for source, term in self.terms.items():
+            moving = inputs.get(source, 0) - term.static_effect(axis, inputs)
+            if isinstance(moving, np.ndarray):
+                total = total + self._filtered(term.weights, moving, stages)
+        return total
+
+    def solved(
+        self,
+        axis: Axis,
+        inputs: Mapping[int, Floats],
+        disturbance: Floats | float = 0.0,
+        fixed: Mask | None = None,
+    ) -> Floats:
+        """The node's own input for which u is this: the reverse of `disturbance`.
+
+        For a forecast, give the (L, positions) points that stay `fixed` as in the inputs.
+        """
+        others = {i: values for i, values in inputs.items() if i != self.node}
+        right = disturbance - self.disturbance(axis, others)
+        band = self._band[self.stages(axis.age)]
+        if fixed is not None:
+            right = np.where(fixed, inputs[self.node], right)
+            lagged = np.arange(band.shape[-1], 0, -1) > 1 + np.arange(self._size)[:, None]
+            band[axis.closed] *= np.where(lagged, self.overnight, 1)
+            band[fixed.T] = np.eye(1, band.shape[-1], band.shape[-1] - 1)
+        size = self._size * len(axis)
+        flat = right.reshape(-1, self._size, len(axis)).swapaxes(1, 2).reshape(-1, size)
+        values = dtbtrs(band.reshape(size, -1).T, flat.T, uplo="U", trans="T")[0].T
+        return values.reshape(-1, len(axis), self._size).swapaxes(1, 2).reshape(right.shape)
+
+    @property
+    def _size(self) -> int:
+        return self.terms[self.node].weights.shape[2]
+
+    def _filtered(self, weights: Floats, values: Floats, stages: Ints) -> Floats:
+        """What (..., F, positions) values add to u."""
+        last, size = len(self.ages) - 1, values.shape[-1]
+        lags = np.flatnonzero(weights[: last + 1, :size].any(axis=(0, 2, 3)))
+        total = np.zeros((*values.shape[:-2], self._size, size))
         product = np.multiply if values.shape[-2] == 1 else np.matmul
         for lag in lags:
-            total[..., lag:] += product(table[-1, lag], values[..., : size - lag])
-        for stage in range(len(table) - 1):
+            total[..., lag:] += product(weights[last, lag], values[..., : size - lag])
+        for stage in range(last):
             if (places := np.flatnonzero(stages == stage)).size:
                 used = lags[lags <= self.ages[stage]]
                 past = values[..., places - used[:, None]]
-                total[..., places] = np.einsum("klf,...fkp->...lp", table[stage, used], past)
+                total[..., places] = np.einsum("klf,...fkp->...lp", weights[stage, used], past)
         return total
-
-    def solved(self, right: Floats, stages: Ints) -> Floats:
-        """The node's (..., L, positions) values for which its own term is `right`."""
-        n_functions, size = right.shape[-2:]
-        flat = right.reshape(-1, n_functions, size).swapaxes(1, 2).reshape(-1, size * n_functions)
-        band = self._band[stages].reshape(size * n_functions, -1)
-        values = dtbtrs(band.T, flat.T, uplo="U", trans="T")[0].T
-        return values.reshape(-1, size, n_functions).swapaxes(1, 2).reshape(right.shape)
 
     @cached_property
     def _band(self) -> Floats:
         """(stages, L, width): each row of the own term's triangular matrix, up to its diagonal."""
-        own = self.weights[self.node]
-        rows = own[:, ::-1].swapaxes(1, 2).reshape(len(own), own.shape[2], -1)
-        for function in range(own.shape[2]):
-            rows = rows.copy()
-            rows[:, function] = np.roll(rows[:, function], own.shape[2] - 1 - function, axis=1)
+        own = self.terms[self.node].weights[: len(self.ages)]
+        rows = own[:, ::-1].swapaxes(1, 2).reshape(len(own), self._size, -1).copy()
+        for function in range(self._size):
+            rows[:, function] = np.roll(rows[:, function], self._size - 1 - function, axis=1)
         return rows
-
-
-@dataclass(frozen=True)
-class _Block:
-    """The columns of one band of lags of one regressor."""
-
-    source: int
-    lags: range
-    width: int
-
-
-def fit_equation(node: int, regressors: Mapping[int, Regressor], age: Ints) -> Equation:
-    """Least squares. Ordered by lag, the columns give every stage from one Cholesky factor."""
-    blocks = [
-        _Block(source, lags, len(one.values))
-        for source, one in regressors.items()
-        for lags in ([] if source == node else [range(1)]) + list(one.bands)
-    ]
-    blocks.sort(key=lambda block: block.lags[-1])
-    rows, blocks = _rows(node, regressors, blocks, age)
-    present = _Block(node, range(1), len(regressors[node].values))
-    grams = np.array(
-        [
-            (table := _table(regressors, [*blocks, present], group)) @ table.T
-            for group in np.array_split(rows, GROUPS)
-        ]
-    )
-    total = grams.sum(axis=0) + RIDGE * max(len(rows), 1) * np.eye(grams.shape[1])
-    ages = np.unique([0, *(block.lags[-1] for block in blocks)])
-    counts = [1 + sum(b.width for b in blocks if b.lags[-1] <= most) for most in ages]
-
-    factor, size = cholesky(total), present.width
-    left = [(rest := factor[-size:, count:]) @ rest.T for count in counts]
-    aic = len(rows) * np.linalg.slogdet(left)[1] + 2 * size * np.array(counts)
-    first = np.searchsorted(ages, _SHORT, side="right") - 1
-    last = first + int(aic[first:].argmin()) + 1
-    ages, counts = ages[:last], counts[:last]
-    blocks = [block for block in blocks if block.lags[-1] <= ages[-1]]
-
-    def slopes(gram: Floats, count: int) -> Floats:
-        padded = np.zeros((counts[-1], size))
-        padded[:count] = solve(gram[:count, :count], gram[:count, -size:])
-        return padded
-
-    # A new point's error holds that of the coefficients too: Akaike's final prediction error.
-    n = max(len(rows), counts[-1] + 1)
-    white = np.array(
-        [whitener(m / n * (n + c) / (n - c)) for m, c in zip(left, counts, strict=False)]
-    )
-    fits = [slopes(total, count) for count in counts]
-    fits += [slopes(total - gram, counts[-1]) for gram in grams]
-    white = np.concatenate([white, white[-1:].repeat(len(grams), axis=0)])
-    weights, constant = _weights(node, regressors, blocks, np.array(fits), white)
-    _keep_stable(weights[node][len(ages) - 1 :], int(age.max()))
-
-    def equation(part: slice, ages: Ints, groups: tuple[Equation, ...] = ()) -> Equation:
-        return Equation(
-            node, {s: w[part] for s, w in weights.items()}, constant[part], ages, groups
-        )
-
-    groups = tuple(equation(slice(n, n + 1), ages[:1]) for n in range(len(ages), len(fits)))
-    return equation(slice(len(ages)), ages, groups)
 
 
 def jackknife_scale(level: float) -> float:
     """Half the width of an interval, over the standard deviation of the groups' answers."""
     return float(stdtrit(GROUPS - 1, (1 + level) / 2) * (GROUPS - 1) / np.sqrt(GROUPS))
-
-
-def _rows(
-    node: int, regressors: Mapping[int, Regressor], blocks: list[_Block], age: Ints
-) -> tuple[Ints, list[_Block]]:
-    """The rows to fit, and as many of the blocks as they can bear.
-
-    A bridged point leaks the next reading and smears a delay. So every lag should be measured, and
-    at least the present and the last step must be.
-    """
-    seen = np.logical_and.reduce([one.seen for one in regressors.values()])
-    places = np.arange(len(seen))
-    measured = np.minimum(places - np.maximum.accumulate(np.where(seen, -1, places)) - 1, age)
-    for count in range(len(blocks), 0, -1):
-        reach = blocks[count - 1].lags[-1]
-        sound, whole = (age >= reach) & (measured >= min(reach, 1)), measured >= min(reach, _SHORT)
-        needed = _ROWS_A_COLUMN * (1 + sum(block.width for block in blocks[:count]))
-        if sound.sum() >= needed:
-            plenty = (sound & whole).sum() >= max(needed, sound.sum() / 2)
-            rows = np.flatnonzero(sound & whole if plenty else sound)
-            return rows[:: -(-len(rows) // _MOST_ROWS)], blocks[:count]
-    return np.flatnonzero(regressors[node].seen), [b for b in blocks if b.lags[-1] == 0]
-
-
-def _table(regressors: Mapping[int, Regressor], blocks: Sequence[_Block], rows: Ints) -> Floats:
-    """(1 + columns, rows): a constant, then each block's mean over its lags."""
-    means = (regressors[block.source].mean(block.lags, rows) for block in blocks)
-    return np.vstack([np.ones((1, len(rows))), *means])
-
-
-def _weights(
-    node: int,
-    regressors: Mapping[int, Regressor],
-    blocks: Sequence[_Block],
-    slopes: Floats,
-    white: Floats,
-) -> tuple[dict[int, Floats], Floats]:
-    """From (fits, columns, L) slopes and each fit's whitener to its weights and its constant."""
-    scaled = white @ slopes.swapaxes(1, 2)
-    weights: dict[int, Floats] = {}
-    for source, one in regressors.items():
-        reach = max((block.lags[-1] for block in blocks if block.source == source), default=0)
-        weights[source] = np.zeros((len(white), reach + 1, white.shape[1], len(one.values)))
-    weights[node][:, 0], column = white, 1
-    for block in blocks:
-        part, lags = scaled[:, None, :, column : column + block.width], block.lags
-        weights[block.source][:, lags.start : lags.stop] -= part / len(lags)
-        column += block.width
-    return weights, scaled[:, :, 0]
-
-
-def _keep_stable(own: Floats, longest: int) -> None:
-    """Damp, in place, a memory that would grow tenfold within the longest run.
-
-    Least squares puts the root of a random walk a little above 1 now and then.
-    """
-    _, n_lags, size, _ = own.shape
-    if n_lags > 1:
-        companion = np.eye((n_lags - 1) * size, k=-size)
-        companion[:size] = -np.linalg.solve(own[0, 0], np.hstack(list(own[0, 1:])))
-        if (root := np.abs(np.linalg.eigvals(companion)).max()) > 10 ** (1 / max(longest, 1)):
-            own /= root ** np.arange(n_lags)[:, None, None]

@@ -1,16 +1,11 @@
-"""The lagged equations of a graph: a structural vector autoregression around the background.
+"""The equations of a graph, as one system: what is usual, what surprises, and where changes lead.
 
-A node's deviation y is its distance from its background, in standard deviations. It has two parts:
-
-    y = slopes[t] x + z,        (I - A) z = u
-
-x holds the static covariates: values that belong to a whole sample, such as a dose or a kind of
-day. Their effect may differ at each time. z follows the node's `Equation`, and u are the surprises.
+A node's equation depends only on its parents, so graphs along lambda share most of theirs. Each is
+fitted when it is first needed, unless it came with a saved project.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, TypeVar
@@ -21,91 +16,139 @@ from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.dataset import Dataset, Node, window_length
 from mfdag_core.data.records import clock_of
 from mfdag_core.interface.method import FittedGraph
+from mfdag_core.interface.problem import Problem
 from mfdag_core.linalg import one_blas_thread
 from mfdag_core.memory import MB, recent
-from mfdag_core.methods.svar.design import Backgrounds, LaggedDesign, design_of
-from mfdag_core.methods.svar.equation import GROUPS, Equation, Regressor, fit_equation
-from mfdag_core.methods.svar.gram import RIDGE
-from mfdag_core.methods.svar.layout import TimeLayout, time_layout
+from mfdag_core.methods.svar.design import LaggedDesign, design_of, grid_of, lagged_design
+from mfdag_core.methods.svar.equation import Equation
+from mfdag_core.methods.svar.estimation import (
+    SINGLE_LAGS,
+    Estimation,
+    bridged_inputs,
+    measured_disturbance,
+)
+from mfdag_core.methods.svar.layout import Axis, TimeLayout, time_layout
+from mfdag_core.methods.svar.memory import Past, ticks_of
+from mfdag_core.methods.svar.periods import WEEK
+from mfdag_core.progress import Monitor
 
 Value = TypeVar("Value")
-_SINGLE_LAGS = 8
-_OWN_REACH = 32
-"""A node's own past says little beyond this, and each lag widens the matrices that are solved."""
-_PARTS = 4
-"""A delay needs finer lags than a link does: every lag up to 8, and four to each doubling after."""
+LONGEST_RECALL = 256
+"""The steps of its own surprises by which the width of a node's forecast is judged."""
 
 
 @dataclass(frozen=True, eq=False)
-class Deviations:
-    """Every node's deviation along its axis: (L, positions) each, with NaN for a gap."""
+class Saved:
+    """What a project holds besides its data, so that its answers stay as they were."""
+
+    equations: Sequence[Equation] = ()
+    reach: int = 0
+    """The longest lag that the search tried, or 0 to find it again."""
+    calendar: bool = False
+    """Whether equations have calendar terms even if the search took no background out."""
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Every node along its axis: (L, positions) each."""
 
     layout: TimeLayout
     values: Sequence[Floats]
+    """With NaN for a gap."""
+    usual: Sequence[Floats]
 
 
+@dataclass(frozen=True, eq=False)
 class Equations:
-    """A node's equation is fitted when it is first needed."""
+    problem: Problem
+    edges: Mask
+    _answers: dict[Hashable, Any] = field(default_factory=dict)
 
-    def __init__(
-        self, design: LaggedDesign, edges: Mask, backgrounds: Backgrounds | None = None
-    ) -> None:
-        self.design, self.grid, self.data, self.edges = design, design.grid, design.grid.data, edges
-        self._given = backgrounds or design.backgrounds
-        nodes = self.data.nodes
-        parents = {j: self._parents(j) for j in range(len(nodes))}
-        self.order = list(TopologicalSorter(parents).static_order())
-        self.per_sample = [_is_level(node) for node in nodes]
-        self.static_covariates: list[list[int]] = [[] for _ in nodes]
-        """For each node, the values of a whole sample that reach it other than through another."""
-        for j in self.order:
-            groups = [
-                [i] if self.per_sample[i] else self.static_covariates[i] for i in self._parents(j)
-            ]
-            self.static_covariates[j] = sorted({i for group in groups for i in group})
-        self._centres = {i: _centre(nodes[i]) for group in self.static_covariates for i in group}
+    def __getitem__(self, node: int) -> Equation:
+        parents = np.flatnonzero(self.edges[:, node]).tolist()
+        if self.saved.equations and self.saved.equations[node].parents == parents:
+            return self.saved.equations[node]
+        return self.problem.once((Equation, node, *parents), lambda: self._fitted(node, parents))
 
-        # A kind of day comes before the background, which would claim the weekend for itself.
-        fits = {j: self._level_slopes(j) for j, group in enumerate(self.static_covariates) if group}
-        rest = {
-            j: nodes[j].values - np.einsum("nk,klt->nlt", np.nan_to_num(self._levels(j)), fit[0])
-            for j, fit in fits.items()
-        }
-        self.backgrounds = self._given.refitted(rest)
+    def estimation(self, node: int, parents: Sequence[int]) -> Estimation:
+        """On straight lines, to begin with."""
+        return Estimation(self._design, self.fitted_layout, node, tuple(parents), {})
 
-        layout, values = self.layout_of(self.data), []
-        self.scales: list[Floats] = []
-        """(L, 1) each: the root mean square distance from the background."""
-        for j, node in enumerate(nodes):
-            away = layout.axes[j].laid_out(node.values - self.usual(j))
-            self.scales.append(_spread(away))
-            values.append(away / self.scales[j])
-        self.deviations = Deviations(layout, values)
-        """Of the fitted data."""
-        self._slopes = {
-            j: fit
-            * np.vstack([self.scales[i] for i in self.static_covariates[j]])[..., None]
-            / self.scales[j]
-            for j, fit in fits.items()
-        }
-        self._equations: dict[int, Equation] = {}
-        self._samples: Ints | None = None
-        self._answers: dict[Hashable, Any] = {}
+    def _fitted(self, node: int, parents: Sequence[int]) -> Equation:
+        with one_blas_thread():
+            found = self.estimation(node, parents).with_bends()
+            if not self.joined:
+                return found.equation
+            ticks = self.ticks(found.layout.axes[node])
+            return found.for_record(ticks, self.strides(found.equation))
+
+    @property
+    def _design(self) -> LaggedDesign:
+        problem = self.problem
+        if problem.settings.background or not self.saved.calendar:
+            return design_of(problem)
+        return problem.once(Saved, lambda: lagged_design(grid_of(problem), Monitor()))
+
+    @property
+    def data(self) -> Dataset:
+        return self.problem.data
+
+    @property
+    def saved(self) -> Saved:
+        return self.problem.saved if isinstance(self.problem.saved, Saved) else Saved()
+
+    @property
+    def joined(self) -> bool:
+        """Whether it was fitted to records, and not to separate trials."""
+        return clock_of(self.data).joins
 
     @cached_property
-    def steady(self) -> "Equations":
-        """For a node that is hidden whole, and its wandering trend with it.
+    def order(self) -> list[int]:
+        parents = {j: np.flatnonzero(column).tolist() for j, column in enumerate(self.edges.T)}
+        return list(TopologicalSorter(parents).static_order())
 
-        Such trends stay in the deviations here, so that the other nodes can speak for them.
-        """
-        other = self._given.steady()
-        return self if other is self._given else Equations(self.design, self.edges, other)
+    @property
+    def per_sample(self) -> list[bool]:
+        return self.problem.once(_is_level, lambda: [*map(_is_level, self.data.nodes)])
+
+    @property
+    def step(self) -> float:
+        """That of the grid on which the graph was found."""
+        return grid_of(self.problem).timeline.step
+
+    @property
+    def reach(self) -> int:
+        return self.saved.reach or design_of(self.problem).reach
+
+    @property
+    def horizon(self) -> float:
+        """For how long a change is followed after it ends, in the unit of t."""
+        within = len(grid_of(self.problem).times) - 1
+        return self.step * (8 * max(self.reach, SINGLE_LAGS) if self.joined else within)
 
     @cached_property
-    def with_events(self) -> "Equations":
-        """For finding faults, among which a shutdown or a day off belongs."""
-        other = self._given.with_events()
-        return self if other is self._given else Equations(self.design, self.edges, other)
+    def period(self) -> float:
+        """From the start of one window of a record to that of the next."""
+        starts = clock_of(self.data).starts
+        apart = np.diff(np.unique([] if starts is None else starts))
+        return max(float(np.median(apart)) if len(apart) else 0, window_length(self.data.nodes))
+
+    def step_of(self, axis: Axis) -> float:
+        return self.period if axis.per_sample else axis.timeline.step
+
+    def ticks(self, axis: Axis) -> Ints:
+        return ticks_of(axis.origins.real[axis.row] + 1j * axis.time, self.step_of(axis))
+
+    def strides(self, equation: Equation) -> list[int]:
+        """The cycles of a node of a record, in its own steps: the calendar's, or else its own."""
+        clock, step = clock_of(self.data), self.step_of(self.fitted_layout.axes[equation.node])
+        periods = equation.terms[equation.node].calendar.periods
+        if clock.dated:
+            lengths = [clock.day, WEEK * clock.day] if clock.day else [12.0]
+        else:
+            lengths = [n * period.length for period in periods[:1] for n in {1, period.days}]
+        steps = sorted(length / step for length in lengths)
+        return [round(n) for n in steps if n > 1.5 and abs(n - round(n)) < 0.05]
 
     def kept(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """What was worked out for the fitted data, kept for as long as the equations are."""
@@ -113,211 +156,110 @@ class Equations:
             self._answers[key] = compute()
         return self._answers[key]
 
-    def within(self, samples: Ints) -> "Equations":
-        """Fitted on the rows in these samples alone, around the same backgrounds."""
-        other = copy(self)
-        other._equations, other._answers, other._samples = {}, {}, samples
-        return other
-
-    def usual(self, node: int, data: Dataset | None = None, times: Floats | None = None) -> Floats:
-        """(N, L, T): the background, on the model's scale. `times` may pass a sample's end."""
-        if node not in self._centres:
-            return self.backgrounds.at(node, data, times)
-        size = len(self.data.nodes[node].times if times is None else times)
-        centre = self._centres[node]
-        return np.broadcast_to(centre, ((data or self.data).n_samples, len(centre), size))
-
     def layout_of(self, data: Dataset, joined: bool = True) -> TimeLayout:
-        return time_layout(data, self.per_sample, joined and self.grid.joined)
+        return time_layout(data, self.per_sample, joined and self.joined)
 
-    def deviations_of(self, data: Dataset, layout: TimeLayout | None = None) -> Deviations:
+    @property
+    def fitted_layout(self) -> TimeLayout:
+        return self.problem.once(TimeLayout, lambda: self.layout_of(self.data))
+
+    def readings_of(self, data: Dataset, layout: TimeLayout | None = None) -> Readings:
         if data is self.data and layout is None:
-            return self.deviations
+            return self.kept(Readings, lambda: self.readings_of(data, self.fitted_layout))
         layout = layout or self.layout_of(data)
-        values = [
-            layout.axes[j].laid_out(node.values - self.usual(j, data)) / self.scales[j]
-            for j, node in enumerate(data.nodes)
-        ]
-        return Deviations(layout, values)
+        values = [axis.laid_out(n.values) for axis, n in zip(layout.axes, data.nodes, strict=True)]
+        return Readings(layout, values, [self.usual(layout, j) for j in range(len(values))])
 
-    @cached_property
-    def horizon(self) -> float:
-        """For how long a change is followed after it ends, in the unit of t."""
-        line = self.grid.timeline
-        steps = (
-            8 * max(self.design.reach, _SINGLE_LAGS) if line.joined else len(self.grid.times) - 1
-        )
-        return steps * line.step
+    def usual(self, layout: TimeLayout, node: int) -> Floats:
+        """(L, positions): its calendar terms, with the static covariates at their usual values."""
+        equation, axis = self[node], layout.axes[node]
+        static = {i: equation.series(layout, i, self.usual(layout, i)) for i in equation.covariates}
+        own = equation.terms[node]
+        return own.calendar.at(axis) + own.static_effect(axis, static)
 
-    @cached_property
-    def period(self) -> float:
-        """From the start of one window of a record to that of the next."""
-        starts = self.grid.clock.starts
-        apart = np.diff(np.unique([] if starts is None else starts))
-        return max(float(np.median(apart)) if len(apart) else 0, window_length(self.data.nodes))
+    def scales(self, node: int) -> Floats:
+        """(L, 1): each function's root mean square distance from usual, or 1 if that is 0."""
 
-    def joins(self, data: Dataset) -> bool:
-        """Whether lags cross the cuts between these samples."""
-        return self.grid.joined and clock_of(data).joins
+        def spread() -> Floats:
+            layout = self.fitted_layout
+            away = layout.axes[node].laid_out(self.data.nodes[node].values)
+            away = np.square(away - self.usual(layout, node))
+            mean = np.nansum(away, axis=1) / np.maximum((~np.isnan(away)).sum(axis=1), 1)
+            return np.sqrt(np.where(mean > 0, mean, 1))[:, None]
 
-    def neighbours(self, data: Dataset, row: int, steps: int | None = None) -> Ints:
-        """The rows of this sample and of those within so many steps, or the horizon, of it."""
-        if not self.joins(data):
-            return np.array([row])
+        return self.kept(("scales", node), spread)
+
+    def neighbours(self, data: Dataset, rows: Ints, before: float, after: float = 0) -> Ints:
+        """These rows, and those of their records that lie so long before or after any of them."""
         clock = clock_of(data)
+        if not (self.joined and clock.joins):
+            return np.unique(rows)
         assert clock.starts is not None
         assert clock.records is not None
-        reach = self.horizon if steps is None else steps * self.grid.timeline.step
-        near = np.abs(clock.starts - clock.starts[row]) <= reach + self.period
-        return np.flatnonzero(near & (clock.records == clock.records[row]))
+        near = np.zeros(data.n_samples, dtype=bool)
+        for row in rows:
+            since = clock.starts - clock.starts[row]
+            inside = (-before - self.period <= since) & (since < after + self.period * (after > 0))
+            near |= (inside | (since == 0)) & (clock.records == clock.records[row])
+        return np.flatnonzero(near)
 
-    def __getitem__(self, node: int) -> Equation:
-        if node not in self._equations:
-            self._equations[node] = self._fitted(node)
-        return self._equations[node]
+    @cached_property
+    def recall(self) -> float:
+        """How long the past bears on an answer, in the unit of t."""
+        lengths = [
+            (2 * self[j].memory.reach + LONGEST_RECALL * (not axis.per_sample)) * self.step_of(axis)
+            for j, axis in enumerate(self.fitted_layout.axes)
+        ]
+        return self.horizon + max(lengths)
 
-    def slopes(self, node: int, source: int, group: int | None = None) -> Floats:
-        """(the source's L, L, T): the effect of one of the node's static covariates."""
-        sizes = [len(self.scales[i]) for i in self.static_covariates[node]]
-        first = sum(sizes[: self.static_covariates[node].index(source)])
-        fit = self._slopes[node][0 if group is None else 1 + group]
-        return fit[first : first + len(self.scales[source])]
-
-    def static_effect(
-        self, layout: TimeLayout, node: int, values: Mapping[int, Floats], group: int | None = None
-    ) -> Floats | float:
-        """slopes[t] x along the node's axis, for the static covariates that are in `values`."""
-        axis, total = layout.axes[node], 0.0
-        for i in (i for i in self.static_covariates[node] if i in values):
-            by_sample = np.einsum("...kn,klt->...lnt", values[i], self.slopes(node, i, group))
-            total = total + by_sample[..., axis.row, axis.column]
-        return total
-
-    def drive(
-        self, layout: TimeLayout, equation: Equation, moving: Mapping[int, Floats]
-    ) -> Floats | float:
-        """What the parents in `moving`, given by their z, add to the surprises."""
-        node = equation.node
-        stages = equation.stages(layout.axes[node].age)
-        return sum(
-            equation.term(i, layout.read(i, node, moving[i]), stages)
-            for i in equation.parents
-            if i in moving
+    def past(self, readings: Readings, node: int) -> tuple[Past, Floats]:
+        """What the memory draws on, and u as measured: (L, positions), with NaN for a gap."""
+        equation, axis = self[node], readings.layout.axes[node]
+        values = {i: readings.values[i] for i in (node, *equation.parents)}
+        measured = measured_disturbance(
+            equation, axis, *bridged_inputs(equation, readings.layout, values)
         )
+        settled = axis.age >= equation.ages[-1]
+        return Past(self.ticks(axis)[settled], measured[:, settled]), measured
 
-    def inputs(self, node: int) -> set[int]:
-        """The nodes whose deviations its surprises depend on, itself included."""
-        return {node, *self._parents(node), *self.static_covariates[node]}
+    def recalled(self, readings: Readings, node: int, past: Past | None = None) -> Floats | float:
+        """(L, positions): what the memory expects of u. It begins with the last stage."""
+        equation, axis = self[node], readings.layout.axes[node]
+        if not equation.memory.reach:
+            return 0.0
+        past = past or self.past(readings, node)[0]
+        return equation.memory.recalled(past, self.ticks(axis)) * (axis.age >= equation.ages[-1])
 
-    def shocks(self, layout: TimeLayout, values: Mapping[int, Floats], node: int) -> Floats:
-        """(L, positions): (I - A) z, from deviations without gaps. It includes the constant."""
-        equation = self[node]
-        moving = {i: values[i] - self.static_effect(layout, i, values) for i in equation.weights}
-        own = equation.term(node, moving[node], equation.stages(layout.axes[node].age))
-        return own + self.drive(layout, equation, moving)
+    def surprises(self, readings: Readings, means: Mapping[int, Floats], node: int) -> Floats:
+        """(L, positions), with the `means` in the readings' gaps."""
+        equation, layout = self[node], readings.layout
+        disturbance = equation.disturbance(layout.axes[node], equation.inputs(layout, means))
+        return disturbance - self.recalled(readings, node)
 
-    def constant(self, layout: TimeLayout, node: int) -> Floats:
-        return self[node].constant[self[node].stages(layout.axes[node].age)].T
-
-    def surprises(self, layout: TimeLayout, values: Mapping[int, Floats], node: int) -> Floats:
-        return self.shocks(layout, values, node) - self.constant(layout, node)
-
-    def run(
+    def moved(
         self,
         layout: TimeLayout,
+        before: Mapping[int, Floats],
         shocks: Mapping[int, Floats],
         given: Mapping[int, Floats],
         *,
         among: Mask | None = None,
-        settled: bool = False,
-        group: int | None = None,
+        variant: Callable[[Equation], Equation] = lambda equation: equation,
     ) -> dict[int, Floats]:
-        """Solve forwards: the (..., L, positions) deviations of all nodes that anything reaches.
+        """The (..., L, positions) changes of all nodes that anything reaches, from `before`.
 
-        The `given` nodes ignore their equations. Nodes outside `among` stay at 0. `group` takes the
-        fit without that group of rows, in its settled stage.
+        `shocks` are added to the disturbances. The `given` nodes change so, whatever their
+        equations say. Nodes outside `among` stay as they were.
         """
-        values: dict[int, Floats] = {}
-        moving: dict[int, Floats] = {}
+        moves: dict[int, Floats] = {}
         for j in (j for j in self.order if among is None or among[j]):
-            static_effect = self.static_effect(layout, j, values, group)
             if j in given:
-                values[j], moving[j] = given[j], given[j] - static_effect
-            elif j in shocks or any(i in moving for i in self._curve_parents(j)):
-                equation = self[j].settled if settled else self[j]
-                equation = equation if group is None else self[j].groups[group]
-                right = shocks.get(j, 0.0) - self.drive(layout, equation, moving)
-                moving[j] = equation.solved(np.asarray(right), equation.stages(layout.axes[j].age))
-                values[j] = moving[j] + static_effect
-            elif isinstance(static_effect, np.ndarray):
-                values[j] = static_effect
-        return values
-
-    def _parents(self, node: int) -> list[int]:
-        return np.flatnonzero(self.edges[:, node]).tolist()
-
-    def _curve_parents(self, node: int) -> list[int]:
-        return [i for i in self._parents(node) if not self.per_sample[i]]
-
-    def _fitted(self, node: int) -> Equation:
-        deviations, layout = self.deviations, self.deviations.layout
-        members = [node, *self._curve_parents(node)]
-        levels = {
-            i: np.nan_to_num(deviations.values[i])
-            for j in members
-            for i in self.static_covariates[j]
-        }
-        wanted = self._samples is None or np.isin(layout.axes[node].row, self._samples)
-        regressors = {}
-        for i in members:
-            moving = deviations.values[i] - self.static_effect(layout, i, levels)
-            seen = layout.read(i, node, ~np.isnan(moving).any(axis=0, keepdims=True) * 1.0)
-            values = layout.read(i, node, layout.axes[i].bridged(moving))
-            regressors[i] = Regressor(
-                values, wanted & (seen.mean(axis=0) > 0.5), self._bands(i, node)
-            )
-        return fit_equation(node, regressors, layout.axes[node].age)
-
-    def _bands(self, source: int, target: int) -> list[range]:
-        """The lags at which the search let the source act, counted in the target's steps."""
-        if self.per_sample[target]:
-            return []
-        grid, line = self.grid, self.deviations.layout.axes[target].timeline
-        singles = _SINGLE_LAGS if line.joined else min(line.position.shape[1] // 3, _SINGLE_LAGS)
-        bands = [range(lag, lag + 1) for lag in range(1, max(singles, 1) + 1)]
-        if source in grid.members:
-            ratio = grid.timeline.step / line.step
-            for band in self.design.series[grid.members.index(source)].bands(_PARTS):
-                first = max(round((band.start - 1) * ratio), bands[-1][-1]) + 1
-                if (last := round(band[-1] * ratio)) >= first:
-                    bands.append(range(first, last + 1))
-        return [band for band in bands if source != target or band[-1] <= _OWN_REACH]
-
-    def _levels(self, node: int) -> Floats:
-        """(N, k): the node's static covariates, centred."""
-        nodes = self.data.nodes
-        return np.hstack(
-            [
-                np.fmax.reduce(nodes[i].values - self._centres[i], axis=2)
-                for i in self.static_covariates[node]
-            ]
-        )
-
-    def _level_slopes(self, node: int) -> Floats:
-        """(1 + groups, k, L, T): a regression at each time, on all samples and less each group."""
-        levels, values = self._levels(node), self.data.nodes[node].values
-        spread = _spread(levels.T)
-        design = np.column_stack([np.ones(len(levels)), np.nan_to_num(levels / spread.T)])
-        seen = ~np.isnan(values) & ~np.isnan(levels.sum(axis=1))[:, None, None]
-        known, size = np.where(seen, values - _centre(self.data.nodes[node]), 0), design.shape[1]
-        squares = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
-        groups = np.array_split(np.arange(len(design)), GROUPS)
-        grams = np.array([np.tensordot(seen[g], squares[g], (0, 0)) for g in groups])
-        sums = np.array([np.tensordot(known[g], design[g], (0, 0)) for g in groups])
-        grams, sums = (x.sum(axis=0) - np.insert(x, 0, 0, axis=0) for x in (grams, sums))
-        grams = grams.reshape(*sums.shape, size) + RIDGE * len(design) * np.eye(size)
-        fits = np.linalg.solve(grams, sums[..., None])[..., 1:, 0]
-        return np.moveaxis(fits, -1, 1) / spread[..., None]
+                moves[j] = given[j]
+            elif j in shocks or self.edges[list(moves), j].any():
+                equation = variant(self[j])
+                inputs = equation.changes(layout, before, moves)
+                moves[j] = equation.solved(layout.axes[j], inputs, shocks.get(j, 0.0))
+        return moves
 
 
 def _is_level(node: Node) -> bool:
@@ -325,19 +267,6 @@ def _is_level(node: Node) -> bool:
     return not (np.fmax.reduce(node.values, axis=2) > np.fmin.reduce(node.values, axis=2)).any()
 
 
-def _centre(node: Node) -> Floats:
-    """(L, 1)."""
-    counts = (~np.isnan(node.values)).sum(axis=(0, 2))
-    return (np.nansum(node.values, axis=(0, 2)) / np.maximum(counts, 1))[:, None]
-
-
-def _spread(rows: Floats) -> Floats:
-    """(L, 1): each row's root mean square, or 1 if that is 0."""
-    mean = np.nansum(np.square(rows), axis=1) / np.maximum((~np.isnan(rows)).sum(axis=1), 1)
-    return np.sqrt(np.where(mean > 0, mean, 1))[:, None]
-
-
 @recent(256 * MB)
 def equations_of(fitted: FittedGraph) -> Equations:
-    with one_blas_thread():
-        return Equations(design_of(fitted.problem), fitted.adjacency)
+    return Equations(fitted.problem, fitted.adjacency)

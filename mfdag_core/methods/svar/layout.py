@@ -4,16 +4,15 @@ Every node keeps its own grid. A node that holds one value a sample has one posi
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from mfdag_core.arrays import Floats, Ints
+from mfdag_core.arrays import Floats, Ints, Mask, Moments
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.records import clock_of
+from mfdag_core.data.records import clock_of, origins_of
 from mfdag_core.methods.svar.timeline import Timeline, bridged, timeline_of
 
 _SUMMARIES = 6
@@ -25,8 +24,10 @@ class Axis:
     """One grid's timeline. Arrays along it are (..., L, positions)."""
 
     timeline: Timeline
-    origins: NDArray[np.complexfloating]
-    """(N,): each sample's record, plus i times its start. NumPy sorts these by record first."""
+    origins: Moments
+    """(N,): the moment at which each sample's t is 0."""
+    starts: Floats
+    """(N,): each sample's start on the data's clock, even where the samples are taken apart."""
     times: Floats
     per_sample: bool = False
 
@@ -54,13 +55,37 @@ class Axis:
 
     @cached_property
     def column(self) -> Ints:
-        return self._points % len(self.times)
+        return self._points % (1 if self.per_sample else len(self.times))
 
     @property
-    def moments(self) -> NDArray[np.complexfloating]:
+    def beyond(self) -> Ints:
+        """The steps from the latest point of a sample to each position: 0 at such a point."""
+        return np.arange(len(self)) - self.timeline.position.ravel()[self._points]
+
+    @cached_property
+    def t(self) -> Floats:
+        """Each position's time within its sample."""
+        return self.times[self.column] + self.beyond * self.timeline.step
+
+    @cached_property
+    def time(self) -> Floats:
+        """Each position's time on the data's clock."""
+        return self.starts[self.row] + self.t
+
+    @cached_property
+    def closed(self) -> Mask:
+        """The positions of a record that no sample covers, such as an office's nights."""
+        return (self.beyond > 0) & self.timeline.joined
+
+    @cached_property
+    def calendar_time(self) -> Floats:
+        """`time`, which stands still while the log is `closed`: nothing shows its cycles then."""
+        return self.time - self.closed * self.beyond * self.timeline.step
+
+    @property
+    def moments(self) -> Moments:
         """As `origins`, for each position."""
-        beyond = np.arange(len(self)) - self.timeline.position.ravel()[self._points]
-        return self.origins[self.row] + 1j * (self.times[self.column] + beyond * self.timeline.step)
+        return self.origins[self.row] + 1j * self.t
 
     def laid_out(self, values: Floats) -> Floats:
         """(N, L, T) to (L, positions), with NaN for a gap."""
@@ -84,7 +109,7 @@ class Axis:
         run = np.searchsorted(line.bounds, line.position[:, :1], side="right") - 1
         position = line.position + count * run
         bounds = line.bounds + count * np.arange(len(line.bounds))
-        return Axis(Timeline(position, bounds, line.step, line.joined), self.origins, self.times)
+        return replace(self, timeline=Timeline(position, bounds, line.step, line.joined))
 
 
 class TimeLayout:
@@ -114,6 +139,10 @@ class TimeLayout:
             self._readers[axes] = (_summaries if axes[1].per_sample else _latest)(*axes)
         return self._readers[axes]
 
+    def n_summaries(self, source: int, target: int) -> int:
+        one, other = self.axes[source], self.axes[target]
+        return min(_SUMMARIES, len(one.times)) if other.per_sample and not one.per_sample else 1
+
     def read(self, source: int, target: int, values: Floats) -> Floats:
         """The source's (..., L, positions) as (..., L summaries, the target's positions)."""
         if (reader := self.reader(source, target)) is None:
@@ -121,15 +150,21 @@ class TimeLayout:
         read = (reader @ values.reshape(-1, values.shape[-1]).T).T
         return read.reshape(*values.shape[:-2], -1, len(self.axes[target]))
 
+    def measured(self, source: int, target: int, values: Floats) -> Floats:
+        """As `read`, for values with gaps: the mean of those that are there, if most are."""
+        if self.reader(source, target) is None:
+            return values
+        share = self.read(source, target, ~np.isnan(values) * 1.0)
+        return self.read(source, target, np.nan_to_num(values)) / np.where(
+            share > 0.5, share, np.nan
+        )
+
 
 def time_layout(data: Dataset, per_sample: Sequence[bool], joined: bool) -> TimeLayout:
     """Without `joined`, each sample is a run of its own."""
-    clock, rows = clock_of(data), np.arange(data.n_samples)
-    origins = rows + 0j
-    if joined and clock.joins:
-        assert clock.starts is not None
-        assert clock.records is not None
-        origins = clock.records + 1j * clock.starts
+    rows, starts = np.arange(data.n_samples), clock_of(data).starts
+    assert starts is not None
+    origins = origins_of(data) if joined else rows + 0j
     known: dict[tuple[bool, bytes], Axis] = {}
     for node, single in zip(data.nodes, per_sample, strict=True):
         if (key := (single, node.times.tobytes())) not in known:
@@ -139,7 +174,7 @@ def time_layout(data: Dataset, per_sample: Sequence[bool], joined: bool) -> Time
                 if single
                 else timeline_of(data, node.times, joined)
             )
-            known[key] = Axis(line, origins, node.times, single)
+            known[key] = Axis(line, origins, starts, node.times, single)
     return TimeLayout(
         [known[s, n.times.tobytes()] for n, s in zip(data.nodes, per_sample, strict=True)]
     )

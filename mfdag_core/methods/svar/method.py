@@ -35,7 +35,7 @@ from mfdag_core.methods.multifun.start import basis_sizes
 from mfdag_core.methods.svar.background import in_words
 from mfdag_core.methods.svar.breaks import change_checks
 from mfdag_core.methods.svar.design import LaggedDesign, design_of, grid_of
-from mfdag_core.methods.svar.equations import equations_of
+from mfdag_core.methods.svar.equations import Saved, equations_of
 from mfdag_core.methods.svar.model import SvarModel
 from mfdag_core.methods.svar.search import (
     SPARSER,
@@ -44,6 +44,7 @@ from mfdag_core.methods.svar.search import (
     partial_correlations,
     stepwise_signs,
 )
+from mfdag_core.methods.svar.stored import Arrays, from_arrays, to_arrays
 from mfdag_core.methods.svar.timing import step_timing
 from mfdag_core.progress import Monitor
 
@@ -91,6 +92,32 @@ class LaggedMethod(Method):
             settings = replace(settings, k=basis_sizes(problem))
         design = design_of(problem, monitor) if grid.joined else None
         return partial(_resampled_graphs, Problem(problem.data, settings, problem.rules), design)
+
+    def cross_validate(self, fitted: FittedGraph, monitor: Monitor) -> Floats:
+        """One step ahead, by the equations, with five runs of rows left out in turn."""
+        equations, stops, n_nodes = (
+            equations_of(fitted),
+            fitted.outcome.stops,
+            len(fitted.adjacency),
+        )
+
+        @cache
+        def error(node: int, parents: Parents) -> Floats:
+            monitor.tick()
+            return equations.estimation(node, parents).with_bends().regression.held_out_error
+
+        shares = []
+        for done, stop in enumerate(stops):
+            monitor.report(stage="Cross-validating", fraction=done / len(stops))
+            pairs = ((error(j, own), error(j, ())) for j, own in enumerate(stop.graph(n_nodes)))
+            shares.append(np.mean([np.mean((a + 1e-300) / (b + 1e-300)) for a, b in pairs]))
+        return np.array(shares)
+
+    def parameters(self, fitted: FittedGraph) -> Arrays:
+        return to_arrays(equations_of(fitted))
+
+    def restored(self, fitted: FittedGraph, parameters: Arrays) -> Saved:
+        return from_arrays(parameters, equations_of(fitted))
 
     def shortage(self, data: Dataset) -> tuple[str, str] | None:
         n_steps = data.n_samples * (max(len(node.times) for node in data.nodes) - 1)

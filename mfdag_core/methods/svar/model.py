@@ -4,21 +4,23 @@ A fault is a stretch in which a node's surprises lean one way. A spike is one la
 drift is several modest ones. Both show in the stretch's sum, divided by the root of its length.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from mfdag_core.arrays import Floats, Ints
-from mfdag_core.data.curves import reached
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.records import part_of
+from mfdag_core.data.timed import Timed
 from mfdag_core.graph.algorithms import reachable
 from mfdag_core.interface.model import (
     LEVEL,
     DynamicModel,
     Estimate,
+    Forecast,
     Future,
     Intervention,
     Move,
@@ -29,16 +31,11 @@ from mfdag_core.interface.model import (
 )
 from mfdag_core.linalg import one_blas_thread
 from mfdag_core.methods.svar.conditioning import Filled, filled, left_out
-from mfdag_core.methods.svar.equation import jackknife_scale
+from mfdag_core.methods.svar.design import grid_of
+from mfdag_core.methods.svar.equation import Equation, jackknife_scale
 from mfdag_core.methods.svar.equations import Equations
-from mfdag_core.methods.svar.forecast import (
-    error_variances,
-    forecast_mean,
-    futures,
-    last_rows,
-    with_gaps,
-)
-from mfdag_core.methods.svar.response import impulse_response, responses_into, sample_and_after
+from mfdag_core.methods.svar.forecast import coming_times, futures, last_rows, rest_of_samples
+from mfdag_core.methods.svar.response import FITS, responses_into, sample_and_after
 from mfdag_core.methods.svar.volatility import conditional_variance
 
 _LEAST_SPREAD = 0.6
@@ -52,51 +49,26 @@ class SvarModel(DynamicModel):
     equations: Equations
 
     def usual(self, node: int, data: Dataset) -> Floats:
-        return self.equations.usual(node, data)
+        equations = self.equations
+        layout = equations.layout_of(data, joined=False)
+        return layout.axes[node].in_samples(equations.usual(layout, node))
 
     def scales(self, node: int) -> Floats:
-        return self.equations.scales[node]
+        return self.equations.scales(node)
 
     def condition(
         self, data: Dataset, targets: Sequence[int], banded: bool = True
     ) -> dict[int, Estimate]:
-        model = SvarModel(self.equations.steady)
-        found = model._filled(data)
-        return {
-            j: model.estimate(data, found, j, found.means[j], found.variances[j]) for j in targets
-        }
+        found = self._filled(data)
+        return {j: self._estimate(found, j, found.means[j], found.variances[j]) for j in targets}
 
-    def forecast(self, data: Dataset, start: float) -> dict[int, Estimate]:
-        """Each sample stands alone, since the end of the one before is hidden too."""
-        equations = self.equations
-        layout = equations.layout_of(data, joined=False)
-        columns = [int((~reached(node.times, start)).sum()) for node in data.nodes]
-        counts = [
-            min(n, 1) if level else n
-            for n, level in zip(columns, equations.per_sample, strict=True)
-        ]
-        past = [axis.age < count for axis, count in zip(layout.axes, counts, strict=True)]
-        found = forecast_mean(equations, equations.deviations_of(data, layout), past)
-
-        one = sample_and_after(equations, 0)
-        first = {j: count for j, count in enumerate(counts) if count < len(one.axes[j])}
-        estimates = {}
-        for j, variance in enumerate(error_variances(equations, one, first, settled=False)):
-            latest = layout.axes[j].timeline.position[:, max(counts[j] - 1, 0), None]
-            variance = with_gaps(variance[:, None], found.variances[j][:, latest])
-            estimates[j] = self.estimate(
-                data, found, j, found.means[j], variance.reshape(len(variance), -1)
-            )
-        return estimates
+    def forecast(self, data: Dataset, start: float, level: float) -> dict[int, Forecast]:
+        return rest_of_samples(self.equations, data, start, level)
 
     def filled(self, data: Dataset, row: int, nodes: Sequence[int]) -> dict[int, Floats]:
-        near, row, found = self._near(data, row)
-        curves = {}
-        for j in nodes:
-            values, axis = near.nodes[j].values[row], found.deviations.layout.axes[j]
-            estimate = self.usual(j, near) + self.scales(j) * axis.in_samples(found.means[j])
-            curves[j] = np.where(np.isnan(values), estimate[row], values)
-        return curves
+        row, found = self._near(data, row)
+        axes = found.readings.layout.axes
+        return {j: found.means[j][:, axes[j].timeline.position[row]] for j in nodes}
 
     def reconstruct(self, node: int, rows: Ints, times: Floats) -> Reconstructed:
         """A measured point's mean given all the others."""
@@ -106,25 +78,37 @@ class SvarModel(DynamicModel):
         return Reconstructed(parts[0], np.square(parts[1]), 0.0, parts[2])
 
     def intervene(self, node: int, change: Floats) -> Intervention:
+        data = self.equations.data
+        usual = {j: self.usual(j, data).mean(axis=0) for j in range(len(data.nodes))}
+        return self.intervene_from(usual, data, 0, node, change)
+
+    def intervene_from(
+        self, starts: Mapping[int, Floats], data: Dataset, row: int, node: int, change: Floats
+    ) -> Intervention:
+        """Past the sample's end, a bent effect is read at the levels with which it ended."""
         equations = self.equations
         times = equations.data.nodes[node].times
         whole = max(one.times[-1] for one in equations.data.nodes)
         until = (
             whole if equations.per_sample[node] else times[change.any(axis=0)].max(initial=times[0])
         )
-        layout = sample_and_after(equations, equations.horizon)
-        push = np.nan_to_num(layout.axes[node].laid_out(change[None] / self.scales(node)))
+        layout = sample_and_after(equations, data, row)
+        push = np.nan_to_num(layout.axes[node].laid_out(change[None]))
+        before = {j: start[:, layout.axes[j].column] for j, start in starts.items()}
+        fits = (partial(Equation.settled, group=group) for group in FITS)
+        found = [equations.moved(layout, before, {}, {node: push}, variant=fit) for fit in fits]
         moves = {}
-        for j, runs in impulse_response(equations, layout, node, push).items():
+        for j in found[0]:
+            runs = np.array([one[j] for one in found])
             axis = layout.axes[j]
             if axis.per_sample:
                 at, runs = axis.times, runs.repeat(len(axis.times), axis=-1)
             else:
-                at = axis.moments.imag
+                at = axis.t
                 followed = at <= until + equations.horizon + axis.timeline.step / 2
                 count = len(axis.times) if equations.per_sample[node] else followed.sum()
                 runs, at = runs * followed, at[: max(count, len(axis.times))]
-            runs = runs[..., : len(at)] * self.scales(j)
+            runs = runs[..., : len(at)]
             wider = jackknife_scale(LEVEL) / ndtri((1 + LEVEL) / 2)
             draws = runs[0] + wider * (runs[1:] - runs[1:].mean(axis=0))
             moves[j] = Move(at, runs[0], draws, np.zeros(runs.shape[1:]))
@@ -136,118 +120,119 @@ class SvarModel(DynamicModel):
         return self._scores(data)
 
     def split(self, data: Dataset, row: int, node: int, sources: Sequence[int]) -> Split:
-        """In a record, the surprises of earlier samples count for the node that had them."""
-        equations, (_, row, found) = self.equations, self._near(data, row)
-        layout = found.deviations.layout
-        shocks = {
-            i: np.equal(sources, i)[:, None, None] * equations.shocks(layout, found.means, i)
-            for i in sources
-        }
+        """In a record, the disturbances of earlier samples count for the node that had them.
+
+        They are added one source at a time, so the parts add up even where effects are bent.
+        """
+        equations, (row, found) = self.equations, self._near(data, row)
+        layout, usual = found.readings.layout, dict(enumerate(found.readings.usual))
+        away = {i: found.means[i] - usual[i] for i in sources}
+        order = np.argsort([equations.order.index(i) for i in sources])
+        shocks = {}
+        for turn, i in enumerate(np.array(sources)[order].tolist()):
+            own = equations[i].disturbance(
+                layout.axes[i], equations[i].changes(layout, usual, away)
+            )
+            shocks[i] = (np.arange(len(sources)) >= turn)[:, None, None] * own
         among = np.isin(np.arange(len(data.nodes)), sources)
-        parts = equations.run(layout, shocks, {}, among=among)[node]
+        sums = equations.moved(layout, usual, shocks, {}, among=among)[node]
+        parts = np.diff(sums, axis=0, prepend=0)[np.argsort(order)]
         sizes = [np.fmax.reduce(faults(equations, found, i).size[row]) for i in sources]
         return Split(
-            parts[..., layout.axes[node].timeline.position[row]] * self.scales(node),
+            parts[..., layout.axes[node].timeline.position[row]],
             np.array([self._z(i, size) for i, size in zip(sources, sizes, strict=True)]),
         )
 
     def trail(self, data: Dataset, row: int, source: int, node: int) -> dict[int, Move]:
-        equations, (_, row, found) = self.equations, self._near(data, row)
-        fault, axis = faults(equations, found, source), found.deviations.layout.axes[source]
+        equations, at, (row, found) = self.equations, row, self._near(data, row)
+        fault, axis = faults(equations, found, source), found.readings.layout.axes[source]
         if axis.per_sample or np.isnan(fault.size[row]).all():
             return {}
         column = int(np.nanargmax(fault.size[row]))
         first = axis.timeline.position[row, column]
         stretch = slice(first, first + fault.length[row, column])
-        surprises = equations.surprises(found.deviations.layout, found.means, source)[:, stretch]
+        surprises = equations.surprises(found.readings, found.means, source)[:, stretch]
 
-        layout = sample_and_after(equations, equations.horizon)
+        layout = sample_and_after(equations, data, at)
+        usual = {j: equations.usual(layout, j) for j in range(len(data.nodes))}
         shocks = np.zeros((len(surprises), len(layout.axes[source])))
         # As one pulse: a lasting fault builds up, and would seem to arrive late.
         shocks[:, column] = surprises.mean(axis=1)
         above = reachable(equations.edges)[:, node] | (np.arange(len(data.nodes)) == node)
-        reaching = equations.run(layout, {source: shocks}, {}, among=above, settled=True)
+        reaching = equations.moved(
+            layout, usual, {source: shocks}, {}, among=above, variant=Equation.settled
+        )
         return {
-            j: Move(layout.axes[j].moments.imag, effect, effect[None], 0 * effect)
+            j: Move(layout.axes[j].t, effect, effect[None], 0 * effect)
             for j, effect in reaching.items()
             if not equations.per_sample[j]
         }
 
     def around(self, data: Dataset, row: int) -> Dataset:
-        return part_of(data, self.equations.neighbours(data, row))
-
-    def with_events(self) -> "SvarModel":
-        return SvarModel(self.equations.with_events)
+        return part_of(data, self._neighbours(data, row))
 
     @property
     def trial_times(self) -> Floats | None:
-        return None if self.equations.grid.joined else self.equations.grid.times
+        return None if self.equations.joined else grid_of(self.equations.problem).times
 
     def responses(self, targets: Iterable[int]) -> list[Response]:
+        equations = self.equations
+        driven = [j for j in targets if equations.edges[:, j].any()]
         with one_blas_thread():
-            return list(responses_into(self.equations, targets))
+            return [one for j in driven for one in responses_into(equations, equations[j])]
 
     def last_rows(self, data: Dataset) -> Ints:
         return last_rows(self.equations, data)
 
-    def ahead(self, data: Dataset, rows: Ints, steps: int) -> dict[int, Future]:
-        return futures(self.equations, data, rows, steps)
+    def coming(self, data: Dataset, rows: Ints, steps: int) -> Floats:
+        return coming_times(self.equations, data, rows, steps)
 
-    def backtest(
-        self, data: Dataset, rows: Ints, steps: int
-    ) -> Iterator[tuple[int, Floats, Estimate, Floats, Floats]]:
+    def ahead(
+        self, data: Dataset, rows: Ints, steps: int, known: Mapping[int, Timed], level: float | None
+    ) -> dict[int, Future]:
+        return futures(self.equations, data, rows, steps, known, level)
+
+    def cycles(self, node: int) -> list[float]:
         equations = self.equations
-        alone = Equations(equations.design, np.zeros_like(equations.edges))
-        found, own = (futures(one, data, rows, steps) for one in (equations, alone))
-        layout = equations.layout_of(data)
-        for j, future in found.items():
-            axis, values = layout.axes[j], data.nodes[j].values
-            places, bounds = axis.timeline.position[rows], axis.timeline.bounds
-            ends = bounds[np.searchsorted(bounds, places[:, :1], side="right")]
-            more = np.arange(1, len(future.times) - places.shape[1] + 1)
-            places = np.hstack([places, places[:, -1:] + more])
-            truth = axis.laid_out(values)[:, np.minimum(places, ends - 1)].swapaxes(0, 1)
-            truth = np.where((future.wanted & (places < ends))[:, None], truth, np.nan)
-            usual = alone.usual(j, part_of(data, rows), future.times)
-            yield j, truth, future.estimate, own[j].estimate.mean, usual
+        step = equations.step_of(equations.fitted_layout.axes[node])
+        return [step * stride for stride in equations.strides(equations[node])]
 
-    def estimate(
-        self, data: Dataset, found: Filled, node: int, mean: Floats, variance: Floats
-    ) -> Estimate:
-        """From deviations along the axis to the samples. The band follows the volatility."""
-        axis, usual = found.deviations.layout.axes[node], self.usual(node, data)
-        sd = np.sqrt(variance * conditional_variance(self.equations, found, node, mean, usual))
-        mean, sd = (self.scales(node) * axis.in_samples(part) for part in (mean, sd))
-        return Estimate(usual + mean, sd)
+    def without_edges(self) -> "SvarModel":
+        return SvarModel(Equations(self.equations.problem, np.zeros_like(self.equations.edges)))
+
+    def _estimate(self, found: Filled, node: int, mean: Floats, variance: Floats) -> Estimate:
+        """From the axis to the samples. The band follows the volatility."""
+        axis = found.readings.layout.axes[node]
+        sd = np.sqrt(variance * conditional_variance(self.equations, found, node, mean))
+        return Estimate(axis.in_samples(mean), axis.in_samples(sd))
 
     def _filled(self, data: Dataset) -> Filled:
         equations = self.equations
         if data is equations.data:
-            return self.equations.kept("filled", lambda: filled(equations, equations.deviations))
-        return filled(equations, equations.deviations_of(data))
+            return equations.kept("filled", lambda: filled(equations, equations.readings_of(data)))
+        return filled(equations, equations.readings_of(data))
 
-    def _near(self, data: Dataset, row: int) -> tuple[Dataset, int, Filled]:
-        """The sample with its neighbours, its row among them, and their deviations."""
-        rows = self.equations.neighbours(data, row)
-        near = part_of(data, rows)
-        return near, int(np.argmax(rows == row)), self._filled(near)
+    def _neighbours(self, data: Dataset, row: int) -> Ints:
+        equations = self.equations
+        return equations.neighbours(data, np.array([row]), equations.recall, equations.horizon)
+
+    def _near(self, data: Dataset, row: int) -> tuple[int, Filled]:
+        """The sample's row among its neighbours, and their readings."""
+        rows = self._neighbours(data, row)
+        return int(np.argmax(rows == row)), self._filled(part_of(data, rows))
 
     def _curves(self, node: int) -> tuple[Floats, Floats, Floats]:
         """The reconstruction, its standard deviation, and the part that the parents explain."""
-        equations, data = self.equations, self.equations.data
-        found = self._filled(data)
-        estimate = self.estimate(data, found, node, *left_out(equations, found, node))
-        layout, given = found.deviations.layout, {i: found.means[i] for i in equations.inputs(node)}
-        calm = np.zeros_like(given.pop(node))
-        among = np.isin(np.arange(len(data.nodes)), [node, *given])
-        inherited = equations.run(layout, {node: calm}, given, among=among)[node]
-        from_parents = self.usual(node, data) + self.scales(node) * layout.axes[node].in_samples(
-            inherited
-        )
-        return estimate.mean, estimate.sd, from_parents
+        equations, found = self.equations, self._filled(self.equations.data)
+        estimate = self._estimate(found, node, *left_out(equations, found, node))
+        equation, layout = equations[node], found.readings.layout
+        axis, parents = layout.axes[node], {i: found.means[i] for i in equation.parents}
+        inherited = equation.solved(axis, equation.inputs(layout, parents))
+        from_parents = equation.terms[node].calendar.at(axis) + inherited
+        return estimate.mean, estimate.sd, axis.in_samples(from_parents)
 
     def _scores(self, data: Dataset) -> SurpriseScores:
-        found, times = self._filled(data), self.equations.grid.times
+        found, times = self._filled(data), grid_of(self.equations.problem).times
         by_time = np.full((data.n_samples, len(times)), np.nan)
         scores, onsets = np.full((2, data.n_samples, len(data.nodes)), np.nan)
         for j, node in enumerate(data.nodes):
@@ -292,9 +277,9 @@ class Faults:
 
 
 def faults(equations: Equations, found: Filled, node: int) -> Faults:
-    axis = found.deviations.layout.axes[node]
-    seen = ~np.isnan(found.deviations.values[node])
-    surprises = equations.surprises(found.deviations.layout, found.means, node) * seen
+    axis = found.readings.layout.axes[node]
+    seen = ~np.isnan(found.readings.values[node])
+    surprises = equations.surprises(found.readings, found.means, node) * seen
     sums, counts = (np.pad(x.cumsum(axis=1), ((0, 0), (1, 0))) for x in (surprises, seen))
 
     def squared(start: Ints, stop: Ints) -> Floats:

@@ -211,6 +211,18 @@ class Cycle:
     table: Floats
     """By bin, around 0."""
     words: str
+    kinds: Ints
+    """For each of the period's days, the number of its profile."""
+    shape: Floats | Ints
+    """The one of the period's `shapes` that each profile is made of."""
+
+    @property
+    def basis(self) -> sparse.csr_array:
+        """(bins of all days, terms): the table is a sum of these columns."""
+        shape = self.shape
+        if shape.ndim == 1:
+            shape = sparse.csr_array((np.ones(len(shape)), shape, np.arange(len(shape) + 1)))
+        return sparse.csr_array(sparse.kron(np.eye(self.kinds.max() + 1)[self.kinds], shape))
 
     @property
     def has_weekend(self) -> bool:

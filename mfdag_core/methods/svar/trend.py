@@ -6,7 +6,7 @@ are cut there. A jump in one or two nodes stays in, as it may be a cause and its
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,8 +18,6 @@ from mfdag_core.arrays import Floats, Ints
 from mfdag_core.methods.svar.series import deviance
 
 _SHORTEST_PIECE = 30
-_STEADY = 0.8
-"""The share of the variance that a straight line must explain, to be trusted at other times."""
 _RAMP = 20.0
 """A running total's own past explains its climb, which would then drown its steps in rounding.
 So a line is always taken out where it leaves this many times less variance than a level does."""
@@ -46,6 +44,11 @@ class Spans:
         """Of times that lie within their spans."""
         return (self.offset - self.first)[place] + time
 
+    def nearest_key(self, time: Floats, record: Ints) -> Floats:
+        """Of any times in these records."""
+        place = np.searchsorted(self.records, record).clip(max=len(self.records) - 1)
+        return self.key(time.clip(self.first[place], self.last[place]), place)
+
 
 @dataclass(frozen=True, eq=False)
 class Trend:
@@ -54,35 +57,13 @@ class Trend:
     """On the key of `spans`."""
     heights: Floats
     words: tuple[str, ...]
-    wanders: bool = False
-    """Whether a straight line is a poor account of the readings, and so of other times."""
-
-    def steady(self) -> "Trend":
-        """Itself, or its mean height if it wanders."""
-        level = Trend(self.spans, np.zeros(1), np.array([self.heights.mean()]), ())
-        return level if self.wanders else self
 
     def at(self, time: Floats, record: Ints) -> Floats:
-        """An unknown record gets the mean height.
-
-        Beyond a record it goes on at its mean slope. A broken line that wanders returns to its mean
-        instead, in about the time of one of its pieces.
-        """
+        """Beyond a record's readings it stays level. An unknown record gets the mean height."""
         if len(self.knots) == 1:
             return np.full(time.shape, self.heights[0])
-        spans = self.spans
-        place = np.searchsorted(spans.records, record).clip(max=len(spans.records) - 1)
-        lengths = spans.last - spans.first
-        ends = np.interp([spans.offset, spans.offset + lengths], self.knots, self.heights)
-        within = time.clip(spans.first[place], spans.last[place])
-        beyond = time - within
-        heights = np.interp(spans.key(within, place), self.knots, self.heights)
-        if self.wanders and len(self.knots) > 2 * len(lengths):
-            pieces = np.abs(beyond) * len(self.knots) / lengths.sum()
-            heights += (heights - self.heights.mean()) * np.expm1(-pieces)
-        else:
-            heights += ((ends[1] - ends[0]) / lengths)[place] * beyond
-        return np.where(spans.records[place] == record, heights, self.heights.mean())
+        heights = np.interp(self.spans.nearest_key(time, record), self.knots, self.heights)
+        return np.where(np.isin(record, self.spans.records), heights, self.heights.mean())
 
 
 class Trends:
@@ -156,8 +137,7 @@ class Trends:
                 least, chosen = score, knots
         if chosen is None:
             return min(scores, key=scores.__getitem__)
-        wanders = left(line) > (1 - _STEADY) * left(self.levels(values))
-        return replace(self.line(values, chosen), wanders=wanders)
+        return self.line(values, chosen)
 
     @cached_property
     def _candidates(self) -> list["_Lines"]:

@@ -1,7 +1,6 @@
 """What only a lagged fit can show: a curved edge, an effect over time, and the background."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mfdag_core.analysis.samples import to_user
-from mfdag_core.arrays import Floats
 from mfdag_core.figures.labels import (
     amount,
     curve_name,
@@ -21,15 +19,18 @@ from mfdag_core.figures.labels import (
 )
 from mfdag_core.figures.panels import band_trace, panel_grid
 from mfdag_core.figures.record import outline, whole_axis, whole_title
-from mfdag_core.figures.response import response_figure, response_sentence, responses_of
+from mfdag_core.figures.response import (
+    response_figure,
+    response_sentence,
+    responses_of,
+    shape_figure,
+    shape_sentence,
+)
 from mfdag_core.figures.style import BLUE, GREY, MARGIN, ORANGE, faded, label, short
 from mfdag_core.interface.method import FittedGraph, View
 from mfdag_core.methods.svar.background import in_words
 from mfdag_core.methods.svar.breaks import can_follow, effect_over_time
-from mfdag_core.methods.svar.curved_effects import Levels, fit_curve
 from mfdag_core.methods.svar.design import design_of
-
-_MOST_DOTS = 1_000
 
 _CLOSE_POINTS = 340
 """Two weeks of hours: enough to see a daily and a weekly cycle."""
@@ -43,14 +44,14 @@ _WHY_BACKGROUND = (
 
 def lagged_edge_views(result: FittedGraph, source: str, target: str) -> dict[str, View]:
     views, about = {}, (result, source, target)
-    if shape := edge_shape(*about):
-        views["Shape"] = View(
-            partial(shape_sentence, *about, shape), partial(shape_figure, *about, shape)
-        )
     if responses := responses_of(*about):
         views["Response"] = View(
             partial(response_sentence, result, responses[0]),
             partial(response_figure, result, responses),
+        )
+    if curved := next((one for one in responses if one.curve), None):
+        views["Shape"] = View(
+            partial(shape_sentence, result, curved), partial(shape_figure, result, curved)
         )
     if can_follow(*about):
         table = cache(partial(effect_over_time, *about))
@@ -80,86 +81,6 @@ def background_views(
 
     shown = [f for f in functions if parts[f] or result.settings.background]
     return [*map(view, shown), View(caption=_WHY_BACKGROUND)]
-
-
-@dataclass(frozen=True, eq=False)
-class EdgeShape:
-    """On the model's scale, so after any log transform."""
-
-    source_function: str
-    target_function: str
-    lag: float
-    """In the unit of t."""
-    x: Floats
-    """Readings of the source."""
-    y: Floats
-    """And of the target, `lag` later."""
-    knots: Floats
-    heights: Floats
-    """Of the broken line through them."""
-
-
-def edge_shape(result: FittedGraph, source: str, target: str) -> EdgeShape | None:
-    """None unless the graph has this edge, and it is curved."""
-    edge = dict(zip(result.pairs, result.links, strict=True)).get((source, target))
-    design = design_of(result.problem)
-    if edge is None or not edge.curved or not {edge.source, edge.target} <= {*design.grid.members}:
-        return None
-    cause, effect = (
-        Levels(design, design.grid.members.index(j)) for j in (edge.source, edge.target)
-    )
-    if (curve := fit_curve(cause, effect)) is None:
-        return None
-    x, y = cause.points(effect, (curve.source_function, curve.target_function), curve.lag)
-    return EdgeShape(
-        result.data[source].functions[curve.source_function],
-        result.data[target].functions[curve.target_function],
-        curve.lag * design.grid.timeline.step,
-        x,
-        y,
-        curve.knots,
-        curve.heights,
-    )
-
-
-def shape_figure(result: FittedGraph, source: str, target: str, shape: EdgeShape) -> go.Figure:
-    every = -(-len(shape.x) // _MOST_DOTS)
-    dots = {"color": faded(GREY, 0.45), "size": 4}
-    traces = [
-        go.Scatter(
-            x=shape.x[::every], y=shape.y[::every], mode="markers", marker=dots, hoverinfo="skip"
-        ),
-        go.Scatter(
-            x=shape.knots,
-            y=shape.heights,
-            mode="lines",
-            line={"color": ORANGE, "width": 3},
-            hovertemplate="%{x:.4~r}: %{y:.4~r}<extra></extra>",
-        ),
-    ]
-    return go.Figure(traces).update_layout(
-        xaxis_title=_title(result, source, shape.source_function),
-        yaxis_title=_title(result, target, shape.target_function),
-        showlegend=False,
-        margin=MARGIN,
-        height=320,
-    )
-
-
-def _title(result: FittedGraph, node: str, function: str) -> str:
-    logged = ", on a log scale" if node in result.settings.log else ""
-    return label(value_title(result.data[node], function) + logged)
-
-
-def shape_sentence(result: FittedGraph, source: str, target: str, shape: EdgeShape) -> str:
-    """It holds the user's names, so it is text and never markup."""
-    cause = curve_name(result.data[source], shape.source_function)
-    effect = curve_name(result.data[target], shape.target_function)
-    when = later(result.data, shape.lag) if shape.lag else "at the same time"
-    return (
-        f"The effect is curved. The dots are readings of {cause}, and of {effect} {when}. The "
-        "response and What if assume a straight line, so they give only its average slope."
-    )
 
 
 def over_time_figure(

@@ -1,17 +1,15 @@
 """How much larger than usual a node's surprises are at each moment, as they are in a flood.
 
 The squared surprise is regressed, with weights that are not negative, on these predictors: what is
-usual at that time of a sample, the node's distance from its background and from its lowest value,
+usual at that time of a sample, the node's distance from usual and from its lowest value,
 its neighbours' steps, and its own surprises nearby. The last is the ARCH model of Engle.
 """
-
-from collections.abc import Mapping
 
 import numpy as np
 
 from mfdag_core.arrays import Floats, Mask
 from mfdag_core.methods.svar.conditioning import Filled
-from mfdag_core.methods.svar.equations import Deviations, Equations
+from mfdag_core.methods.svar.equations import Equations, Readings
 from mfdag_core.methods.svar.layout import Axis
 
 _KERNEL = np.exp(-np.abs(np.arange(-12, 13)) / 4)
@@ -23,13 +21,13 @@ _CALMEST = 0.02
 
 
 def conditional_variance(
-    equations: Equations, found: Filled, node: int, mean: Floats, usual: Floats
+    equations: Equations, found: Filled, node: int, mean: Floats
 ) -> Floats | float:
     """As a factor on the node's usual variance: see `Volatility.factor`."""
     if equations.per_sample[node]:
         return 1.0
     volatility = equations.kept(("volatility", node), lambda: Volatility(equations, node))
-    return volatility.factor(found, mean, usual)
+    return volatility.factor(found.readings, mean)
 
 
 class Volatility:
@@ -37,22 +35,21 @@ class Volatility:
 
     def __init__(self, equations: Equations, node: int) -> None:
         self._equations, self._node = equations, node
-        deviations = equations.deviations
-        axes, edges = deviations.layout.axes, equations.edges
+        readings = equations.readings_of(equations.data)
+        axes, edges = readings.layout.axes, equations.edges
         self._neighbours = [
             i
             for i in np.flatnonzero(edges[node] | edges[:, node]).tolist()
             if axes[i] is axes[node]
         ]
-        self._usual_steps = {i: _mean(_steps(deviations, i)) for i in self._neighbours}
-        self._lowest = np.fmin.reduce(equations.data.nodes[node].values, axis=(0, 2))[:, None]
+        self._usual_steps = {i: _mean(self._steps(readings, i)) for i in self._neighbours}
+        self._lowest = np.fmin.reduce(readings.values[node], axis=1)[:, None]
 
-        means = {i: axes[i].bridged(deviations.values[i]) for i in equations.inputs(node)}
-        squares = self._squares(deviations, means)
+        squares, usual = self._squares(readings), readings.usual[node]
         by_time = axes[node].in_samples(squares)
         self._profile = (np.nansum(by_time, axis=0) + 5) / ((~np.isnan(by_time)).sum(axis=0) + 5)
-        expected = np.where(axes[node].age > 0, np.roll(means[node], 1, axis=1), 0)
-        predictors, _ = self._predictors(deviations, squares, expected, equations.usual(node))
+        last = np.roll(axes[node].bridged(readings.values[node] - usual), 1, axis=1)
+        predictors, _ = self._predictors(readings, squares, usual + last * (axes[node].age > 0))
         self._weights = np.array(
             [
                 [np.append(_fitted(predictors[:-1, f], row), 0), _fitted(predictors[:, f], row)]
@@ -61,46 +58,49 @@ class Volatility:
         )
         """(L, 2, predictors): for a moment without and with the node's own surprises nearby."""
 
-    def factor(self, found: Filled, mean: Floats, usual: Floats) -> Floats:
-        """(L, positions), on the variance. `mean` is the estimate, `usual` its background."""
-        squares = self._squares(found.deviations, found.means)
-        predictors, share = self._predictors(found.deviations, squares, mean, usual)
+    def factor(self, readings: Readings, mean: Floats) -> Floats:
+        """(L, positions), on the variance of a point whose estimate is `mean`."""
+        predictors, share = self._predictors(readings, self._squares(readings), mean)
         without, with_own = np.einsum("lks,slp->klp", self._weights, predictors)
         return np.maximum(without + np.minimum(2 * share, 1) * (with_own - without), _CALMEST)
 
-    def _squares(self, deviations: Deviations, means: Mapping[int, Floats]) -> Floats:
+    def _squares(self, readings: Readings) -> Floats:
         """Squared surprises, with NaN unless the point and the one before it were measured."""
-        surprises = self._equations.surprises(deviations.layout, means, self._node)
-        return np.where(np.isnan(_steps(deviations, self._node)), np.nan, np.square(surprises))
+        equations, node, axes = self._equations, self._node, readings.layout.axes
+        means = {
+            i: readings.usual[i] + axes[i].bridged(readings.values[i] - readings.usual[i])
+            for i in (node, *equations[node].parents)
+        }
+        squares = np.square(equations.surprises(readings, means, node))
+        return np.where(np.isnan(self._steps(readings, node)), np.nan, squares)
+
+    def _steps(self, readings: Readings, node: int) -> Floats:
+        """Of its distance from usual: squared, with NaN at the start of a run."""
+        away = (readings.values[node] - readings.usual[node]) / self._equations.scales(node)
+        steps = np.square(np.diff(away, axis=1, prepend=np.nan))
+        return np.where(readings.layout.axes[node].age > 0, steps, np.nan)
 
     def _predictors(
-        self, deviations: Deviations, squares: Floats, mean: Floats, usual: Floats
+        self, readings: Readings, squares: Floats, mean: Floats
     ) -> tuple[Floats, Floats]:
         """(predictors, L, positions), and the known share of the node's own surprises nearby."""
-        axis, scale = deviations.layout.axes[self._node], self._equations.scales[self._node]
+        axis, scale = readings.layout.axes[self._node], self._equations.scales(self._node)
         own, share = _nearby(axis, squares, itself=False)
         neighbours = np.ones(len(axis))
         if self._neighbours:
             steps = np.vstack(
-                [_steps(deviations, i) / self._usual_steps[i] for i in self._neighbours]
+                [self._steps(readings, i) / self._usual_steps[i] for i in self._neighbours]
             )
             total, known = _nearby(axis, _mean(steps.T).T, itself=True)
             neighbours = total + 1 - known
-        height = mean + (usual[axis.row, :, axis.column].T - self._lowest) / scale
         predictors = (
             self._profile[:, axis.column],
-            mean**2,
-            height**2,
+            np.square((mean - readings.usual[self._node]) / scale),
+            np.square((mean - self._lowest) / scale),
             neighbours,
             own / (share + 1e-9),
         )
         return np.array(np.broadcast_arrays(*predictors)), share
-
-
-def _steps(deviations: Deviations, node: int) -> Floats:
-    """Squared, with NaN at the start of a run."""
-    steps = np.square(np.diff(deviations.values[node], axis=1, prepend=np.nan))
-    return np.where(deviations.layout.axes[node].age > 0, steps, np.nan)
 
 
 def _mean(rows: Floats) -> Floats:

@@ -1,10 +1,13 @@
 """From the JSON of any format version to a project, checking every field on the way."""
 
+from dataclasses import replace
+
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.limits import check_coefficients, check_size
-from mfdag_core.data.preparation import Groups, Stretch
+from mfdag_core.data.preparation import Groups, Stretch, logged
 from mfdag_core.data.truth import Mechanism, Truth
+from mfdag_core.data.wild import wild_readings
 from mfdag_core.graph.constraints import Constraints
 from mfdag_core.graph.stability import Stability
 from mfdag_core.methods import METHODS
@@ -29,7 +32,7 @@ def read_project(root: Field) -> Project:
         root["stability"].require(stability.names == result.data.names, "is of other nodes")
     return prepared.changed(
         label=root["label"].text(),
-        settings=_settings(root["settings"], result is None or result.settings.background),
+        settings=_settings(root["settings"], result.settings if result else Settings()),
         truth=root["truth"].optional(_truth),
         result=result,
         stability=stability,
@@ -40,10 +43,16 @@ def read_project(root: Field) -> Project:
 
 
 def _result(field: Field, current: Dataset) -> Result:
-    """Before version 3 no background was taken out of a lagged fit, and its settings say so."""
-    lagged = field.get("method", "").text() == "lagged"
-    settings = _settings(field["settings"], background=not lagged)
-    return read_result(field, field["data"].optional(_data) or current, settings)
+    """Before version 3 no background was taken out of a lagged fit, and before version 4 no wild
+    reading out of any fit. Its settings say so."""
+    lagged, data = (
+        field.get("method", "").text() == "lagged",
+        field["data"].optional(_data) or current,
+    )
+    settings = _settings(field["settings"], Settings(background=not lagged))
+    if field["settings"].get("keep_wild").value is None:
+        settings = replace(settings, keep_wild=bool(wild_readings(logged(data, settings.log))))
+    return read_result(field, data, settings)
 
 
 def _prepared(root: Field) -> Project:
@@ -131,7 +140,8 @@ def _groups(field: Field) -> Groups:
     return groups
 
 
-def _settings(field: Field, background: bool) -> Settings:
+def _settings(field: Field, earlier: Settings) -> Settings:
+    """`earlier` gives those that a file of an earlier version lacks."""
     constraints = field["constraints"]
     return Settings(
         k=field["k"].value,
@@ -144,8 +154,9 @@ def _settings(field: Field, background: bool) -> Settings:
         threshold=field["threshold"].amount(),
         max_iter=field["max_iterations"].whole(1),
         max_lag=field.get("max_lag").optional(Field.amount),
-        background=field.get("background", background).flag(),
+        background=field.get("background", earlier.background).flag(),
         hidden_driver=field.get("hidden_driver").optional(Field.flag),
+        keep_wild=field.get("keep_wild", earlier.keep_wild).flag(),
         constraints=Constraints(
             tiers=[tier.texts() for tier in constraints["tiers"].items()],
             forbidden=constraints["forbidden"].pairs(),

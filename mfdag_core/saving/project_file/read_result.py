@@ -28,6 +28,11 @@ from mfdag_core.result import Result
 from mfdag_core.saving.project_file.archive import Field
 from mfdag_core.settings import Settings
 
+_RECOMPUTED = (
+    "This project was saved before projects held their equations. Its graph is as saved, but "
+    "effects and forecasts were recomputed, and may differ a little from what it said."
+)
+
 
 def read_result(field: Field, data: Dataset, settings: Settings) -> Result:
     n_nodes = len(data.nodes)
@@ -41,6 +46,8 @@ def read_result(field: Field, data: Dataset, settings: Settings) -> Result:
     outcome = _outcome(field, n_nodes, settings)
     problem = problem_of(data, settings, tuple(k for _, k in layout.shapes))
     result = Result(data, settings, outcome, METHODS[outcome.method], problem)
+    result = _with_parameters(field, result)
+    problem = result.problem
 
     lams = {stop.lam for stop in outcome.stops}
     field["stops"].require(result.whole_path or result.lam in lams, "lacks the result's lambda")
@@ -53,6 +60,24 @@ def read_result(field: Field, data: Dataset, settings: Settings) -> Result:
         if not result.answers_from_paper:
             result = replace(result, em_graph=there.pairs)
     return result
+
+
+def _with_parameters(field: Field, result: Result) -> Result:
+    """A lagged fit from before version 4 has none, and its equations are fitted anew.
+
+    Those of version 2 were around the mean curve, so the new ones get calendar terms.
+    """
+    parameters = {
+        part["name"].text(): part["values"].floats(
+            *(size.whole() for size in part["shape"].items())
+        )
+        for part in field.get("parameters", []).items()
+    }
+    if not parameters and result.method == "lagged":
+        parameters = {"calendar": np.array([field["settings"].get("background").value is None])}
+        result = replace(result, outcome=result.outcome.noting(_RECOMPUTED))
+    saved = result.fitted_by.restored(result, parameters)
+    return replace(result, problem=replace(result.problem, saved=saved))
 
 
 def _outcome(field: Field, n_nodes: int, settings: Settings) -> LambdaPath:

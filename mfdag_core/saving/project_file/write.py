@@ -1,4 +1,4 @@
-"""A project as the JSON of format version 3. Arrays go to `store`, which returns their names."""
+"""A project as the JSON of format version 4. Arrays go to `store`, which returns their names."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -107,6 +107,7 @@ def _settings(settings: Settings) -> Json:
         "max_lag": settings.max_lag,
         "background": settings.background,
         "hidden_driver": settings.hidden_driver,
+        "keep_wild": settings.keep_wild,
         "constraints": {
             "tiers": constraints.tiers,
             "forbidden": constraints.forbidden,
@@ -158,6 +159,10 @@ def _result(result: Result, current: Dataset | None, store: Store) -> Json:
         "confounded": None if outcome.confounded is None else _positions(outcome.confounded),
         **_path(outcome, store),
         "solutions": [_solution(one.lam, solution_of(one), store) for one in solved],
+        "parameters": [
+            {"name": name, "shape": array.shape, "values": store(array)}
+            for name, array in result.fitted_by.parameters(result).items()
+        ],
     }
 
 
