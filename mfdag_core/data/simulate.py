@@ -21,6 +21,7 @@ KINDS = ("paper", "generic", "natural")
 """Those that follow the paper's model, and so come with a `Mechanism`."""
 SIMULATORS = (*KINDS, "process")
 
+_MOST_BYTES = 2e9
 _SUBSTEPS = 4
 _RUN_IN = 100
 """Observed steps that are discarded, so that the record has forgotten its start."""
@@ -100,6 +101,7 @@ def simulate(
     ls, ks = _per_node("n_functions", n_functions, n_nodes), _per_node("k", k, n_nodes)
     ts = _per_node("n_times", n_times, n_nodes)
     check_size(n_samples, dict(zip(names, zip(ls, ts, strict=True), strict=True)))
+    _check_memory(kind, n_samples, ls, ts)
     rng = np.random.default_rng(check_count("seed", seed, least=0))
     order, edges = draw_graph(n_nodes, n_edges, rng)
     pairs = tuple((names[i], names[j]) for i, j in edges)
@@ -126,6 +128,18 @@ def simulate(
         scores * unit,
     )
     return observe(mechanism, mechanism.scores, rng, missing), Truth(pairs, mechanism)
+
+
+def _check_memory(kind: str, n_samples: int, ls: Sequence[int], ts: Sequence[int]) -> None:
+    """By the bytes that a sample takes while it is made: a name, and some copies of its values."""
+    values = np.dot(ls, ts) + 3 * max(np.multiply(ls, ts))
+    if kind == "process":
+        values = _SUBSTEPS * max(ts) * (sum(ls) + 6 * max(ls))
+    if n_samples > (most := int(_MOST_BYTES / (250 + 14 * values))):
+        raise InputError(
+            f"n_samples is {n_samples:,}, and simulating so many needs too much memory. Give at "
+            f"most {most:,}, or fewer nodes, functions or times."
+        )
 
 
 def draw_graph(

@@ -22,6 +22,8 @@ LARGEST_CHOSEN_K = 12
 MODEST_K = 5
 ENOUGH_VARIANCE = 0.99
 _ROUNDING = 1e-9
+_HIDDEN = 0.02
+"""A shape is hidden if a curve's points show less than this share of it."""
 _FLOOR_WIDTH = 4
 """Eigenvalues needed to tell a noise floor from the mere end of the spectrum."""
 
@@ -33,7 +35,11 @@ _UNEVEN = 3.0
 class Components:
     expansion: Expansion
     scores: Floats
-    """(N, L K), centred. Posterior means where there are gaps."""
+    """(N, L K), centred: by least squares on each curve's points, so they hold its point noise."""
+    noise_gain: Floats
+    """(L,): that noise, as a multiple of r2. Gaps make it more than 1."""
+    expected: Floats
+    """As `scores`, but posterior means if there are gaps, which have shed that noise."""
     gap_covariance: Floats
     """(L, K, K): the mean posterior covariance that gaps leave in a curve's scores."""
     explained: Floats
@@ -82,7 +88,10 @@ def principal_components(
         ranks += islice(ladder, max(0, min(look_ahead, n_times - 1) - len(ranks)))
 
     best = ranks[size - 1]
-    scores = project(scaled, best.basis) if best.scores is None else best.scores
+    expected = project(scaled, best.basis) if best.scores is None else best.scores
+    scores, noise_gain = expected, np.ones(n_functions)
+    if not curves.complete:
+        scores, noise_gain = _least_squares(scaled - best.shift, curves.seen, best.basis, expected)
     residual = (scaled - best.shift - scores @ best.basis.T) * curves.seen
     freedom = np.maximum(curves.counts - size, 0).sum(axis=0)
     point_noise = np.where(freedom > 0, squares(residual) / np.maximum(freedom, 1), 0)
@@ -97,6 +106,8 @@ def principal_components(
     return Components(
         expansion,
         (scores * scale).reshape(n_samples, -1),
+        noise_gain,
+        (expected * scale).reshape(n_samples, -1),
         spread * curves.variance[:, None, None],
         np.array([1 - rank.unexplained / n_times for rank in ranks]),
         leaves_white_noise=testable
@@ -104,6 +115,17 @@ def principal_components(
         and not (size > 1 and _only_noise_left(ranks[size - 2], n_curves)),
         truncated=testable and not white,
     )
+
+
+def _least_squares(
+    centred: Floats, seen: Mask, basis: Floats, expected: Floats
+) -> tuple[Floats, Floats]:
+    """`Components.scores` and `noise_gain`. A shape that gaps hide stays as `expected`."""
+    grams = gram_matrices(seen.astype(float), basis)
+    inverses = invert_many((1 - _HIDDEN) * grams + _HIDDEN * np.eye(basis.shape[1]))[0]
+    pull = project((centred - expected @ basis.T) * seen, basis)
+    gains = np.einsum("nlab,nlba->nl", inverses @ grams, inverses) / basis.shape[1]
+    return expected + np.einsum("nlab,nlb->nla", inverses, pull), gains.mean(axis=0)
 
 
 def _exhausted(rank: _FitAtK) -> bool:

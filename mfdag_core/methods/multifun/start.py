@@ -18,6 +18,9 @@ from mfdag_core.methods.multifun.posterior import posterior_under
 from mfdag_core.methods.multifun.regression import Moments
 from mfdag_core.progress import Monitor
 
+_ODD_CURVES = 0.005
+"""So few curves change no moment, and the fit must not change its method for their sake."""
+
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
@@ -75,11 +78,14 @@ def _scores_and_moments(
     """
     expansions = [part.expansion for part in parts]
     layout, n_samples = coefficient_layout(expansions), observed.n_samples
-    scores = np.hstack([part.scores for part in parts])
+    scores = np.hstack([part.expected if hidden else part.scores for part in parts])
     matrix: Floats = scores.T @ scores / n_samples
     noise = layout.per_coefficient([expansion.point_noise for expansion in expansions])
     spread = block_diag(*(block for part in parts for block in part.gap_covariance))
-    white = [part.expansion.point_noise * part.leaves_white_noise for part in parts]
+    white = [
+        part.expansion.point_noise * part.leaves_white_noise * (1 if hidden else part.noise_gain)
+        for part in parts
+    ]
     blur = layout.per_coefficient(white) if any(part.leaves_white_noise for part in parts) else None
     if not hidden:
         moments = Moments(matrix, layout, n_samples)
@@ -115,9 +121,9 @@ def _without_noise(moments: Moments, noise: Floats) -> Moments:
 
 
 def _hides_scores(curves: Curves, expansion: Expansion) -> bool:
-    """Whether some curve has too few points to fix its own scores."""
+    """Whether more than the odd curve has too few points to fix its own scores."""
     enough = min(2 * expansion.basis.shape[1] + 2, len(expansion.basis))
-    return bool((curves.counts < enough).any())
+    return bool((curves.counts < enough).mean() > _ODD_CURVES)
 
 
 def warm_start(problem: Problem, monitor: Monitor | None = None) -> WarmStart:

@@ -6,7 +6,7 @@ calendar cannot take the part of an effect that comes each day.
 
 In trials the terms are the mean curve. In a record they are the cycles and the trend that the
 backgrounds found. A trend that wanders helps to fit the rest, but says nothing about other times.
-It is handed back apart, and the equation's memory follows it from then on.
+So it stays in what is left, for the lags and the memory to follow.
 """
 
 from collections.abc import Sequence
@@ -66,8 +66,6 @@ class CalendarFit:
     """(1 + groups, K, F, T): of the static covariates, on all rows and then without each group."""
     left: Floats
     """(F, positions): what both leave, with NaN in the gaps."""
-    wander: Floats
-    """(F, positions): the part of that which is a trend."""
 
 
 class CalendarRegression:
@@ -96,7 +94,6 @@ class CalendarRegression:
             ),
         ]
         # The design is picks times bases. Kept apart, a row has one entry for a whole cycle.
-        self._level = level
         self._picks = sparse.hstack([picks for picks, _ in blocks], format="csr")
         self._bases = sparse.block_diag([basis for _, basis in blocks], format="csr")
         self._cuts = np.cumsum([picks.shape[1] for picks, _ in blocks])[: 1 + len(cycles)]
@@ -125,14 +122,13 @@ class CalendarRegression:
         left = values - terms.at(axis)
         if len(self._covariates):
             left -= np.einsum("kp,kfp->fp", self._covariates, by_column(slopes[0], axis))
-        if self._in_trials or self._level.shape[1] == 1:
-            offset = 0.0 if self._in_trials else level[0]
-            terms = replace(terms, profile=profile + offset)
-            return CalendarFit(terms, slopes, left - offset, np.broadcast_to(0.0, left.shape))
-        lines = np.array([_steady_line(axis.time, row) for row in left])
-        steady = lines[:, :1] + lines[:, 1:] * axis.time
+        if self._in_trials:
+            return CalendarFit(terms, slopes, left)
+        lines = np.column_stack([level[0, :, 0], np.zeros(len(values))])
+        if level.shape[-1] > 1:
+            lines = np.array([_steady_line(axis.time, row) for row in left])
         terms = replace(terms, profile=profile + lines[:, :1], slope=lines[:, 1])
-        return CalendarFit(terms, slopes, left - steady, (self._level @ level[0].T).T - steady)
+        return CalendarFit(terms, slopes, left - lines[:, :1] - lines[:, 1:] * axis.time)
 
     def _tables(self, values: Floats) -> Floats:
         """(1 + groups, picks): by least squares, and with covariates one step of the jackknife."""

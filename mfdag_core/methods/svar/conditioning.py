@@ -1,8 +1,10 @@
 """Hidden points given the measured ones, whether they are a gap or a whole node.
 
-The surprises are taken to be linear in the hidden points h: e = r + B h, where a bent effect has
-its average slope and the memory draws on measured points alone. As they are independent standard
+The surprises are linear in the hidden points h: e = r + B h. As they are independent standard
 normals, h has precision Q = B'B and mean -Q^-1 B'r. B is sparse, so the cost is linear in time.
+
+To keep them linear, the memory draws on measured points alone. The bend of a measured parent is a
+known offset, and where that parent is hidden, the equation's straight lines take over.
 
 Reverse Cuthill-McKee order brings the entries of Q near the diagonal. It is then block tridiagonal,
 and one sweep down and one back up give the mean and the variances.
@@ -27,6 +29,9 @@ _AT_ONCE = 100_000
 """More hidden points are solved stretch by stretch, which bounds the memory."""
 _OVERLAP = 10_000
 """The points solved beyond each end of a stretch, so that the end leaves no trace."""
+
+_NEAR = 8
+"""For so many steps after a bent parent's gap, it still counts as hidden."""
 
 _Points = Mapping[int, tuple[Ints, ...]]
 """By node: functions and positions."""
@@ -66,10 +71,9 @@ def filled(equations: Equations, readings: Readings, known: Sequence[Mask] | Non
         for j, gap in enumerate(gaps)
         if (mask := gap if known is None else gap & known[j]).any()
     }
-    involved = _involved(equations, list(hidden))
-    surprises = {j: equations.surprises(readings, means, j) for j in involved}
+    rows = list(_rows(equations, readings, means, list(hidden), known))
     for points, kept in _stretches(layout, hidden):
-        slopes, rest = _linearised(equations, layout, points, surprises, known)
+        slopes, rest = _linearised(layout, points, rows)
         steps, spreads = banded_moments((slopes.T @ slopes).tocsr(), -(rest @ slopes))
         first = 0
         for j, (functions, places) in points.items():
@@ -87,23 +91,49 @@ def left_out(equations: Equations, found: Filled, node: int) -> tuple[Floats, Fl
     A gap next to a measured point counts as known at its estimate, but its equation has no say.
     """
     layout, values = found.readings.layout, found.readings.values
-    involved = _involved(equations, [node])
-    surprises = {j: equations.surprises(found.readings, found.means, j) for j in involved}
-    measured = {j: np.logical_or.reduce(~np.isnan(values[j])) for j in involved}
+    measured = [np.logical_or.reduce(~np.isnan(own)) for own in values]
+    rows = list(_rows(equations, found.readings, found.means, [node], measured, absent=node))
     mean, variance = found.means[node].copy(), found.variances[node].copy()
     functions, places = np.nonzero(~np.isnan(values[node]))
     for first in range(0, len(places), _AT_ONCE):
         where = functions[first : first + _AT_ONCE], places[first : first + _AT_ONCE]
-        slopes, rest = _linearised(equations, layout, {node: where}, surprises, measured)
+        slopes, rest = _linearised(layout, {node: where}, rows)
         variance[where] = 1 / slopes.power(2).sum(axis=0)
         mean[where] -= variance[where] * (rest @ slopes)
     return mean, variance
 
 
-def _involved(equations: Equations, nodes: Sequence[int]) -> list[int]:
-    """The nodes whose equations hold a point of these."""
-    moved = np.isin(np.arange(len(equations.edges)), nodes)
-    return np.flatnonzero(moved | equations.edges[moved].any(axis=0)).tolist()
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    equation: Equation
+    surprises: Floats
+    counted: Mask
+    """(positions,): where this equation holds, and has a say."""
+
+
+def _rows(
+    equations: Equations,
+    readings: Readings,
+    means: Mapping[int, Floats],
+    nodes: Sequence[int],
+    counted: Sequence[Mask] | None,
+    absent: int | None = None,
+) -> Iterator[_Rows]:
+    """Of the equations that hold a point of these nodes. An `absent` one counts as hidden."""
+    layout, moved = readings.layout, np.isin(np.arange(len(equations.edges)), nodes)
+    for j in np.flatnonzero(moved | equations.edges[moved].any(axis=0)).tolist():
+        equation, axis = equations[j], layout.axes[j]
+        counts = np.ones(len(axis), dtype=bool) if counted is None else counted[j]
+        hidden = np.full(len(axis), absent in equation.bends)
+        for i in equation.bends:
+            gaps = np.isnan(readings.values[i]).any(axis=0, keepdims=True) * 1.0
+            gaps = gaps[:, axis.row] if i in equation.covariates else layout.read(i, j, gaps)
+            hidden |= np.convolve(gaps.sum(axis=0), np.ones(1 + _NEAR))[: len(axis)] > 0
+        if not hidden.all():
+            yield _Rows(equation, equations.surprises(readings, means, j), counts & ~hidden)
+        if (straight := equation.straight) and hidden.any():
+            surprises = straight.disturbance(axis, straight.inputs(layout, means))
+            yield _Rows(straight, surprises, counts & hidden)
 
 
 def _stretches(layout: TimeLayout, hidden: _Points) -> Iterator[tuple[_Points, dict[int, Mask]]]:
@@ -125,20 +155,16 @@ def _stretches(layout: TimeLayout, hidden: _Points) -> Iterator[tuple[_Points, d
 
 
 def _linearised(
-    equations: Equations,
-    layout: TimeLayout,
-    points: _Points,
-    surprises: Mapping[int, Floats],
-    counted: Sequence[Mask] | Mapping[int, Mask] | None,
+    layout: TimeLayout, points: _Points, among: Sequence[_Rows]
 ) -> tuple[csr_array, Floats]:
-    """B and r, in the rows that these points reach and that are `counted`."""
+    """B and r, in the rows that these points reach."""
     own, size = {}, 0
     for i, (functions, places) in points.items():
         own[i] = functions, places, size + np.arange(len(places)), np.ones(len(places))
         size += len(places)
     blocks, rests = [], []
-    for j, surprise in surprises.items():
-        equation, age = equations[j], layout.axes[j].age
+    for one in among:
+        equation, surprise, age = one.equation, one.surprises, layout.axes[one.equation.node].age
         parts = [
             _passed(equation, age, i, entries)
             for i in equation.terms
@@ -147,8 +173,7 @@ def _linearised(
         if not parts:
             continue
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        if counted is not None:
-            values = values * counted[j][rows // len(surprise)]
+        values = values * one.counted[rows // len(surprise)]
         if len(rows):
             first, stop = rows.min(), rows.max() + 1
             blocks.append(csr_array((values, (rows - first, columns)), shape=(stop - first, size)))

@@ -34,7 +34,7 @@ class Hinges:
     """Past the first and the last, the effect stays as it is there."""
     above: Floats
     """For each inner knot, the share of readings above it. With it taken off a hinge's slope, the
-    weight of the reading itself is the average slope, which serves where the parent is hidden."""
+    weight of the reading itself is the average slope."""
 
     @property
     def width(self) -> int:
@@ -108,6 +108,8 @@ class Equation:
     """How much larger the disturbances of new data are than those that were fitted."""
     overnight: float = 1.0
     """The share of its own lags that a forecast keeps at each step while a log is closed."""
+    straight: "Equation | None" = None
+    """If it has bends, the same without them or a memory: for where a bent parent is hidden."""
 
     @property
     def parents(self) -> list[int]:

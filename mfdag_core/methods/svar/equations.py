@@ -5,7 +5,7 @@ fitted when it is first needed, unless it came with a saved project.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, TypeVar
@@ -76,11 +76,13 @@ class Equations:
 
     def _fitted(self, node: int, parents: Sequence[int]) -> Equation:
         with one_blas_thread():
-            found = self.estimation(node, parents).with_bends()
-            if not self.joined:
-                return found.equation
-            ticks = self.ticks(found.layout.axes[node])
-            return found.for_record(ticks, self.strides(found.equation))
+            plain = self.estimation(node, parents)
+            found = plain.with_bends()
+            equation = found.equation
+            if self.joined:
+                ticks = self.ticks(found.layout.axes[node])
+                equation = found.for_record(ticks, self.strides(equation))
+            return replace(equation, straight=plain.equation) if found.bends else equation
 
     @property
     def _design(self) -> LaggedDesign:

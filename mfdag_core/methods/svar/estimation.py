@@ -87,15 +87,9 @@ class Estimation:
     @cached_property
     def regression(self) -> LagRegression:
         regressors = {i: self._regressor(i, fit) for i, fit in self._fits.items()}
-        straight = (fit.wander[: len(self._readings[i])] for i, fit in self._fits.items())
-        axis = self.layout.axes[self.node]
-        # A constant joins them, as weights move the centre of skewed errors off 0.
-        wander = np.array(
-            [np.ones(len(axis)), *(row for rows in straight for row in rows if row.any())]
-        )
         # Nearly every change of a switch is an outlier, and they are all that there is to explain.
         robust = not two_valued(self.design.grid.data.nodes[self.node])
-        return LagRegression(self.node, regressors, axis.age, wander, robust)
+        return LagRegression(self.node, regressors, self.layout.axes[self.node].age, robust)
 
     @cached_property
     def _readings(self) -> dict[int, Floats]:
@@ -137,8 +131,7 @@ class Estimation:
         axis, seen = self.layout.axes[self.node], np.isfinite(fit.left.sum(axis=0))
         if self.samples is not None:
             seen &= np.isin(axis.row, self.samples)
-        values = axis.bridged(fit.left - fit.wander) + fit.wander
-        return Regressor(values, seen, self._bands(source))
+        return Regressor(axis.bridged(fit.left), seen, self._bands(source))
 
     def _bands(self, source: int) -> list[range]:
         """In the node's steps: the lags that the search tried, and in a record at least 32."""
@@ -166,13 +159,16 @@ class Estimation:
         if daily:  # Waves swing freely at the hours that no row has.
             eighths = np.floor(8 * axes[self.node].time[self.regression.rows] / day) % 8
             daily = len(np.unique(eighths)) == 8
+        rows = self.regression.rows if axes[source] is axes[self.node] else slice(None)
         for f, readings in enumerate(self._readings[source]):
             seen = readings[~np.isnan(readings)]
             if not len(seen):
                 continue
-            low, high = seen.min(), seen.max()
-            inner = np.unique(np.quantile(seen[seen > low], _QUANTILES)) if high > low else seen[:0]
-            if len(inner := inner[inner < high]):
+            # Knots lie among the rows: a piece that only a trial's start visits cannot be fitted.
+            low, high, fitted = seen.min(), seen.max(), readings[rows]
+            fitted = fitted[fitted > np.nanmin(fitted, initial=high)]
+            inner = np.unique(np.quantile(fitted, _QUANTILES)) if len(fitted) else fitted
+            if len(inner := inner[inner < fitted.max(initial=low)]):
                 ends = np.array([low, high]) + _MARGIN * (high - low) * np.array([-1, 1])
                 above = (seen > inner[:, None]).mean(axis=1)
                 yield Hinges(f, np.insert(ends, 1, inner), above)

@@ -12,8 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
-from scipy.signal import fftconvolve, lfilter
+from scipy.fft import irfft, next_fast_len, rfft
 
 from mfdag_core.arrays import Floats, Ints, Moments
 from mfdag_core.methods.svar.calendar_terms import MOST_ROWS
@@ -97,11 +96,26 @@ class Memory:
         for (stride, count), shares in zip(self.spans, self.shares, strict=True):
             weights[:, stride : stride * count + 1 : stride] -= shares[:, None] / count
         weights[:, 0] = 1
-        echoes = np.array([lfilter([1], own, np.eye(1, size)[0]) for own in weights])
         spread = np.zeros((*pushes.shape[:-1], size))
         spread[..., ticks - ticks[0]] = pushes
-        echoes = echoes.reshape(*[1] * (pushes.ndim - 3), len(echoes), 1, size)
-        return fftconvolve(spread, echoes, axes=-1)[..., ticks - ticks[0]]
+        return _product(spread, _reciprocal(weights, size)[:, None], size)[..., ticks - ticks[0]]
+
+
+def _product(one: Floats, other: Floats, size: int) -> Floats:
+    """The first terms of the product of two polynomials in the lag: a convolution."""
+    length = next_fast_len(2 * size, real=True)
+    return irfft(rfft(one[..., :size], length) * rfft(other[..., :size], length), length)[
+        ..., :size
+    ]
+
+
+def _reciprocal(weights: Floats, size: int) -> Floats:
+    """The first terms of 1 / weights, which begin with 1. Each Newton step doubles their number."""
+    inverse = weights[:, :1]
+    while (count := inverse.shape[1]) < size:
+        wrong = _product(weights, inverse, 2 * count)[:, count:]
+        inverse = np.hstack([inverse, -_product(inverse, wrong, count)])
+    return inverse[:, :size]
 
 
 def no_memory(n_functions: int) -> Memory:
@@ -124,20 +138,17 @@ def fit_memory(ticks: Ints, disturbances: Floats, strides: Sequence[int]) -> Mem
 
 
 def _shares(means: Floats, values: Floats) -> Floats:
-    """By least squares, none below 0 and at most 1 in all. Spans are dropped in turn by BIC."""
+    """By least squares, and at most 1 in all. A span stays if BIC wants a share above 0."""
     table = np.vstack([means, values])[:, ~np.isnan(values)]
-    n_rows, kept = table.shape[1], np.arange(len(means))
-    root = np.linalg.cholesky(table @ table.T + 1e-6 * np.eye(len(table))).T
-    shares = np.zeros(len(means))
+    n_rows, kept, shares = table.shape[1], np.arange(len(means)), np.zeros(len(means))
+    gram = table @ table.T + 1e-6 * np.eye(len(table))
     while len(kept) and n_rows > len(table):
-        found, length = nnls(root[:, kept], root[:, -1])
-        kept, found = kept[found > 0], found[found > 0]
-        if not len(kept):
-            break
-        covariance = np.linalg.inv(root[:, kept].T @ root[:, kept]) * length**2 / n_rows
-        if (squares := found**2 / covariance.diagonal()).min() > np.log(n_rows):
-            lasts = _LASTING < found.sum() > 1 - UNIT_ROOT_T * np.sqrt(covariance.sum())
+        inverse = np.linalg.inv(gram[np.ix_(kept, kept)])
+        found = inverse @ gram[kept, -1]
+        covariance = inverse * (gram[-1, -1] - found @ gram[kept, -1]) / n_rows
+        if (t := found / np.sqrt(covariance.diagonal())).min() > np.sqrt(np.log(n_rows)):
+            lasts = found.sum() > max(_LASTING, 1 - UNIT_ROOT_T * np.sqrt(covariance.sum()))
             shares[kept] = found / found.sum() if lasts else found
             break
-        kept = np.delete(kept, squares.argmin())
+        kept = np.delete(kept, t.argmin())
     return shares

@@ -69,19 +69,14 @@ class _Block:
 
 
 class LagRegression:
-    """Its table has the `wander` first, then the blocks in order of lag, then the node's present.
+    """Its table has a constant first, then the blocks in order of lag, then the node's present.
 
-    `wander` is (columns, positions): slow levels that the lags are not to take for their own. They
-    serve the last stage alone, and their part stays in the disturbance.
+    The regressors are centred. The constant only takes up the shift that weights give to skewed
+    errors, and is left out of the equation, whose forecast is then a mean.
     """
 
     def __init__(
-        self,
-        node: int,
-        regressors: Mapping[int, Regressor],
-        age: Ints,
-        wander: Floats,
-        robust: bool,
+        self, node: int, regressors: Mapping[int, Regressor], age: Ints, robust: bool
     ) -> None:
         blocks = [
             _Block(source, lags, len(one.values))
@@ -89,17 +84,17 @@ class LagRegression:
             for lags in ([] if source == node else [range(1)]) + list(one.bands)
         ]
         blocks.sort(key=lambda block: block.lags[-1])
-        self._node, self._regressors, self._first = node, regressors, len(wander)
+        self._node, self._regressors = node, regressors
         self._size = size = len(regressors[node].values)
         self.rows, blocks = _rows(node, regressors, blocks, age)
         means = (regressors[block.source].mean(block.lags, self.rows) for block in blocks)
-        table = np.vstack([wander[:, self.rows], *means, regressors[node].values[:, self.rows]])
+        table = np.vstack([np.ones(len(self.rows)), *means, regressors[node].values[:, self.rows]])
         self._units = np.sqrt(np.einsum("ij,ij->i", table, table) / max(len(self.rows), 1))
         self._units[self._units == 0] = 1
         table /= self._units[:, None]
 
         ages = np.unique([0, *(block.lags[-1] for block in blocks)])
-        stops = [len(wander) + sum(b.width for b in blocks if b.lags[-1] <= age) for age in ages]
+        stops = [1 + sum(b.width for b in blocks if b.lags[-1] <= age) for age in ages]
         grams = _grams(table)
         factor = cholesky(self._regular(grams.sum(axis=0)))
         left = [(rest := factor[-size:, stop:]) @ rest.T for stop in stops]
@@ -128,7 +123,7 @@ class LagRegression:
         """What is added to each column's sum of squares."""
         own = [block.source == self._node for block in self._blocks]
         widths = [block.width for block in self._blocks]
-        shrunk = np.r_[np.zeros(self._first), ~np.repeat(np.array(own, dtype=bool), widths)]
+        shrunk = np.r_[0.0, ~np.repeat(np.array(own, dtype=bool), widths)]
         tried = [ridge * len(self.rows) * shrunk for ridge in _RIDGES]
         return min(tried, key=lambda r: _held_out(self._grams, r).sum()) if shrunk.any() else shrunk
 
@@ -173,15 +168,15 @@ class LagRegression:
         The groups are the last stage without each group of rows. An `endless` node goes on past
         its data, as a record does.
         """
-        first, size, total = self._first, self._size, self._grams.sum(axis=0)
+        size, total = self._size, self._grams.sum(axis=0)
         walks = (
             self._walks(total) & self._walks(self._plain) if endless else np.zeros(size, dtype=bool)
         )
-        fits = [self._slopes(total, first, stop) for stop in self._stops[:-1]]
+        fits = [self._slopes(total, stop) for stop in self._stops[:-1]]
         for gram in (total, *(total - self._grams)):
-            fits.append(self._slopes(gram, 0, self.n_columns, walks))
+            fits.append(self._slopes(gram, self.n_columns, walks))
         sides = np.concatenate([-np.array(fits), np.tile(np.eye(size), (len(fits), 1, 1))], axis=1)
-        sides[:, :first] = 0
+        sides[:, 0] = 0
         # A new point's error holds that of the coefficients too: Akaike's final prediction error.
         n_rows = max(len(self.rows), 1)
         used = min((self.n_columns + n_other_terms) / n_rows, 0.5)
@@ -191,7 +186,7 @@ class LagRegression:
         scaled = np.array(white + white[-1:] * GROUPS) @ sides.swapaxes(1, 2) / self._units
 
         weights: dict[int, Floats] = {}
-        column = first
+        column = 1
         for source, one in self._regressors.items():
             reach = max((b.lags[-1] for b in self._blocks if b.source == source), default=0)
             weights[source] = np.zeros((len(fits), reach + 1, size, len(one.values)))
@@ -209,11 +204,11 @@ class LagRegression:
         slopes = _solved(self._regular(gram)[:count, :count], gram[:count, count:])
         return self._table[count:] - slopes.T @ self._table[:count]
 
-    def _slopes(self, gram: Floats, first: int, stop: int, walks: Mask | None = None) -> Floats:
-        """(columns, L), from those columns alone. The own lags of the `walks` add up to 1."""
-        matrix = self._regular(gram)[first:stop, first:stop] + np.diag(self._ridge[first:stop])
+    def _slopes(self, gram: Floats, stop: int, walks: Mask | None = None) -> Floats:
+        """(columns, L), from the first so many. The own lags of the `walks` add up to 1."""
+        matrix = self._regular(gram)[:stop, :stop] + np.diag(self._ridge[:stop])
         slopes = np.zeros((self.n_columns, self._size))
-        slopes[first:stop] = _solved(matrix, gram[first:stop, -self._size :])
+        slopes[:stop] = _solved(matrix, gram[:stop, -self._size :])
         if walks is not None and walks.any():
             pull = solve(matrix, self._own_sums.T)
             missing = np.eye(self._size) - self._own_sums @ slopes
@@ -224,7 +219,7 @@ class LagRegression:
     def _own_sums(self) -> Floats:
         """(L, columns): it adds up the slopes of each function's own lags."""
         parts = [np.eye(self._size, b.width) * (b.source == self._node) for b in self._blocks]
-        sums = np.hstack([np.zeros((self._size, self._first)), *parts])
+        sums = np.hstack([np.zeros((self._size, 1)), *parts])
         return sums * self._units[-self._size :, None] / self._units[: -self._size]
 
     def _walks(self, gram: Floats) -> Mask:
@@ -235,7 +230,7 @@ class LagRegression:
         count, sums = self.n_columns, self._own_sums
         if not sums.any():
             return np.zeros(self._size, dtype=bool)
-        slopes, matrix = self._slopes(gram, 0, count), self._regular(gram)[:count, :count]
+        slopes, matrix = self._slopes(gram, count), self._regular(gram)[:count, :count]
         side = np.vstack([-slopes, np.eye(self._size)])
         noise = np.diag(side.T @ self._regular(gram) @ side) / len(self.rows)
         missing = np.eye(self._size) - sums @ slopes

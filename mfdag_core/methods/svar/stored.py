@@ -43,6 +43,8 @@ def _parts(equation: Equation) -> Iterator[tuple[str, object]]:
                 yield f"{i}/hinges{n}", [bend.function, *bend.knots, *bend.above]
             else:
                 yield f"{i}/waves{n}", [bend.function, bend.day, bend.centre]
+    if equation.straight:
+        yield from ((f"straight/{name}", array) for name, array in _parts(equation.straight))
     for i, term in equation.terms.items():
         yield f"{i}/weights", term.weights
         yield f"{i}/profile", term.calendar.profile
@@ -70,8 +72,8 @@ class _Folder:
     def __contains__(self, name: str) -> bool:
         return self._prefix + name in self._arrays
 
-    def within(self, number: int) -> "_Folder":
-        return _Folder(self._arrays, f"{self._prefix}{number}/")
+    def within(self, name: int | str) -> "_Folder":
+        return _Folder(self._arrays, f"{self._prefix}{name}/")
 
     def require(self, name: str, condition: object) -> None:
         if not condition:
@@ -120,8 +122,9 @@ def _equation(folder: _Folder, equations: Equations, node: int) -> Equation:
         terms[i] = Term(calendar, slopes, weights)
     memory = Memory(spans, folder.array("shares", len(spans), size))
     bends = {i: own for i, own in bends.items() if own}
-    factors = (float(folder.array(name, 1)[0]) for name in ("optimism", "overnight"))
-    return Equation(node, terms, bends, ages, memory, *factors)
+    optimism, overnight = (float(folder.array(name, 1)[0]) for name in ("optimism", "overnight"))
+    straight = _equation(folder.within("straight"), equations, node) if bends else None
+    return Equation(node, terms, bends, ages, memory, optimism, overnight, straight)
 
 
 def _period(folder: _Folder, name: str) -> Period:
