@@ -2,14 +2,16 @@
 
     python -m benchmarks.forecasts [FOLDER]
 
-FOLDER is that of `benchmarks.measured`. Without it: the cost alone.
+FOLDER is that of `benchmarks.measured`. Without it: the cost on simulated logs.
 
 Each log is fitted on its first two thirds, with the inputs in a first tier, and forecast from 40
 midnights of the last third. An error is mean absolute, over that of the best of three naive
 forecasts: the last value, yesterday and last week.
 """
 
+import resource
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -88,9 +90,35 @@ def day_ahead(table: pd.DataFrame, target: str) -> dict[str, float]:
     return row | {"least in 6 h": by_hours.min(axis=None), "most": by_hours.max(axis=None)}
 
 
+def cost(n_days: int, n_nodes: int) -> dict[str, float]:
+    """Processor time, over that of the fit. The forecast is the first, with its bands."""
+    data = mf.simulate("process", n_days, n_nodes, n_functions=1, n_times=24)[0]
+    return cost_of(data) | {"peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
+
+
+def cost_of(data: mf.Dataset) -> dict[str, float]:
+    times = [time.process_time()]
+    result = mf.fit(data, method="auto")
+    times.append(time.process_time())
+    result.fitted_by.parameters(result)
+    times.append(time.process_time())
+    mf.forecast(result, steps=24)
+    fit, equations, forecast = np.diff([*times, time.process_time()])
+    return {"fit, seconds": fit, "equations": equations / fit, "a day's forecast": forecast / fit}
+
+
 def main() -> None:
-    found = {name: day_ahead(*log) for name, log in logs(Path(sys.argv[1]))}
-    show("Day ahead", pd.DataFrame(found).T)
+    cost(30, 3)  # So that no import is timed.
+    if not sys.argv[1:]:
+        sizes = [(100, 4), (365, 6), (1000, 10), (41_667, 20)]
+        show("Cost", pd.DataFrame({f"{24 * n:,} x {p}": cost(n, p) for n, p in sizes}).T)
+        return
+    tables = dict(logs(Path(sys.argv[1])))
+    show("Day ahead", pd.DataFrame({name: day_ahead(*log) for name, log in tables.items()}).T)
+    sets = {
+        name: mf.read_data(log[0].rename_axis("time").reset_index()) for name, log in tables.items()
+    }
+    show("Cost", pd.DataFrame({name: cost_of(data) for name, data in sets.items()}).T)
 
 
 if __name__ == "__main__":

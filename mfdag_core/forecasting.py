@@ -71,7 +71,7 @@ def forecast(
     """
     samples = samples_of(result, data)
     given: Known | None = known
-    if known is not None and not isinstance(known, Dataset):
+    if known is not None and not isinstance(known, Known):
         from mfdag_core.reading.future import read_plan  # Only this needs the reader.
 
         given = read_plan(known, result.data)

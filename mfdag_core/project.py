@@ -22,6 +22,7 @@ from mfdag_core.data.preparation import (
 from mfdag_core.data.records import consecutive_clock, windowed
 from mfdag_core.data.trials import align_trials
 from mfdag_core.data.truth import Truth
+from mfdag_core.errors import InputError
 from mfdag_core.figures.positions import DrawOptions, Positions
 from mfdag_core.graph.stability import Stability
 from mfdag_core.result import Result
@@ -163,6 +164,17 @@ def _broken_at(data: Dataset, breaks: tuple[int, ...]) -> Dataset:
     if clock.starts is not None and (np.diff(clock.starts)[np.diff(records) == 0] <= 0).any():
         data = replace(data, clock=Clock(clock.unit))  # Their times would overlap: order decides.
     return replace(data, clock=consecutive_clock(data, records))
+
+
+def new_samples_for(result: Result, project: Project | None, new: Dataset) -> Dataset:
+    """Matched to the result, after the project's preparation if they have not had it yet."""
+    if project is not None and (project.groups or project.categories or project.alignment):
+        try:
+            return matched(result.data, prepared_like(project, new))
+        except InputError:
+            if not {*new.names} <= {*result.data.names}:
+                raise
+    return matched(result.data, new)
 
 
 def prepared_like(project: Project, new: Dataset) -> Dataset:

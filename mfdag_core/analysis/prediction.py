@@ -89,6 +89,8 @@ def band_columns(
     for function in (f for j, f in chances if j == node):
         middle[:, function] = chances[node, function]
         lower[:, function] = upper[:, function] = np.nan
+    if result.data.nodes[node].levels:  # Its levels exclude each other.
+        middle /= np.maximum(middle.sum(axis=1, keepdims=True), 1)
     return {"predicted": middle, "lower": lower, "upper": upper}
 
 

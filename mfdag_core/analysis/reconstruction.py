@@ -2,7 +2,8 @@
 
 For a lagged fit, a point's reconstruction is its mean given all the other points. For the paper's
 model it is the curve as far as K shapes hold it. A log transform is undone at the end, so the
-centre is then a median and the band is lopsided.
+centre is then a median and the band is lopsided. A category has no amount between its levels, so it
+stays as it was read.
 """
 
 from collections.abc import Sequence
@@ -62,6 +63,9 @@ def reconstruct(
     j = _position(result, name)
     rows = np.arange(result.data.n_samples) if samples is None else np.array(samples, dtype=int)
     times = result.data.nodes[j].times if times is None else times
+    if (node := result.data.nodes[j]).levels:
+        levels = node.values[rows][..., np.searchsorted(node.times, times, side="right") - 1]
+        return Reconstruction(times, levels, *np.full((5, *levels.shape), np.nan))
     with one_blas_thread():
         found = model.reconstruct(j, rows, times)
     z, centre = ndtri((1 + _LEVEL) / 2), found.centre

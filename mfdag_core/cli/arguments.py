@@ -63,13 +63,15 @@ def _serve(parser: ArgumentParser) -> None:
     )
 
 
-def _files(parser: ArgumentParser) -> None:
+def _files(parser: ArgumentParser, optional: str = "") -> None:
+    """`optional` says what they are for, if a command can do without."""
     add = parser.add_argument
     add(
         "files",
-        nargs="+",
+        nargs="*" if optional else "+",
         metavar="FILE",
-        help="CSV, Excel, Parquet, npz, MATLAB, NetCDF, HDF5, R or .ts, also zipped; "
+        help=optional
+        or "CSV, Excel, Parquet, npz, MATLAB, NetCDF, HDF5, R or .ts, also zipped; "
         "wildcards work in any shell",
     )
     add(
@@ -103,6 +105,7 @@ def _fit(parser: ArgumentParser) -> None:
         metavar="NODE",
         help="model this node's logarithm; repeatable",
     )
+    add("--keep-wild", action="store_true", help="fit lone wild readings too, and not as gaps")
 
     add = parser.add_argument_group("the lagged method").add_argument
     add(
@@ -162,6 +165,24 @@ def _fit(parser: ArgumentParser) -> None:
     add("--force", action="store_true", help="let --out replace existing files")
 
 
+def _forecast(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("project", metavar="PROJECT", help="a saved .mfdag file with a lagged fit")
+    _files(parser, "later readings to go on from (default: the end of the project's data)")
+    add(
+        "--steps",
+        type=int,
+        metavar="N",
+        help="how many steps ahead (default: as far as --known goes, or else one sample)",
+    )
+    add(
+        "--known",
+        metavar="FILE",
+        help="future values of any nodes, such as tomorrow's weather: a column a node, and a "
+        "column of times or one row a step",
+    )
+
+
 def _study(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
@@ -198,6 +219,7 @@ def _traffic(parser: ArgumentParser) -> None:
 
 _COMMANDS = {
     "fit": ("learn a graph and print its edges as CSV", _fit, "fit:run"),
+    "forecast": ("print a saved project's forecast as CSV", _forecast, "forecast:run"),
     "convert": ("print files as tidy CSV, as read", _files, "files:convert"),
     "study": ("run one of the paper's experiments", _study, "study:run"),
     "traffic": ("simulate the traffic data with SUMO", _traffic, "traffic:run"),

@@ -37,6 +37,7 @@ def run(args: Namespace) -> None:
         max_lag=args.max_lag,
         background=args.background,
         hidden_driver=args.hidden_driver,
+        keep_wild=args.keep_wild,
     )
     paths = _checked_paths(args)
     _check_resampling(args)

@@ -347,6 +347,11 @@ def take_samples(data: Dataset, rows: Ints) -> Dataset:
     return Dataset(samples, nodes, clock=clock.of_samples(rows), spare=spare)
 
 
+def is_per_sample(node: Node) -> bool:
+    """Whether it holds one value a sample, however often that is repeated."""
+    return not (np.fmax.reduce(node.values, axis=2) > np.fmin.reduce(node.values, axis=2)).any()
+
+
 def grid_step(times: Floats) -> float:
     """The usual distance between neighbouring points. Infinite for a single point."""
     return float(np.median(np.diff(times))) if len(times) > 1 else np.inf

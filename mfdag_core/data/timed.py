@@ -1,6 +1,6 @@
 """Readings by the moment at which they hold, whichever sample they were cut into."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from mfdag_core.arrays import Floats, Ints, Mask, Moments
 from mfdag_core.data.dataset import Dataset, grid_step
 from mfdag_core.data.records import clock_of, origins_of
+from mfdag_core.errors import InputError
 
 SAME_TIME = 0.01
 """As a share of a step, so that times rounded in a file still match."""
@@ -74,6 +75,11 @@ class Plan:
     def n_rows(self) -> int:
         return next(iter(self.values.values())).shape[1]
 
+    @property
+    def fingerprint(self) -> Hashable:
+        parts = *self.values.values(), self.times, self.samples
+        return *self.values, *(None if part is None else part.tobytes() for part in parts)
+
     def since(self, data: Dataset, rows: Ints) -> Floats:
         """(samples, rows): its times within each of these samples. NaN in a row of another."""
         assert self.times is not None
@@ -93,8 +99,7 @@ class Plan:
             times = np.where(belongs & (step < coming.shape[1]), times, np.nan)
         owner, place = np.nonzero(~np.isnan(times))
         moments = origins_of(data)[rows[owner]] + 1j * times[owner, place]
-        given = {j: own for j, own in self.values.items() if not np.isnan(own).all()}
-        return {j: timed(moments, own[:, picks[place]]) for j, own in given.items()}
+        return {j: timed(moments, own[:, picks[place]]) for j, own in self.values.items()}
 
     def _belongs(self, data: Dataset, rows: Ints) -> Mask:
         if self.samples is None or (self.on_clock and data.clock.dated):
@@ -109,7 +114,10 @@ def plan_of(future: Dataset, data: Dataset) -> Plan:
     for j, node in enumerate(future.nodes):
         own = np.full((len(node.functions), future.n_samples, len(times)), np.nan)
         own[..., np.searchsorted(times, node.times)] = node.values.swapaxes(0, 1)
-        values[j] = own.reshape(len(own), -1)
+        if not np.isnan(own).all():
+            values[j] = own.reshape(len(own), -1)
+    if not values:
+        raise InputError("The known samples hold no reading. Give some, or leave them out.")
     if future.clock.dated and data.clock.dated:
         return Plan(values, (origins_of(future).imag[:, None] + times).ravel(), on_clock=True)
     if clock_of(data).joins or not {*future.samples} <= {*data.samples}:

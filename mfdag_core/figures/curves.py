@@ -7,9 +7,12 @@ import plotly.graph_objects as go
 
 from mfdag_core.analysis.reconstruction import reconstruct
 from mfdag_core.arrays import Floats
+from mfdag_core.data.categories import level_codes
 from mfdag_core.data.curves import fine_grid
-from mfdag_core.figures.labels import TimeAxis, curve_name, with_unit
+from mfdag_core.data.dataset import Dataset, is_per_sample
+from mfdag_core.figures.labels import TimeAxis, curve_name, time_title, with_unit
 from mfdag_core.figures.panels import Panel, band_figure, panel_grid
+from mfdag_core.figures.record import whole_axis, whole_title
 from mfdag_core.figures.style import BLUE, GREY, MARGIN, faded, label
 from mfdag_core.interface.method import FittedGraph
 from mfdag_core.interface.model import FittedModel
@@ -26,6 +29,8 @@ def reconstruction_figure(
 ) -> go.Figure:
     """Its points, its reconstruction, and what its parents explain: by default in its own model."""
     node, model = result.data[name], model or result.model
+    if node.levels:
+        return levels_figure(result.data, name, sample)
     times = fine_grid(node.times) if model.smooth else node.times
     found = reconstruct(result, name, [sample], times, model)
     has_parents = any(target == name for _, target in result.pairs)
@@ -49,6 +54,31 @@ def reconstruction_figure(
         for f in functions
     ]
     return band_figure(panels, time=TimeAxis(result.data, sample))
+
+
+def levels_figure(data: Dataset, name: str, sample: int) -> go.Figure:
+    """A category's level through one sample, or in every sample if each has just one."""
+    node, codes = data[name], level_codes(data[name])
+    if is_per_sample(node):
+        rows, codes = np.arange(data.n_samples), np.fmax.reduce(codes, axis=1)
+        x, title = whole_axis(data, rows, node.times[0]), whole_title(data)
+        drawn = _drawn_rows(codes)
+        dots = {"Every sample": (drawn, faded(GREY, 0.6), 5), "This sample": ([sample], BLUE, 12)}
+    else:
+        x, title, codes = node.times, time_title(data), codes[sample]
+        dots = {"This sample": (list(range(len(x))), BLUE, 7)}
+    traces = [
+        go.Scatter(x=x[at], y=codes[at], name=entry, mode="markers", marker={"color": c, "size": s})
+        for entry, (at, c, s) in dots.items()
+    ]
+    levels = {"tickvals": np.arange(len(node.levels)), "ticktext": [*map(label, node.levels)]}
+    return go.Figure(traces).update_layout(
+        xaxis_title=label(title),
+        yaxis={"range": [-0.5, len(node.levels) - 0.5], "zeroline": False, **levels},
+        legend={"orientation": "h", "yanchor": "bottom", "y": 1},
+        margin=MARGIN,
+        height=200 + 20 * len(node.levels),
+    )
 
 
 def residual_figure(

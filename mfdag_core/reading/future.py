@@ -56,7 +56,7 @@ def read_plan(source: Any, data: Dataset) -> Plan:
             node = data.nodes[j]
             own = values.setdefault(j, np.full((len(node.functions), len(table)), np.nan))
             own[function] = _levels(column, node) if function is ... else numbers.read(column)
-    if all(np.isnan(own).all() for own in values.values()):
+    if not (values := {j: own for j, own in values.items() if not np.isnan(own).all()}):
         raise InputError(
             f"{table.name} holds no known value. Give a column for any of {listed(data.names, 20)}."
         )

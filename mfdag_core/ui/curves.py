@@ -13,7 +13,12 @@ from mfdag_core.arrays import Floats
 from mfdag_core.data.dataset import Node
 from mfdag_core.data.records import is_record
 from mfdag_core.errors import listed
-from mfdag_core.figures.curves import parents_figure, reconstruction_figure, residual_figure
+from mfdag_core.figures.curves import (
+    levels_figure,
+    parents_figure,
+    reconstruction_figure,
+    residual_figure,
+)
 from mfdag_core.figures.wording import DOUBTFUL, standing
 from mfdag_core.graph.path import bic_choice
 from mfdag_core.interface.method import View
@@ -50,7 +55,9 @@ def curves_page(ws: Workspace) -> None:
     functions = _functions(node)
 
     views = {"Reconstruction": _reconstruction}
-    if len(node.times) == 1:
+    if node.levels:
+        views = {"Levels": _levels}
+    elif len(node.times) == 1:
         if any(target == node.name for _, target in result.pairs):
             views["All samples"] = _all_samples
     else:
@@ -104,7 +111,11 @@ def _sample(result: Result, node: Node) -> int:
     jumps = {
         "Next": (lambda: (sample + 1) % len(samples), True, "The next sample."),
         "Highest": (highest, not node.levels, "The sample with this node's highest reading."),
-        "Worst fit": (worst_fit, len(node.times) > 1, "The sample with the largest misfit."),
+        "Worst fit": (
+            worst_fit,
+            len(node.times) > 1 and not node.levels,
+            "The sample with the largest misfit.",
+        ),
         "Most gaps": (gaps.argmax, gaps.any(), "The sample that lacks the most of this node."),
     }
     for label, (find, useful, about) in jumps.items():
@@ -114,7 +125,7 @@ def _sample(result: Result, node: Node) -> int:
 
 
 def _functions(node: Node) -> list[int]:
-    if len(node.functions) <= _MOST_PANELS:
+    if len(node.functions) <= _MOST_PANELS or node.levels:
         return list(range(len(node.functions)))
     chosen = st.multiselect(
         "Functions",
@@ -137,6 +148,11 @@ def _reconstruction(shown: Shown) -> None:
             f"{file_stem(node.name)}_curves.csv", partial(curves_csv, result, [node.name])
         )
         download_button("This node's curves (CSV)", file, "node_curves")
+
+
+def _levels(shown: Shown) -> None:
+    chart(levels_figure(shown.result.data, shown.node.name, shown.sample), "levels")
+    st.caption("A category has no amount between its levels, so it is shown as it was read.")
 
 
 def _facts(shown: Shown) -> Iterator[str]:

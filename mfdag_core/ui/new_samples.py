@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from mfdag_core.analysis.samples import matched
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.errors import InputError, counted
-from mfdag_core.project import prepared_like
+from mfdag_core.project import new_samples_for
 from mfdag_core.reading import read_data
 from mfdag_core.reading.mapping import parse_mapping
 from mfdag_core.reading.sources import File
@@ -59,7 +58,7 @@ def _uploader(ws: Workspace, result: Result) -> None:
     if uploads:
         with input_errors():
             data = _read([File(upload.name, upload.getvalue()) for upload in uploads], mapping)
-            ws.extras[_KEPT] = fingerprint(result.data), _prepared(ws, result, data)
+            ws.extras[_KEPT] = fingerprint(result.data), new_samples_for(result, ws.project, data)
             ws.extras[_UPLOADS] = ws.extras.get(_UPLOADS, 0) + 1  # A new key empties the uploader.
             st.rerun()
 
@@ -86,15 +85,3 @@ def _read(files: Sequence[File], mapping: dict[str, Any] | None) -> Dataset:
         if not mapping or "values" not in mapping:
             raise
         return read_data(tables, mapping=mapping | {"values": None})  # A column may be left out.
-
-
-def _prepared(ws: Workspace, result: Result, data: Dataset) -> Dataset:
-    """With the fitted data's categories, nodes and alignment."""
-    project = ws.project
-    if project is not None and (project.groups or project.categories or project.alignment):
-        try:
-            return matched(result.data, prepared_like(project, data))
-        except InputError:  # The file may be prepared already.
-            if not {*data.names} <= {*result.data.names}:
-                raise
-    return matched(result.data, data)

@@ -5,9 +5,11 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
+from mfdag_core.analysis.root_cause import deviations
 from mfdag_core.analysis.samples import Samples, samples_of
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.figures.labels import sample_titles
@@ -16,7 +18,7 @@ from mfdag_core.figures.panels import MOST_PANELS
 from mfdag_core.figures.positions import DrawOptions
 from mfdag_core.interface.method import View
 from mfdag_core.methods.multifun.solution import posterior_of, solution_of
-from mfdag_core.progress import Monitor
+from mfdag_core.progress import Monitor, OnStep
 from mfdag_core.result import Result
 from mfdag_core.saving.downloads import Download
 from mfdag_core.saving.tables import csv_bytes
@@ -26,7 +28,7 @@ from mfdag_core.ui.new_samples import new_samples_button
 from mfdag_core.ui.share import download_button
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import literal, message
-from mfdag_core.ui.widgets import chart, input_errors, need_project, need_result
+from mfdag_core.ui.widgets import chart, input_errors, job_progress, need_project, need_result
 
 Option = TypeVar("Option")
 
@@ -161,6 +163,61 @@ def fit_in_use(ws: Workspace) -> InUse:
         new = new_samples_button(ws, result)
     need_model(result)
     return InUse(ws, result, new)
+
+
+def pick_nodes(
+    use: InUse, label: str, name: str, default: Callable[[InUse], list[str]]
+) -> list[str]:
+    if (key := use.key(name)) not in st.session_state:
+        st.session_state[key] = default(use)
+    nodes = st.multiselect(label, use.result.data.names, key=key, persist_state="session")
+    if not nodes:
+        st.info("Choose at least one node.", icon=":material/info:")
+    return nodes
+
+
+def pick_sample(use: InUse, targets: list[str]) -> str:
+    key = use.key("predict_sample")
+    if key not in st.session_state:
+        st.session_state[key] = _eventful_sample(use, targets)
+    return choose_sample("Sample", use.data, key, "The day, run or person to draw.")
+
+
+def _eventful_sample(use: InUse, targets: list[str]) -> str:
+    """One in which something happens to the targets, but not the most extreme."""
+    if use.new is not None:
+        return use.data.samples[0]
+    sizes = deviations(use.samples)[:, [use.data.names.index(name) for name in targets]]
+    order = np.argsort(np.nansum(sizes, axis=1), kind="stable")
+    return use.data.samples[order[int(0.9 * len(order))]]
+
+
+def checked(
+    use: InUse,
+    job: str,
+    arguments: Hashable,
+    work: Callable[[OnStep], Value],
+    unasked: bool = False,
+) -> Value | None:
+    """What a background job found for this graph and these arguments, or a button to start it.
+
+    With `unasked` it starts itself, once for each question.
+    """
+    ws, asked = use.ws, (use.result.identity, use.result.lam, arguments)
+
+    def start() -> None:
+        ws.extras[job] = asked, None
+        ws.start(job, work, lambda found: ws.extras.update({job: (asked, found)}))
+
+    if unasked and ws.extras.get(job, (None,))[0] != asked:
+        start()
+    if job_progress(ws, job):
+        return None
+    answered, found = ws.extras.get(job, (None, None))
+    if answered == asked and found is not None:
+        return found
+    st.button("Check on unseen samples", key="start_check", type="primary", on_click=start)
+    return None
 
 
 def marked(text: str) -> str:

@@ -89,8 +89,9 @@ def principal_components(
 
     best = ranks[size - 1]
     expected = project(scaled, best.basis) if best.scores is None else best.scores
-    scores, noise_gain = expected, np.ones(n_functions)
-    if not curves.complete:
+    if curves.complete:
+        scores, noise_gain = expected, np.ones_like(curves.variance)
+    else:
         scores, noise_gain = _least_squares(scaled - best.shift, curves.seen, best.basis, expected)
     residual = (scaled - best.shift - scores @ best.basis.T) * curves.seen
     freedom = np.maximum(curves.counts - size, 0).sum(axis=0)

@@ -126,7 +126,7 @@ def _rows(
         counts = np.ones(len(axis), dtype=bool) if counted is None else counted[j]
         hidden = np.full(len(axis), absent in equation.bends)
         for i in equation.bends:
-            gaps = np.isnan(readings.values[i]).any(axis=0, keepdims=True) * 1.0
+            gaps = np.isnan(readings.values[i]).astype(float)
             gaps = gaps[:, axis.row] if i in equation.covariates else layout.read(i, j, gaps)
             hidden |= np.convolve(gaps.sum(axis=0), np.ones(1 + _NEAR))[: len(axis)] > 0
         if not hidden.all():

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints, Mask
-from mfdag_core.data.dataset import Dataset, Node, window_length
+from mfdag_core.data.dataset import Dataset, is_per_sample, window_length
 from mfdag_core.data.records import clock_of
 from mfdag_core.interface.method import FittedGraph
 from mfdag_core.interface.problem import Problem
@@ -111,7 +111,7 @@ class Equations:
 
     @property
     def per_sample(self) -> list[bool]:
-        return self.problem.once(_is_level, lambda: [*map(_is_level, self.data.nodes)])
+        return self.problem.once(is_per_sample, lambda: [*map(is_per_sample, self.data.nodes)])
 
     @property
     def step(self) -> float:
@@ -262,11 +262,6 @@ class Equations:
                 inputs = equation.changes(layout, before, moves)
                 moves[j] = equation.solved(layout.axes[j], inputs, shocks.get(j, 0.0))
         return moves
-
-
-def _is_level(node: Node) -> bool:
-    """Whether it holds one value a sample, however often it is repeated."""
-    return not (np.fmax.reduce(node.values, axis=2) > np.fmin.reduce(node.values, axis=2)).any()
 
 
 @recent(256 * MB)

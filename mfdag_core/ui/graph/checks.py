@@ -33,9 +33,10 @@ _TITLES = {
     "samples": "Few samples",
     "serial": "Samples are not independent",
     "skew": "Skewed values",
+    "wild": "Wild readings",
     **TITLES,
 }
-_CHOICES = ("feedback", "hidden_driver")
+_CHOICES = ("feedback", "hidden_driver", "wild")
 """Their buttons give another graph, which need not be a better one."""
 
 
@@ -114,6 +115,12 @@ def _remedy(scene: Scene, diagnostic: Diagnostic) -> tuple[str, Callable[[], Non
             on = not driven_nodes(result)
             label = f"Switch the hidden driver {'on' if on else 'off'}"
             return f"{label} and refit", partial(fit, label, hidden_driver=on)
+        case "wild":
+            keep = not settings.keep_wild
+            label = "Keep them" if keep else "Take them as gaps"
+            return f"{label} and refit", partial(
+                fit, f"Wild readings: {label.lower()}", keep_wild=keep
+            )
         case "skew":
             log = tuple(dict.fromkeys([*settings.log, *nodes]))
             return "Take logs and refit", partial(fit, "Take logs", log=log)

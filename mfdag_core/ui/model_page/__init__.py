@@ -84,6 +84,12 @@ def method_panel(ws: Workspace, project: Project) -> None:
             help="For skewed amounts such as rain. Nodes with negative values are not offered.",
             **bound("log", list(settings.log), lambda v: ws.configure(log=v)),
         )
+        st.toggle(
+            "Keep wild readings",
+            help="Otherwise a lone reading far from its neighbours, which nothing else follows, is "
+            "a gap while fitting. A notice names it.",
+            **_setting(ws, settings, "keep_wild"),
+        )
     with right:
         for method in methods:
             with st.container(border=True):
