@@ -93,10 +93,8 @@ class Plan:
         elif self.n_rows == 1:
             times, picks = coming, np.zeros(coming.shape[1], dtype=np.intp)
         else:
-            belongs, picks = self._belongs(data, rows), np.arange(self.n_rows)
-            step = belongs.cumsum(axis=1) - 1
-            times = np.take_along_axis(coming, step.clip(0, coming.shape[1] - 1), axis=1)
-            times = np.where(belongs & (step < coming.shape[1]), times, np.nan)
+            picks = np.arange(min(self.n_rows, coming.shape[1]))
+            times = coming[:, picks]
         owner, place = np.nonzero(~np.isnan(times))
         moments = origins_of(data)[rows[owner]] + 1j * times[owner, place]
         return {j: timed(moments, own[:, picks[place]]) for j, own in self.values.items()}

@@ -4,7 +4,7 @@ The fit says what each column is, so nothing is guessed, and one row is enough.
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,44 +27,64 @@ from mfdag_core.reading.guess.time_columns import timestamp_columns
 from mfdag_core.reading.mapping import check_mapping
 from mfdag_core.reading.reader import open_files
 from mfdag_core.reading.report import Report
-from mfdag_core.reading.table import Column, Table, stack
+from mfdag_core.reading.table import ROW_COLUMN, Column, Table, stack
 
 _TIDY = ("node", "function", "value")
+_UNIT = r"\s*[(\[][^()\[\]]*[)\]]\s*$"
+_Curve = tuple[int, int | None]
+"""A node and one of its functions, or None for a category's level."""
+_Finder = Callable[[str], _Curve | None]
 
 
 def read_plan(source: Any, data: Dataset) -> Plan:
     """From a file, a DataFrame or a dict, for the nodes of `data`."""
     report = Report(check_mapping({}))
     table = _table(source, report)
-    numbers, named = Numbers(table, report), _names(data)
-    tidy = table.has(["node", "value"]) and "node" not in named
-    keys = [c for c in table.columns if _plain(c.name) not in (_TIDY if tidy else named)]
+    numbers, find = Numbers(table, report), _finder(data)
+    tidy = table.has(["node", "value"]) and not find("node")
+    keys = [c for c in table.columns if not (folded(c.name) in _TIDY if tidy else find(c.name))]
+    keys = [column for column in keys if column.name != ROW_COLUMN]
     stamps = timestamp_columns(keys, Shapes(numbers))
     time = stamps or [c for c in keys if role_of(c.name) == "time"][:1]
     sample = next((c for c in keys if folded(c.name) == "sample"), None)
-    if rest := [c.name for c in keys if c not in (*time, sample) and c.name != "t"]:
+    curves = dict(_by_curve(table)) if tidy else {c.name: c for c in table.columns if find(c.name)}
+    rest = [c.name for c in keys if c not in (*time, sample) and c.name != "t"]
+    if rest := rest + [name for name in curves if not find(name)]:
         raise InputError(
             f"The known values have columns that the fit lacks: {listed(rest)}. Rename or remove "
             f"them. The fit has {listed(data.names, 20)}."
         )
-    values: dict[int, Floats] = {}
-    for name, column in _by_curve(table) if tidy else ((c.name, c) for c in table.columns):
-        if tidy and _plain(name) not in named:
-            raise InputError(f"The fit has no {name!r}. Choose from {listed(data.names, 20)}.")
-        if _plain(name) in named:
-            j, function = named[_plain(name)]
-            node = data.nodes[j]
-            own = values.setdefault(j, np.full((len(node.functions), len(table)), np.nan))
-            own[function] = _levels(column, node) if function is ... else numbers.read(column)
-    if not (values := {j: own for j, own in values.items() if not np.isnan(own).all()}):
+    if not (values := _values(curves, find, data, numbers)):
         raise InputError(
             f"{table.name} holds no known value. Give a column for any of {listed(data.names, 20)}."
         )
     samples = None if sample is None else np.array(sample.labels)[sample.codes]
-    if not time:
-        return Plan(values, None, False, samples)
-    on_clock = bool(stamps) or time[0].name != "t"
-    return Plan(values, _times(time, numbers, data.clock), on_clock, samples)
+    if time:
+        on_clock = bool(stamps) or time[0].name != "t"
+        return Plan(values, _times(time, numbers, data.clock), on_clock, samples)
+    if tidy or samples is not None:
+        raise InputError(f"{table.name} has no column of times. Add one, such as t.")
+    steps = table.lines - table.lines[0]  # A blank line is a step of which nothing is known.
+    spread = {j: np.full((len(own), steps.max() + 1), np.nan) for j, own in values.items()}
+    for j, own in values.items():
+        spread[j][:, steps] = own
+    return Plan(spread, None)
+
+
+def _values(
+    curves: Mapping[str, Column], find: _Finder, data: Dataset, numbers: Numbers
+) -> dict[int, Floats]:
+    """(L, rows) for each node of which anything is known."""
+    values: dict[int, Floats] = {}
+    for name, column in curves.items():
+        j, function = find(name) or (0, None)
+        node = data.nodes[j]
+        own = values.setdefault(j, np.full((len(node.functions), len(column.cells)), np.nan))
+        if function is None:
+            own[:] = _levels(column, node)
+        else:
+            own[function] = numbers.read(column)
+    return {j: own for j, own in values.items() if not np.isnan(own).all()}
 
 
 def _table(source: Any, report: Report) -> Table:
@@ -79,30 +99,32 @@ def _table(source: Any, report: Report) -> Table:
                 "The known values differ in length. Give each node one value a step, or just one."
             ) from error
     if isinstance(source, pd.DataFrame):
-        dated = isinstance(source.index, pd.DatetimeIndex | pd.PeriodIndex) or any(
-            source.index.names
-        )
-        return read_frame(source.reset_index(drop=not dated), report, "The table of known values")
+        numbered = source.assign(**{ROW_COLUMN: np.arange(len(source))})  # So no row is blank.
+        return read_frame(numbered, report, "The table of known values")
     return stack(read_tables(unpack(open_files(source))[0], report))
 
 
-def _plain(name: str) -> str:
-    """Without a unit in brackets."""
-    return folded(re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", name) or name)
-
-
-def _names(data: Dataset) -> dict[str, tuple[int, Any]]:
-    """Each name that a column may have: its node, and its function or ... for a category."""
-    names: dict[str, tuple[int, Any]] = {}
-    functions = [_plain(function) for node in data.nodes for function in node.functions]
+def _finder(data: Dataset) -> _Finder:
+    """A name may lack its unit and differ in case, as long as it can mean only one curve."""
+    names: list[tuple[str, _Curve]] = []
     for j, node in enumerate(data.nodes):
-        for f, function in enumerate(node.functions):
-            names[_plain(f"{node.name}__{function}")] = j, f
-            if functions.count(_plain(function)) == 1:
-                names.setdefault(_plain(function), (j, f))
         if node.levels or len(node.functions) == 1:
-            names[_plain(node.name)] = j, ... if node.levels else 0
-    return names
+            names.append((node.name, (j, None if node.levels else 0)))
+        for f, function in enumerate(node.functions):
+            if function != node.name:
+                names.append((function, (j, f)))
+            names.append((f"{node.name}__{function}", (j, None if len(node.levels) == 2 else f)))
+
+    def find(asked: str) -> _Curve | None:
+        for form in (str, folded, lambda name: folded(re.sub(_UNIT, "", name))):
+            meant = {
+                c for name, c in names if form(name) == (asked if form is str else folded(asked))
+            }
+            if meant:
+                return meant.pop() if len(meant) == 1 else None
+        return None
+
+    return find
 
 
 def _by_curve(table: Table) -> Iterator[tuple[str, Column]]:

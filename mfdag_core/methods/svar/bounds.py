@@ -10,8 +10,8 @@ from mfdag_core.methods.svar.memory import phases_of
 
 _FEWEST_SPELLS = 5
 """A function that comes back to its extreme so often, and rests there, is held by something."""
-_BY_CHANCE = 1e-4
-"""That a function has one value at every turn of a cycle, if it has that value now and then."""
+_BY_CHANCE = 0.002
+"""That a function repeats one value at every turn, at any step of a cycle, if nothing holds it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,5 +61,7 @@ def _pins(values: Floats, phases: Ints, stride: int) -> Floats:
     np.maximum.at(high, phases, values)
     ordered = np.sort(values)
     often = np.searchsorted(ordered, low, side="right") - np.searchsorted(ordered, low)
-    chance = (often / max(len(values), 1)) ** np.bincount(phases, minlength=stride)
-    return np.where((low == high) & (chance < _BY_CHANCE), low, np.nan)
+    chance = (often / max(len(values), 1)) ** np.maximum(
+        np.bincount(phases, minlength=stride) - 1, 0
+    )
+    return np.where((low == high) & (stride * chance < _BY_CHANCE), low, np.nan)

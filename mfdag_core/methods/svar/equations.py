@@ -72,7 +72,7 @@ class Equations:
 
     def estimation(self, node: int, parents: Sequence[int]) -> Estimation:
         """On straight lines, to begin with."""
-        return Estimation(self._design, self.fitted_layout, node, tuple(parents), {})
+        return Estimation(self._design, self.data, self.fitted_layout, node, tuple(parents), {})
 
     def _fitted(self, node: int, parents: Sequence[int]) -> Equation:
         with one_blas_thread():
@@ -80,8 +80,7 @@ class Equations:
             found = plain.with_bends()
             equation = found.equation
             if self.joined:
-                ticks = self.ticks(found.layout.axes[node])
-                equation = found.for_record(ticks, self.strides(equation))
+                equation = found.for_record(self.ticks, self.strides(equation))
             return replace(equation, straight=plain.equation) if found.bends else equation
 
     @property

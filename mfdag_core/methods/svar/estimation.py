@@ -1,16 +1,18 @@
 """Fit one node's equation: straight lines, then the bends that the data shows, and its memory."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints, Mask
-from mfdag_core.methods.svar.calendar_terms import CalendarFit, CalendarRegression
+from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.records import in_time_order, part_of
+from mfdag_core.methods.svar.calendar_terms import MOST_ROWS, CalendarFit, CalendarRegression
 from mfdag_core.methods.svar.design import LaggedDesign, two_valued
 from mfdag_core.methods.svar.equation import Bend, Equation, Hinges, Term, Waves, bent
-from mfdag_core.methods.svar.layout import Axis, TimeLayout
+from mfdag_core.methods.svar.layout import Axis, TimeLayout, time_layout
 from mfdag_core.methods.svar.memory import fit_memory, no_memory
 from mfdag_core.methods.svar.regression import LagRegression, Regressor
 
@@ -19,9 +21,8 @@ _OWN_REACH = 32
 """A node's own past says little beyond this, and each lag widens the matrices that are solved."""
 _PARTS = 4
 """A delay needs finer lags than a link does: every lag up to 8, and four to each doubling after."""
-_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
-_MARGIN = 0.1
-"""A curve goes on for this share of the parent's range past each end, as records get broken."""
+_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9, 0.97)
+_STRETCHES = 10
 _OVERNIGHT, _FEWEST_MORNINGS = (1.0, 0.98, 0.95, 0.9, 0.8, 0.6, 0.0), 20
 _MOST_COLUMNS, _ROWS_A_COLUMN = 600, 8
 """No bend is added beyond these."""
@@ -32,6 +33,7 @@ class Estimation:
     """Of one node on these parents. With `samples`, the lags are fitted on those alone."""
 
     design: LaggedDesign
+    data: Dataset
     layout: TimeLayout
     node: int
     parents: tuple[int, ...]
@@ -40,14 +42,12 @@ class Estimation:
 
     def with_bends(self) -> "Estimation":
         """With those that lower the held-out error, best first, as far as the rows bear them."""
-        regression, found = self.regression, []
+        trial, found = self._part(_STRETCHES), []
+        regression = trial.regression
         room = min(_MOST_COLUMNS, len(regression.rows) // _ROWS_A_COLUMN) - regression.n_columns
         for i in self.parents:
             for bend in self._candidates(i) if room > 0 else ():
-                columns = bend.columns(
-                    self._readings[i][bend.function], self.layout.axes[i].calendar_time
-                )
-                more = self._regressor(i, self._calendar.fitted(self._on_axis(i, columns)))
+                more = trial._with_columns(i, bend)
                 if (width := len(more.values) * (1 + len(more.bands))) <= room:
                     found.append((regression.gain(more), width, i, bend))
         bends: dict[int, tuple[Bend, ...]] = {}
@@ -75,25 +75,44 @@ class Estimation:
         size = len(self._readings[self.node])
         return Equation(self.node, terms, self.bends, ages, no_memory(size), optimism)
 
-    def for_record(self, ticks: Ints, strides: Sequence[int]) -> Equation:
+    def for_record(self, ticks: Callable[[Axis], Ints], strides: Sequence[int]) -> Equation:
         """The `equation` with its memory, and with what it keeps overnight."""
-        equation, axis = self.equation, self.layout.axes[self.node]
-        inputs, seen = bridged_inputs(equation, self.layout, self._readings)
+        equation, latest = self.equation, self._part(1)
+        axis = latest.layout.axes[self.node]
+        inputs, seen = bridged_inputs(equation, latest.layout, latest._readings)
         disturbances = measured_disturbance(equation, axis, inputs, seen)
         disturbances[:, axis.age < equation.ages[-1]] = np.nan
-        memory = fit_memory(ticks, disturbances, strides)
+        memory = fit_memory(ticks(axis), disturbances, strides)
         return replace(equation, memory=memory, overnight=_overnight(equation, axis, inputs, seen))
+
+    def _part(self, n_stretches: int) -> "Estimation":
+        """Itself, or of a very long record so many stretches, of which the last is its end."""
+        order, n_times = in_time_order(self.data), len(self.data.nodes[self.node].times)
+        length = -(-MOST_ROWS // (n_stretches * n_times))
+        if 2 * length * n_stretches > len(order):
+            return self
+        ends = len(order) * np.arange(1, n_stretches + 1) // n_stretches
+        data = part_of(self.data, order[(ends[:, None] - np.arange(length, 0, -1)).ravel()])
+        per_sample = [axis.per_sample for axis in self.layout.axes]
+        return replace(
+            self, data=data, layout=time_layout(data, per_sample, self.design.grid.joined)
+        )
+
+    def _with_columns(self, source: int, bend: Bend) -> Regressor:
+        time = self.layout.axes[source].calendar_time
+        columns = bend.columns(self._readings[source][bend.function], time)
+        return self._regressor(source, self._calendar.fitted(self._on_axis(source, columns)))
 
     @cached_property
     def regression(self) -> LagRegression:
         regressors = {i: self._regressor(i, fit) for i, fit in self._fits.items()}
         # Nearly every change of a switch is an outlier, and they are all that there is to explain.
-        robust = not two_valued(self.design.grid.data.nodes[self.node])
+        robust = not two_valued(self.data.nodes[self.node])
         return LagRegression(self.node, regressors, self.layout.axes[self.node].age, robust)
 
     @cached_property
     def _readings(self) -> dict[int, Floats]:
-        nodes, axes = self.design.grid.data.nodes, self.layout.axes
+        nodes, axes = self.data.nodes, self.layout.axes
         return {i: axes[i].laid_out(nodes[i].values) for i in (self.node, *self.parents)}
 
     @cached_property
@@ -169,9 +188,8 @@ class Estimation:
             fitted = fitted[fitted > np.nanmin(fitted, initial=high)]
             inner = np.unique(np.quantile(fitted, _QUANTILES)) if len(fitted) else fitted
             if len(inner := inner[inner < fitted.max(initial=low)]):
-                ends = np.array([low, high]) + _MARGIN * (high - low) * np.array([-1, 1])
                 above = (seen > inner[:, None]).mean(axis=1)
-                yield Hinges(f, np.insert(ends, 1, inner), above)
+                yield Hinges(f, np.array([low, *inner, high]), above)
             if daily and not axes[source].per_sample and not axes[self.node].per_sample:
                 yield Waves(f, day, float(seen.mean()))
 

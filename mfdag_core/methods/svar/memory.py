@@ -15,7 +15,6 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from mfdag_core.arrays import Floats, Ints, Moments
-from mfdag_core.methods.svar.calendar_terms import MOST_ROWS
 from mfdag_core.methods.svar.regression import UNIT_ROOT_T
 
 _LEVEL_COUNTS = (4, 16, 64, 256)
@@ -124,7 +123,6 @@ def no_memory(n_functions: int) -> Memory:
 
 def fit_memory(ticks: Ints, disturbances: Floats, strides: Sequence[int]) -> Memory:
     """From (L, points) values of u, with NaN for a gap, and the cycles' lengths in steps."""
-    ticks, disturbances = ticks[-MOST_ROWS:], disturbances[:, -MOST_ROWS:]
     spans = [(1, count) for count in _LEVEL_COUNTS]
     spans += [(s, count) for n, s in enumerate(strides) for count in _TURNS[min(n, 1)]]
     spans = [(s, count) for s, count in spans if _FEWEST_TURNS * max(s, count) <= len(ticks)]

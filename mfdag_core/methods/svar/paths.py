@@ -28,7 +28,7 @@ _MOST_STEPS = 50_000
 """Of the fitted data's latest, from which surprises are drawn."""
 _SHORTEST_STRETCH, _FEWEST_STRETCHES = 24, 50
 """A longer path joins several stretches, as a few long ones would show too little of chance."""
-_RESTLESS = {24: 0.35, LONGEST_RECALL: 0.45}
+_RESTLESS = {24: 0.3, LONGEST_RECALL: 0.6}
 """How much the size of the last so many surprises says about that of the next."""
 
 
