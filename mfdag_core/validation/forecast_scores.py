@@ -31,7 +31,7 @@ _COLUMNS = [
     "coverage",
     "last_cycle",
 ]
-_MOST_ORIGINS, _FEWEST_ORIGINS = 200, 10
+_MOST_ORIGINS, _FEWEST_ORIGINS = 60, 10
 _MOST_POINTS = 500_000
 """Of all origins' samples and steps, which bounds the time."""
 _MOST_TURNS = 8
@@ -69,8 +69,8 @@ def forecast_scores(
     start : float, optional
         As in `forecast`.
     steps : int, optional
-        As in `forecast`. A record is forecast from the end of each held-out sample in turn, with
-        all readings up to there, and a separate trial from so many steps before its end.
+        As in `forecast`. A record is forecast from the end of up to 60 held-out samples in turn,
+        with all readings up to there, and a separate trial from so many steps before its end.
     on_step : callable, optional
         Called with each step of progress. Raise in it to stop.
     known : str or list of str, optional

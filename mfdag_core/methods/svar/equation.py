@@ -15,6 +15,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
+from scipy.sparse import coo_array
 from scipy.special import stdtrit
 
 from mfdag_core.arrays import Floats, Ints, Mask
@@ -167,13 +168,19 @@ class Equation:
             if i in moves
         }
 
-    def disturbance(self, axis: Axis, inputs: Mapping[int, Floats]) -> Floats:
-        """(..., L, positions): u. An input that is left out counts as 0."""
+    def disturbance(
+        self, axis: Axis, inputs: Mapping[int, Floats], only: Ints | None = None
+    ) -> Floats:
+        """(..., L, positions): u, or 0 outside `only`. An input that is left out counts as 0."""
         stages, total = self.stages(axis.age), np.zeros((self._size, len(axis)))
         for source, term in self.terms.items():
             moving = inputs.get(source, 0) - term.static_effect(axis, inputs)
-            if isinstance(moving, np.ndarray):
+            if not isinstance(moving, np.ndarray):
+                continue
+            if only is None:
                 total = total + self._filtered(term.weights, moving, stages)
+            else:
+                total = total + _filtered_at(term.weights, moving, stages, only)
         return total
 
     def solved(
@@ -188,7 +195,10 @@ class Equation:
         For a forecast, give the (L, positions) points that stay `fixed` as in the inputs.
         """
         others = {i: values for i, values in inputs.items() if i != self.node}
-        right = disturbance - self.disturbance(axis, others)
+        free = None if fixed is None else np.flatnonzero(~fixed.all(axis=0))
+        # The matrix for the free points alone pays where many paths share it.
+        many = any(values.ndim > 2 and len(values) > 1 for values in others.values())
+        right = disturbance - self.disturbance(axis, others, free if many else None)
         band = self._band[self.stages(axis.age)]
         if fixed is not None:
             right = np.where(fixed, inputs[self.node], right)
@@ -227,6 +237,17 @@ class Equation:
         for function in range(self._size):
             rows[:, function] = np.roll(rows[:, function], self._size - 1 - function, axis=1)
         return rows
+
+
+def _filtered_at(weights: Floats, values: Floats, stages: Ints, places: Ints) -> Floats:
+    """As `Equation._filtered` at these places alone, by a sparse matrix that all paths share."""
+    (n_series, size), n_functions = values.shape[-2:], weights.shape[2]
+    own = weights[stages[places]].transpose(2, 0, 3, 1)
+    function, place, series, lag = np.nonzero(own)
+    entries = function * size + places[place], series * size + np.maximum(places[place] - lag, 0)
+    matrix = coo_array((own[own != 0], entries), (n_functions * size, n_series * size))
+    total = matrix @ values.reshape(-1, n_series * size).T
+    return total.T.reshape(*values.shape[:-2], n_functions, size)
 
 
 def jackknife_scale(level: float) -> float:
