@@ -10,9 +10,10 @@ MAX_GRID = 5_000
 """Time points of one node in one sample. A fit cuts longer records into windows."""
 MAX_VALUES = 250_000_000
 """Samples x functions x time points over all nodes, gaps included: 2 GB as doubles."""
-MAX_STEPS = 100_000
-MAX_FORECAST = 1_000_000
-"""Steps x functions x samples of one forecast, each of which is simulated many times."""
+MAX_STEPS, MAX_PATH = 100_000, 300_000
+"""Of a forecast from one sample: steps, and steps x functions. Each is simulated many times."""
+MAX_FORECAST = 5_000_000
+"""Rows of a forecast's table."""
 
 
 def check_size(n_samples: int, shapes: dict[str, tuple[int, int]]) -> None:
@@ -42,7 +43,8 @@ def check_values(n_values: int) -> None:
 
 def check_horizon(steps: int, n_samples: int, n_functions: int) -> None:
     """Refuse a forecast of so many steps from the end of so many samples."""
-    if steps > (most := max(min(MAX_STEPS, MAX_FORECAST // (n_samples * n_functions)), 1)):
+    most = min(MAX_STEPS, MAX_PATH // n_functions, MAX_FORECAST // (n_samples * n_functions))
+    if steps > (most := max(most, 1)):
         raise InputError(
             f"steps is {steps:,}, and so long a forecast needs too much memory. Give at most "
             f"{most:,}."

@@ -24,6 +24,7 @@ from mfdag_core.methods.svar.layout import Axis, TimeLayout
 from mfdag_core.methods.svar.memory import Memory
 
 _WAVES = 3
+_MOST_ENTRIES = 3_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,13 +172,13 @@ class Equation:
     def disturbance(
         self, axis: Axis, inputs: Mapping[int, Floats], only: Ints | None = None
     ) -> Floats:
-        """(..., L, positions): u, or 0 outside `only`. An input that is left out counts as 0."""
+        """(..., L, positions): u, at least where `only` says. An input left out counts as 0."""
         stages, total = self.stages(axis.age), np.zeros((self._size, len(axis)))
         for source, term in self.terms.items():
             moving = inputs.get(source, 0) - term.static_effect(axis, inputs)
             if not isinstance(moving, np.ndarray):
                 continue
-            if only is None:
+            if only is None or len(only) * term.weights[0].size > _MOST_ENTRIES:
                 total = total + self._filtered(term.weights, moving, stages)
             else:
                 total = total + _filtered_at(term.weights, moving, stages, only)
