@@ -139,7 +139,11 @@ class CalendarRegression:
             picks = self._picks[rows]
             gram = self._bases.T @ (picks.T @ picks) @ self._bases
             ridge = self._ridge * np.where(gram.diagonal() > 0, gram.diagonal(), 1)
-            self._solvers[key] = rows, picks, splu(sparse.csc_array(gram + sparse.diags(ridge)))
+            self._solvers[key] = (
+                rows,
+                picks,
+                splu(sparse.csc_array(gram + sparse.diags_array(ridge))),
+            )
         rows, picks, solver = self._solvers[key]
 
         def solved(sums: Floats) -> Floats:

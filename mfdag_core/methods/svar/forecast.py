@@ -20,7 +20,7 @@ from mfdag_core.methods.svar.layout import TimeLayout
 from mfdag_core.methods.svar.memory import ticks_of
 from mfdag_core.methods.svar.paths import FEWEST_PATHS, MOST_PATHS, Origins, Replay, history_of
 
-_AT_ONCE = 20_000_000
+_AT_ONCE = 8_000_000
 """Points of all paths and nodes, which bounds the memory."""
 _LONGEST = 500_000
 """Steps on the clock, with the nights and weekends in which a log is not kept."""
@@ -119,7 +119,7 @@ def _n_paths(size: int) -> int:
 
 
 def _batches(rows: Ints, size: int) -> Iterator[Ints]:
-    count = max(_AT_ONCE // (4 * size * _n_paths(size)), 1)
+    count = max(_AT_ONCE // (size * _n_paths(size)), 1)
     return (rows[first : first + count] for first in range(0, len(rows), count))
 
 

@@ -222,7 +222,8 @@ class Cycle:
         shape = self.shape
         if shape.ndim == 1:
             shape = sparse.csr_array((np.ones(len(shape)), shape, np.arange(len(shape) + 1)))
-        return sparse.csr_array(sparse.kron(np.eye(self.kinds.max() + 1)[self.kinds], shape))
+        days = sparse.csr_array(np.eye(self.kinds.max() + 1)[self.kinds])
+        return sparse.csr_array(sparse.kron(days, sparse.csr_array(shape)))
 
     @property
     def has_weekend(self) -> bool:
