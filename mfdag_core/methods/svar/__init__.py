@@ -13,6 +13,9 @@ surprise.
     background    what is taken out first: a trend, and cycles of some periods
     design        the rows of the regressions, whose moments are in gram
     search        the graph, from scores, pair_test and driver; timing lends it to other methods
-    equations     each node's equation on that graph
-    model         the answers, from conditioning, response and forecast; breaks and views show more
+    equation      one node's: its calendar_terms, lags, bends and memory
+    estimation    how that is fitted, by regression; stored puts it in a project
+    equations     all of them on one graph, along each node's layout
+    model         the answers, from conditioning, response and forecast, which runs paths within
+                  bounds; breaks and views show more
 """
