@@ -44,11 +44,11 @@ def test_a_new_level_stays(seed):
 def test_a_random_walk_stays_at_its_last_value_in_a_band_that_grows_as_the_root(seed):
     walks = pitfalls.random_walks(np.random.default_rng(seed))
     table = mf.forecast(fitted(walks), steps=480)
-    for name in "abcd":
-        own = of(table, name)
-        assert own["predicted"].iloc[-1] == pytest.approx(walks[name].iloc[-1], abs=1.5)
-        widths = (own["upper"] - own["lower"]) / np.sqrt(1 + own.index) / 3.29
-        assert widths.iloc[[0, 29, 119, 479]].between(0.7, 1.4).all()
+    last = table.groupby("node")["predicted"].last()
+    assert last.tolist() == pytest.approx(walks[list("abcd")].iloc[-1].tolist(), abs=1.5)
+    widths = (table["upper"] - table["lower"]).to_numpy().reshape(4, 480).mean(axis=0)
+    steps = np.array([1, 30, 120, 480])
+    np.testing.assert_allclose(widths[steps - 1], 3.29 * np.sqrt(steps), rtol=0.2)
 
 
 def test_a_time_of_the_week_that_came_only_once_pins_nothing():
