@@ -11,10 +11,10 @@ from mfdag_core.analysis.prediction import band_columns, binary_outcomes, check_
 from mfdag_core.analysis.samples import Samples, at_times, check_time, matched, samples_of, to_model
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.curves import hidden_from, reached
-from mfdag_core.data.dataset import Dataset, grid_step, tidy, window_length
+from mfdag_core.data.dataset import Dataset, finest_times, grid_step, node_step, tidy
 from mfdag_core.data.limits import check_horizon
 from mfdag_core.data.records import after_earlier, clock_of, origins_of
-from mfdag_core.data.timed import Plan, Timed, plan_of
+from mfdag_core.data.timed import SAME_TIME, Plan, Timed, plan_of
 from mfdag_core.errors import InputError, check_count
 from mfdag_core.interface.method import FittedGraph
 from mfdag_core.interface.model import DynamicModel
@@ -81,18 +81,13 @@ def checked_start(result: FittedGraph, start: float | None, steps: int | None) -
     return start
 
 
-def finest_times(data: Dataset) -> Floats:
-    return max((node.times for node in data.nodes), key=len)
-
-
 def known_from(data: Dataset, start: float, known: Mapping[int, Timed]) -> Dataset:
     """The data with nothing from this time of each sample on, but what is known."""
     data, origins = hidden_from(data, start), origins_of(data)[:, None]
     nodes = list(data.nodes)
     for j, own in known.items():
         times, values = nodes[j].times, nodes[j].values
-        step = min(grid_step(times), window_length(nodes))
-        given = own.within(origins + 1j * times, step).swapaxes(0, 1)
+        given = own.within(origins + 1j * times, node_step(data, j)).swapaxes(0, 1)
         nodes[j] = replace(nodes[j], values=np.where(reached(times, start), given, values))
     return replace(data, nodes=tuple(nodes), clock=clock_of(data))
 
@@ -156,8 +151,8 @@ def _steps_known(model: DynamicModel, plan: Plan, data: Dataset, rows: Ints) -> 
     times, step = plan.since(data, rows), grid_step(finest_times(data))
     most = max(int((np.nanmax(times, initial=0) - model.coming(data, rows, 1).min()) / step) + 2, 1)
     check_horizon(most, len(rows), 1)
-    last = np.nanmax(times, axis=1, keepdims=True, initial=-np.inf)
-    return max(int((model.coming(data, rows, most) <= last + step / 100).sum(axis=1).max()), 1)
+    last = np.nanmax(times, axis=1, keepdims=True, initial=-np.inf) + SAME_TIME * step
+    return max(int((model.coming(data, rows, most) <= last).sum(axis=1).max()), 1)
 
 
 def _on_clock(
@@ -166,9 +161,9 @@ def _on_clock(
     """On the model's scale. `coming` is (rows, steps): the times that are forecast."""
     known, origins = plan.timed(data, rows, coming), origins_of(data)[rows, None]
     for j, own in known.items():
-        step = min(grid_step(data.nodes[j].times), window_length(data.nodes))
-        first = origins + 1j * (coming[:, :1] - step)
-        if not own.holds_any(first + 1e-2j * step, origins + 1j * (coming[:, -1:] + step)):
+        step = node_step(data, j)
+        first = origins + 1j * (coming[:, :1] - step + SAME_TIME * step)
+        if not own.holds_any(first, origins + 1j * (coming[:, -1:] + step)):
             ends = (data.clock.moment(int(rows[0]), time) for time in coming[0, [0, -1]])
             raise InputError(
                 f"No known value of {data.names[j]!r} lies in the time that is forecast, from "

@@ -11,12 +11,10 @@ from mfdag_core.arrays import Floats, Ints, Name
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.preparation import from_log, log_offsets, to_log
 from mfdag_core.data.redundancy import flat_like
+from mfdag_core.data.timed import SAME_TIME
 from mfdag_core.data.wild import without_wild
 from mfdag_core.errors import InputError, check_known, listed
 from mfdag_core.interface.method import FittedGraph
-
-_TIME_TOLERANCE = 0.01
-"""As a share of the grid's smallest step, so that times rounded in a file still match."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +161,7 @@ def _time_columns(node: Node, new: Node) -> Ints:
     times = node.times
     step = np.diff(times).min() if len(times) > 1 else 1e-3 * abs(times[0])
     nearest = np.searchsorted((times[1:] + times[:-1]) / 2, new.times)
-    off = np.abs(times[nearest] - new.times) > _TIME_TOLERANCE * step
+    off = np.abs(times[nearest] - new.times) > SAME_TIME * step
     off[1:] |= np.diff(nearest) == 0
     if off.any():
         raise InputError(

@@ -3,8 +3,8 @@
 import sys
 from argparse import Namespace
 
-from mfdag_core.analysis.forecast import finest_times
 from mfdag_core.cli import files
+from mfdag_core.data.dataset import finest_times
 from mfdag_core.errors import InputError, check_count
 from mfdag_core.forecasting import forecast
 from mfdag_core.project import new_samples_for

@@ -363,6 +363,15 @@ def window_length(nodes: Sequence[Node]) -> float:
     return float(max((np.ptp(times) + grid_step(times) for times in grids), default=1.0))
 
 
+def finest_times(data: Dataset) -> Floats:
+    return max((node.times for node in data.nodes), key=len)
+
+
+def node_step(data: Dataset, node: int) -> float:
+    """For how long one of its values holds: a step, or a whole sample if it has only one."""
+    return min(grid_step(data.nodes[node].times), window_length(data.nodes))
+
+
 def category(name: str, levels: Sequence[str], times: Floats, codes: Floats) -> Node:
     """From (N, T) positions in `levels`, NaN for a gap. Two levels give one 0/1 function."""
     indicators = codes[:, None] == np.arange(1, len(levels))[:, None]

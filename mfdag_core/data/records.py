@@ -7,7 +7,14 @@ from numpy.typing import ArrayLike
 
 from mfdag_core.arrays import Floats, Ints, Moments
 from mfdag_core.data.clock import Clock
-from mfdag_core.data.dataset import Dataset, Node, grid_step, take_samples, window_length
+from mfdag_core.data.dataset import (
+    Dataset,
+    Node,
+    finest_times,
+    grid_step,
+    take_samples,
+    window_length,
+)
 from mfdag_core.data.limits import FEWEST_SAMPLES, MAX_GRID, check_size
 
 _POINTS = 24
@@ -139,6 +146,8 @@ def part_of(data: Dataset, rows: Ints) -> Dataset:
 
 def after_earlier(record: Dataset, data: Dataset) -> Dataset:
     """`data` after the samples of `record` that come before it, if each is one dated record."""
+    if data is record:
+        return data
     old, new = origins_of(record), origins_of(data)
     dated = record.clock.dated and data.clock.dated and record.clock.unit == data.clock.unit
     if (
@@ -147,11 +156,7 @@ def after_earlier(record: Dataset, data: Dataset) -> Dataset:
         or np.ptp(new.real)
     ):
         return data
-    ends = (
-        old.imag
-        + window_length(record.nodes)
-        - grid_step(max((n.times for n in data.nodes), key=len))
-    )
+    ends = old.imag + window_length(record.nodes) - grid_step(finest_times(data))
     rows = np.flatnonzero((ends < new.imag.min()) & ~np.isin(record.samples, data.samples))
     if not len(rows):
         return data

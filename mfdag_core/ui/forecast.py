@@ -9,10 +9,10 @@ import streamlit as st
 
 from mfdag_core.analysis.calibration import binary_functions
 from mfdag_core.analysis.cautions import leads_to
-from mfdag_core.analysis.forecast import dynamics_of, finest_times, last_samples
+from mfdag_core.analysis.forecast import dynamics_of, last_samples
 from mfdag_core.analysis.samples import sample_row
 from mfdag_core.arrays import Floats
-from mfdag_core.data.dataset import Node, is_per_sample
+from mfdag_core.data.dataset import Node, finest_times, is_per_sample
 from mfdag_core.data.timed import Plan
 from mfdag_core.errors import listed
 from mfdag_core.figures.labels import TimeAxis, amount, curve_name, span

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mfdag_core.analysis.forecast import checked_start, dynamics_of, finest_times, known_from
+from mfdag_core.analysis.forecast import checked_start, dynamics_of, known_from
 from mfdag_core.analysis.samples import positions, samples_of, to_user
 from mfdag_core.arrays import Floats, Ints, Name
 from mfdag_core.data.curves import hidden_from, reached
-from mfdag_core.data.dataset import Dataset, grid_step, window_length
+from mfdag_core.data.dataset import Dataset, finest_times, grid_step, node_step, window_length
 from mfdag_core.data.limits import MAX_FORECAST, check_horizon
 from mfdag_core.data.records import in_time_order, is_record, origins_of, part_of
 from mfdag_core.data.timed import Timed, timed_node
@@ -209,8 +209,7 @@ def _last_cycles(
     if not is_record(data):
         return []
     readings, origins = timed_node(data, node), origins_of(data)[rows, None]
-    window, found = window_length(data.nodes), []
-    step = min(grid_step(data.nodes[node].times), window)
+    window, step, found = window_length(data.nodes), node_step(data, node), []
     for length in (fitted.dynamics and fitted.dynamics.cycles(node)) or [window]:
         first, values = np.maximum(np.ceil((times - until) / length), 1), otherwise
         for turn in range(_MOST_TURNS)[::-1]:

@@ -29,7 +29,7 @@ from mfdag_core.methods.svar.periods import (
     seasonal_changes,
     summer_time,
 )
-from mfdag_core.methods.svar.series import deviance, lag_table, spread_rows, whitening
+from mfdag_core.methods.svar.series import deviance, lag_table, thinned_rows, whitening
 from mfdag_core.methods.svar.timeline import OWN_LAGS, Timeline, bridged, rows_within, usual_length
 from mfdag_core.methods.svar.trend import RARE, Jumps, Shifts, Trend, Trends, jumps_of
 
@@ -186,7 +186,7 @@ class _Sampling:
         rows = rows_within(*self.stretches, self.order)
         whole = axis.record[rows] == axis.record[rows - self.order]
         self.all_rows = rows = rows[seen[rows] & seen[rows - 1] & whole]
-        self.rows = rows[spread_rows(np.arange(0, len(rows), 16), len(rows), _MOST_ROWS)[0]]
+        self.rows = thinned_rows(rows, _MOST_ROWS)
         time, step = axis.time[self.seen], axis.timeline.step
         self.trends = Trends(
             time, axis.record[self.seen], step, seen.cumsum()[self.rows] - 1, bool(axis.shifts)

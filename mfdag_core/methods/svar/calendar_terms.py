@@ -20,7 +20,7 @@ from mfdag_core.arrays import Floats, Ints
 from mfdag_core.methods.svar.background import Background, Calendar
 from mfdag_core.methods.svar.layout import Axis
 from mfdag_core.methods.svar.periods import Cycle, DaysOff, Period
-from mfdag_core.methods.svar.series import spread_rows
+from mfdag_core.methods.svar.series import thinned_rows
 
 GROUPS = 20
 """Intervals are a jackknife over so many groups of consecutive rows."""
@@ -50,7 +50,7 @@ class CalendarTerms:
         """(F, positions)."""
         total = by_column(self.profile, axis) + self.slope[:, None] * axis.time
         for period, table in zip(self.periods, self.tables, strict=True):
-            total += table.take(_bins(period, axis.calendar_time), axis=1)
+            total += table.take(period.nearest_bin(axis.calendar_time), axis=1)
         return total
 
 
@@ -85,7 +85,7 @@ class CalendarRegression:
         blocks = [
             (level, sparse.eye_array(level.shape[1])),
             *(
-                (_one_hot(_bins(p, axis.time), p.bins * p.days), cycle.basis)
+                (_one_hot(p.nearest_bin(axis.time), p.bins * p.days), cycle.basis)
                 for p, cycle in cycles.items()
             ),
             *(
@@ -134,8 +134,7 @@ class CalendarRegression:
         """(1 + groups, picks): by least squares, and with covariates one step of the jackknife."""
         seen = ~np.isnan(values) & self._known
         if (key := np.packbits(seen).tobytes()) not in self._solvers:
-            rows = np.flatnonzero(seen)
-            rows = rows[spread_rows(np.arange(0, len(rows), 16), len(rows), MOST_ROWS)[0]]
+            rows = thinned_rows(np.flatnonzero(seen), MOST_ROWS)
             picks = self._picks[rows]
             gram = self._bases.T @ (picks.T @ picks) @ self._bases
             ridge = self._ridge * np.where(gram.diagonal() > 0, gram.diagonal(), 1)
@@ -156,10 +155,6 @@ class CalendarRegression:
         residuals = _one_hot(groups, GROUPS, values[rows] - picks @ table)
         pulls = solved((picks.T @ residuals).toarray()).T * GROUPS / (GROUPS - 1)
         return np.vstack([table, table - pulls])
-
-
-def _bins(period: Period, time: Floats) -> Ints:
-    return np.round(period.place(time)).astype(np.intp) % (period.bins * period.days)
 
 
 def _finest_cycles(calendars: Sequence[Calendar]) -> dict[Period, Cycle]:

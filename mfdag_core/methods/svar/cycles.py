@@ -59,7 +59,7 @@ def best_cycle(
 class _PhaseSums:
     def __init__(self, period: Period, table: Floats, time: Floats) -> None:
         self._period, size = period, period.bins * period.days
-        phase = np.round(period.place(time)).astype(np.intp) % size
+        phase = period.nearest_bin(time)
         factor = period.envelope(time) if period.envelope else np.ones(len(time))
         self._factors, self.counts = (np.bincount(phase, f, size) for f in (factor, factor**2))
         self.sums = np.array([np.bincount(phase, factor * column, size) for column in table])

@@ -187,6 +187,9 @@ class Period:
         turns -= np.floor(turns)
         return np.multiply(turns, self.bins * self.days, out=turns)
 
+    def nearest_bin(self, time: Floats) -> Ints:
+        return np.round(self.place(time)).astype(np.intp) % (self.bins * self.days)
+
     def shifts(self, order: int) -> sparse.csr_array:
         """((order + 1) bins, bins): from a table to its values 0, 1, 2... steps earlier."""
         return _shifts(self.bins * self.days, self.step * self.bins / self.length, order)

@@ -15,7 +15,7 @@ from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.linalg import cholesky, solve, whitener
 from mfdag_core.methods.svar.calendar_terms import GROUPS, MOST_ROWS
 from mfdag_core.methods.svar.gram import RIDGE
-from mfdag_core.methods.svar.series import spread_rows
+from mfdag_core.methods.svar.series import thinned_rows
 
 UNIT_ROOT_T = 4.0
 """Dickey and Fuller's t passes this in 1 random walk of 100, even after a line is taken out."""
@@ -256,9 +256,7 @@ def _rows(
             plenty = (sound & whole).sum() >= max(needed, sound.sum() / 2)
             rows = np.flatnonzero(sound & whole if plenty else sound)
             most = max(min(MOST_ROWS, _MOST_CELLS // width), 2 * needed)
-            return rows[spread_rows(np.arange(0, len(rows), 16), len(rows), most)[0]], blocks[
-                :count
-            ]
+            return thinned_rows(rows, most), blocks[:count]
     return np.flatnonzero(regressors[node].seen), [b for b in blocks if b.lags[-1] == 0]
 
 

@@ -121,6 +121,11 @@ def spread_rows(blocks: Ints, n_rows: int, most: int) -> tuple[Ints, Ints]:
     return rows_within(starts, stops, 0), (stops - starts).cumsum() - (stops - starts)
 
 
+def thinned_rows(rows: Ints, most: int) -> Ints:
+    """About so many of these rows at most, in short blocks from all over them."""
+    return rows[spread_rows(np.arange(0, len(rows), 16), len(rows), most)[0]]
+
+
 def lag_table(values: Floats, rows: Ints, order: int) -> Floats:
     """(order + 1, rows): the present, then each earlier step, around their common mean."""
     table = values[rows - np.arange(order + 1)[:, None]]
