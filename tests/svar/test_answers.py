@@ -14,6 +14,7 @@ from benchmarks.plant import Plant
 from benchmarks.process import averaged, process, switched, thinner
 from mfdag_core.methods.svar.conditioning import filled, left_out
 from mfdag_core.methods.svar.design import design_of
+from mfdag_core.methods.svar.equation import Equation
 
 
 @pytest.fixture(scope="module", params=[True, False], ids=["record", "runs"])
@@ -56,7 +57,8 @@ def test_what_if_equals_the_response_where_there_is_no_other_path(result):
 
 
 @pytest.mark.parametrize("joined", [True, False])
-def test_conditioning_equals_a_dense_joint_gaussian(joined):
+def test_conditioning_equals_a_dense_joint_gaussian(joined, monkeypatch):
+    monkeypatch.setattr(Equation, "by_least_squares", lambda self: self)  # One model for all rows.
     data = Plant(0, joined, n_samples=24, n_nodes=4, n_times=9).data()
     equations = mf.fit(data, method="lagged", lam=0).model.equations
     readings = equations.readings_of(equations.data)

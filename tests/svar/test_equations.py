@@ -154,6 +154,32 @@ def test_a_hidden_parent_of_a_curved_effect_keeps_an_honest_band():
         assert table.observed.between(table.lower, table.upper).mean() > 0.8
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hidden_node_that_moves_by_rare_jumps_stays_within_its_range(seed, tmp_path):
+    """Most of its steps say that it never returns to a level, but each jump is a fresh draw."""
+    rng = np.random.default_rng(seed)
+    a = rng.normal(size=4800)[np.cumsum(rng.random(4800) < 0.03)] + 0.01 * rng.normal(size=4800)
+    result = fitted(log({"a": a, "b": rng.normal(size=4800)}))
+    table = mf.predict(result, "a")
+    assert (table.upper - table.lower).median() == pytest.approx(2 * 1.645 * a.std(), rel=0.2)
+    mf.save_project(tmp_path / "jumps.mfdag", result)
+    assert mf.predict(mf.load_project(tmp_path / "jumps.mfdag").result, "a").equals(table)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_cycle_that_two_nodes_time_a_little_differently_is_one_term(seed):
+    rng, steps = np.random.default_rng(seed), np.arange(1200)
+    a = noise(rng, 1200) + 6 * np.sin(2 * np.pi * steps / 100)
+    b = follows(rng, a - a.mean()) * 0.3 + noise(rng, 1200, 0.9)
+    b += 20 * np.sin(2 * np.pi * steps / 100.5)
+    data = mf.Dataset.from_arrays(
+        {"a": a.reshape(40, 30), "b": b.reshape(40, 30)}, consecutive=True
+    )
+    result = mf.fit(data, method="lagged", constraints=A_TO_B)
+    (period,) = result.model.equations[1].terms[1].calendar.periods
+    assert period.length == pytest.approx(100, abs=1)
+
+
 def test_the_cross_validated_error_is_that_of_the_equations():
     rng = np.random.default_rng(0)
     a = rng.normal(size=4800)

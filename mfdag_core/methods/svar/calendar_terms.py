@@ -78,7 +78,7 @@ class CalendarRegression:
         self._centre = covariates[:, self._known].sum(axis=1) / max(self._known.sum(), 1)
         calendars = [one for one in backgrounds if isinstance(one, Calendar)]
         self._in_trials = not calendars and any(backgrounds[0].parts)
-        cycles = _finest_cycles(calendars)
+        cycles = _distinct_cycles(calendars, axis.time)
         self._periods = tuple(cycles)
         level = _one_hot(axis.column, n_times) if self._in_trials else _trend_hats(axis, calendars)
         knots = np.linspace(0, n_times - 1, min(n_times, _MOST_KNOTS))
@@ -157,14 +157,23 @@ class CalendarRegression:
         return np.vstack([table, table - pulls])
 
 
-def _finest_cycles(calendars: Sequence[Calendar]) -> dict[Period, Cycle]:
-    """One of each length. Days off are left to the nodes that tell them, and to fault-finding."""
+def _distinct_cycles(calendars: Sequence[Calendar], time: Floats) -> dict[Period, Cycle]:
+    """The finest of each length. Days off are left to the nodes that tell them.
+
+    Two lengths are the same unless one gains a whole turn on the other within the measured time,
+    which is Rayleigh's criterion. Closer ones would cancel in the data, and nowhere else.
+    """
     found = [c for one in calendars for f in one.functions for c in f.cycles]
     plain = sorted((c for c in found if not c.period.envelope), key=lambda c: c.basis.shape[1])
-    cycles = {}
-    for cycle in {round(np.log(c.period.length), 3): c for c in plain}.values():
-        departures = tuple(d for d in cycle.period.departures if not isinstance(d, DaysOff))
-        cycles[replace(cycle.period, departures=departures)] = cycle
+    if not plain:
+        return {}
+    steps = np.diff(np.unique(time))
+    measured = len(steps) * np.median(steps) if len(steps) else 0
+    cycles: dict[Period, Cycle] = {}
+    for cycle in reversed(plain):
+        if all(measured * abs(1 / cycle.period.length - 1 / kept.length) >= 1 for kept in cycles):
+            departures = tuple(d for d in cycle.period.departures if not isinstance(d, DaysOff))
+            cycles[replace(cycle.period, departures=departures)] = cycle
     return cycles
 
 

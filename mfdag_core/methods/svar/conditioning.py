@@ -4,7 +4,8 @@ The surprises are linear in the hidden points h: e = r + B h. As they are indepe
 normals, h has precision Q = B'B and mean -Q^-1 B'r. B is sparse, so the cost is linear in time.
 
 To keep them linear, the memory draws on measured points alone. The bend of a measured parent is a
-known offset, and where that parent is hidden, the equation's straight lines take over.
+known offset, and where that parent is hidden, the equation's straight lines take over. Where a node
+has been hidden for longer than an equation looks back, its least-squares weights take over.
 
 Reverse Cuthill-McKee order brings the entries of Q near the diagonal. It is then block tridiagonal,
 and one sweep down and one back up give the mean and the variances.
@@ -129,11 +130,30 @@ def _rows(
             gaps = np.isnan(readings.values[i]).astype(float)
             gaps = gaps[:, axis.row] if i in equation.covariates else layout.read(i, j, gaps)
             hidden |= np.convolve(gaps.sum(axis=0), np.ones(1 + _NEAR))[: len(axis)] > 0
-        if not hidden.all():
-            yield _Rows(equation, equations.surprises(readings, means, j), counts & ~hidden)
-        if (straight := equation.straight) and hidden.any():
-            surprises = straight.disturbance(axis, straight.inputs(layout, means))
-            yield _Rows(straight, surprises, counts & hidden)
+        long = _long_hidden(equation, readings)
+        if (usual := ~hidden & ~long).any():
+            yield _Rows(equation, equations.surprises(readings, means, j), counts & usual)
+        straight = equation.straight or equation
+        for other, where in (
+            (straight, hidden & ~long),
+            (equation.by_least_squares(), ~hidden & long),
+            (straight.by_least_squares(), hidden & long),
+        ):
+            if where.any():
+                surprises = other.disturbance(axis, other.inputs(layout, means))
+                yield _Rows(other, surprises, counts & where)
+
+
+def _long_hidden(equation: Equation, readings: Readings) -> Mask:
+    """(positions,): where its node or a parent has no reading as far back as it looks."""
+    layout, age = readings.layout, readings.layout.axes[equation.node].age
+    places, reach = np.arange(len(age)), np.minimum(age, equation.ages[-1] + equation.memory.reach)
+    long = np.zeros(len(age), dtype=bool)
+    for i in equation.terms:
+        if (gaps := np.isnan(readings.values[i])).any():
+            seen = layout.read(i, equation.node, gaps.astype(float)).max(axis=0) <= 0.5
+            long |= places - np.maximum.accumulate(np.where(seen, places, -1)) > reach
+    return long
 
 
 def _stretches(layout: TimeLayout, hidden: _Points) -> Iterator[tuple[_Points, dict[int, Mask]]]:

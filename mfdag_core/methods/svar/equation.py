@@ -21,7 +21,7 @@ from scipy.special import stdtrit
 from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.methods.svar.calendar_terms import GROUPS, CalendarTerms, by_column
 from mfdag_core.methods.svar.layout import Axis, TimeLayout
-from mfdag_core.methods.svar.memory import Memory
+from mfdag_core.methods.svar.memory import Memory, no_memory
 
 _WAVES = 3
 _MOST_ENTRIES = 3_000_000
@@ -85,6 +85,8 @@ class Term:
     """For each static covariate: (1 + groups, its series, F, T)."""
     weights: Floats
     """(stages + groups, lags from 0, L, F)."""
+    plain: Floats
+    """(stages, lags from 0, L, F): by least squares."""
 
     def static_effect(self, axis: Axis, inputs: Mapping[int, Floats]) -> Floats | float:
         """Of those static covariates that are among the inputs."""
@@ -135,10 +137,20 @@ class Equation:
                 term.calendar,
                 {i: slopes[fit, None] for i, slopes in term.slopes.items()},
                 term.weights[len(self.ages) - 1 + fit, None],
+                term.plain[-1:],
             )
             for source, term in self.terms.items()
         }
         return replace(self, terms=terms, ages=self.ages[:1])
+
+    def by_least_squares(self) -> "Equation":
+        """For where a node has long been hidden, so without a memory.
+
+        Robust weights tell how a node moves on most steps. But it may be its rare jumps that bring
+        it back to its level, and over a long stretch they count in full.
+        """
+        terms = {i: replace(term, weights=term.plain) for i, term in self.terms.items()}
+        return replace(self, terms=terms, memory=no_memory(self._size))
 
     def stages(self, age: Ints) -> Ints:
         by_age = np.searchsorted(self.ages, np.arange(self.ages[-1] + 1), side="right") - 1

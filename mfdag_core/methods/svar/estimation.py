@@ -61,14 +61,16 @@ class Estimation:
         """As for trials, which need no memory."""
         axis, endless = self.layout.axes[self.node], self.design.grid.joined
         weights, optimism = self.regression.weights(self._calendar.n_terms, endless)
-        ages = self.regression.ages
-        _keep_stable(weights[self.node][len(ages) - 1 :], np.inf if endless else axis.age.max())
+        plain, ages = self.regression.plain_weights(self._calendar.n_terms), self.regression.ages
+        for own in (weights[self.node], plain[self.node]):
+            _keep_stable(own[len(ages) - 1 :], np.inf if endless else axis.age.max())
         cuts = np.cumsum([len(series) for series in self._covariates.values()])[:-1]
         terms = {
             i: Term(
                 fit.terms,
                 dict(zip(self._covariates, np.split(fit.slopes, cuts, axis=1), strict=False)),
                 weights[i],
+                plain[i],
             )
             for i, fit in self._fits.items()
         }

@@ -203,7 +203,7 @@ class SvarModel(DynamicModel):
     def _estimate(self, found: Filled, node: int, mean: Floats, variance: Floats) -> Estimate:
         """From the axis to the samples. The band follows the volatility."""
         axis = found.readings.layout.axes[node]
-        sd = np.sqrt(variance * conditional_variance(self.equations, found, node, mean))
+        sd = np.sqrt(conditional_variance(self.equations, found, node, mean, variance))
         return Estimate(axis.in_samples(mean), axis.in_samples(sd))
 
     def _filled(self, data: Dataset) -> Filled:

@@ -106,7 +106,8 @@ class LagRegression:
         kept = np.r_[: self._stops[-1], -size:0]
         self._table, self._units, grams = table[kept], self._units[kept], grams[:, kept][..., kept]
 
-        self._plain, self._roots = self._regular(grams.sum(axis=0)), np.ones(len(self.rows))
+        self._unweighted, self._roots = grams, np.ones(len(self.rows))
+        self._plain = self._regular(grams.sum(axis=0))
         for _ in range(_ROUNDS * robust):
             if (weights := _student_weights(self._residuals(grams.sum(axis=0)))) is None:
                 break
@@ -130,8 +131,7 @@ class LagRegression:
     @property
     def held_out_error(self) -> Floats:
         """(L,): the mean squared error of a step, each run of rows predicted from the others."""
-        unweighted = _grams(self._table)
-        errors = _held_out(self._grams, self._ridge, unweighted).sum(axis=0)
+        errors = _held_out(self._grams, self._ridge, self._unweighted).sum(axis=0)
         return errors / max(len(self.rows), 1) * self._units[-self._size :] ** 2
 
     def gain(self, more: Regressor) -> float:
@@ -168,13 +168,20 @@ class LagRegression:
         The groups are the last stage without each group of rows. An `endless` node goes on past
         its data, as a record does.
         """
-        size, total = self._size, self._grams.sum(axis=0)
-        walks = (
-            self._walks(total) & self._walks(self._plain) if endless else np.zeros(size, dtype=bool)
-        )
+        total = self._grams.sum(axis=0)
+        walks = self._walks(total) & self._walks(self._plain) if endless else None
         fits = [self._slopes(total, stop) for stop in self._stops[:-1]]
         for gram in (total, *(total - self._grams)):
             fits.append(self._slopes(gram, self.n_columns, walks))
+        return self._scaled(fits, n_other_terms)
+
+    def plain_weights(self, n_other_terms: int) -> dict[int, Floats]:
+        """The stages of `weights`, with all rows weighed alike and no random walk imposed."""
+        fits = [self._slopes(self._unweighted.sum(axis=0), stop) for stop in self._stops]
+        return self._scaled(fits, n_other_terms)[0]
+
+    def _scaled(self, fits: list[Floats], n_other_terms: int) -> tuple[dict[int, Floats], float]:
+        size = self._size
         sides = np.concatenate([-np.array(fits), np.tile(np.eye(size), (len(fits), 1, 1))], axis=1)
         sides[:, 0] = 0
         # A new point's error holds that of the coefficients too: Akaike's final prediction error.
@@ -183,7 +190,8 @@ class LagRegression:
         optimism = (1 + used) / (1 - used)
         stages = sides[: len(self.ages)]
         white = [whitener(side.T @ self._plain @ side / n_rows * optimism) for side in stages]
-        scaled = np.array(white + white[-1:] * GROUPS) @ sides.swapaxes(1, 2) / self._units
+        white += white[-1:] * (len(fits) - len(stages))
+        scaled = np.array(white) @ sides.swapaxes(1, 2) / self._units
 
         weights: dict[int, Floats] = {}
         column = 1

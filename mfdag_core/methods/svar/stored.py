@@ -47,6 +47,8 @@ def _parts(equation: Equation) -> Iterator[tuple[str, object]]:
         yield from ((f"straight/{name}", array) for name, array in _parts(equation.straight))
     for i, term in equation.terms.items():
         yield f"{i}/weights", term.weights
+        if not np.array_equal(term.plain, term.weights[: len(equation.ages)]):
+            yield f"{i}/plain", term.plain
         yield f"{i}/profile", term.calendar.profile
         yield f"{i}/slope", term.calendar.slope
         yield from ((f"{i}/cycle{n}", table) for n, table in enumerate(term.calendar.tables))
@@ -116,10 +118,11 @@ def _equation(folder: _Folder, equations: Equations, node: int) -> Equation:
         calendar = CalendarTerms(profile, own.array("slope", width), tuple(periods), tuple(tables))
         slopes = {k: own.array(f"static{k}", 1 + GROUPS, widths[k], width, n_times) for k in static}
         weights = own.array("weights", len(ages) + GROUPS, None, size, width)
-        own.require(
-            "weights", weights.size and (i != node or weights[:, 0].diagonal(0, 1, 2).all())
-        )
-        terms[i] = Term(calendar, slopes, weights)
+        plain = weights[: len(ages)]
+        plain = own.array("plain", *plain.shape) if "plain" in own else plain
+        for name, array in ("weights", weights), ("plain", plain):
+            own.require(name, array.size and (i != node or array[:, 0].diagonal(0, 1, 2).all()))
+        terms[i] = Term(calendar, slopes, weights, plain)
     memory = Memory(spans, folder.array("shares", len(spans), size))
     bends = {i: own for i, own in bends.items() if own}
     optimism, overnight = (float(folder.array(name, 1)[0]) for name in ("optimism", "overnight"))

@@ -21,13 +21,13 @@ _CALMEST = 0.02
 
 
 def conditional_variance(
-    equations: Equations, found: Filled, node: int, mean: Floats
-) -> Floats | float:
-    """As a factor on the node's usual variance: see `Volatility.factor`."""
+    equations: Equations, found: Filled, node: int, mean: Floats, variance: Floats
+) -> Floats:
+    """An estimate's `variance`, as it is at each moment: see `Volatility.factor`."""
     if equations.per_sample[node]:
-        return 1.0
+        return variance
     volatility = equations.kept(("volatility", node), lambda: Volatility(equations, node))
-    return volatility.factor(found.readings, mean)
+    return variance * volatility.factor(found.readings, mean, variance)
 
 
 class Volatility:
@@ -58,9 +58,9 @@ class Volatility:
         )
         """(L, 2, predictors): for a moment without and with the node's own surprises nearby."""
 
-    def factor(self, readings: Readings, mean: Floats) -> Floats:
-        """(L, positions), on the variance of a point whose estimate is `mean`."""
-        predictors, share = self._predictors(readings, self._squares(readings), mean)
+    def factor(self, readings: Readings, mean: Floats, variance: Floats) -> Floats:
+        """(L, positions), on the `variance` of a point whose estimate is `mean`."""
+        predictors, share = self._predictors(readings, self._squares(readings), mean, variance)
         without, with_own = np.einsum("lks,slp->klp", self._weights, predictors)
         return np.maximum(without + np.minimum(2 * share, 1) * (with_own - without), _CALMEST)
 
@@ -81,9 +81,12 @@ class Volatility:
         return np.where(readings.layout.axes[node].age > 0, steps, np.nan)
 
     def _predictors(
-        self, readings: Readings, squares: Floats, mean: Floats
+        self, readings: Readings, squares: Floats, mean: Floats, variance: Floats | float = 0.0
     ) -> tuple[Floats, Floats]:
-        """(predictors, L, positions), and the known share of the node's own surprises nearby."""
+        """(predictors, L, positions), and the known share of the node's own surprises nearby.
+
+        A point that is only estimated lies further from any level than its mean does.
+        """
         axis, scale = readings.layout.axes[self._node], self._equations.scales(self._node)
         own, share = _nearby(axis, squares, itself=False)
         neighbours = np.ones(len(axis))
@@ -95,8 +98,8 @@ class Volatility:
             neighbours = total + 1 - known
         predictors = (
             self._profile[:, axis.column],
-            np.square((mean - readings.usual[self._node]) / scale),
-            np.square((mean - self._lowest) / scale),
+            (np.square(mean - readings.usual[self._node]) + variance) / scale**2,
+            (np.square(mean - self._lowest) + variance) / scale**2,
             neighbours,
             own / (share + 1e-9),
         )
