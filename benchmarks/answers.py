@@ -22,7 +22,7 @@ CHANGES = {"pulse": 1, "step": 18}
 """Their durations."""
 FAULTS = {"spike": (5.0, 1), "drift": (2.0, 6)}
 """Their sizes, in standard deviations of the node's noise, and their durations."""
-MOST_HIDDEN = 3
+MOST_HIDDEN = 8
 
 
 def effects(plant: Plant, result: mf.Result, duration: int) -> dict[str, float]:
@@ -105,7 +105,7 @@ def measured(data: mf.Dataset) -> dict[str, float]:
     """Medians over functions. Hidden nodes are spread evenly over the set, each hidden alone."""
     result, names = mf.fit(data, method="auto"), data.names
     hidden = pd.concat(
-        mf.held_out(result, name, folds=3, n_jobs=1).scores.query("measure == 'R2'")
+        mf.held_out(result, name, n_jobs=1).scores.query("measure == 'R2'")
         for name in names[:: -(-len(names) // MOST_HIDDEN)]
     )
     ahead = mf.forecast_scores(result, steps=max(len(data.nodes[0].times) // 6, 1))
