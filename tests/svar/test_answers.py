@@ -14,7 +14,6 @@ from benchmarks.plant import Plant
 from benchmarks.process import averaged, process, switched, thinner
 from mfdag_core.methods.svar.conditioning import filled, left_out
 from mfdag_core.methods.svar.design import design_of
-from mfdag_core.methods.svar.equation import Equation
 
 
 @pytest.fixture(scope="module", params=[True, False], ids=["record", "runs"])
@@ -57,8 +56,7 @@ def test_what_if_equals_the_response_where_there_is_no_other_path(result):
 
 
 @pytest.mark.parametrize("joined", [True, False])
-def test_conditioning_equals_a_dense_joint_gaussian(joined, monkeypatch):
-    monkeypatch.setattr(Equation, "by_least_squares", lambda self: self)  # One model for all rows.
+def test_conditioning_equals_a_dense_joint_gaussian(joined):
     data = Plant(0, joined, n_samples=24, n_nodes=4, n_times=9).data()
     equations = mf.fit(data, method="lagged", lam=0).model.equations
     readings = equations.readings_of(equations.data)
@@ -66,16 +64,32 @@ def test_conditioning_equals_a_dense_joint_gaussian(joined, monkeypatch):
     assert equations.edges.sum() >= 3
     assert not any(equations[j].bends or equations[j].memory.reach for j in range(4))
 
-    def surprises(flat):
-        given = dict(enumerate(flat.reshape(values.shape)))
-        return np.concatenate([equations.surprises(readings, given, j).ravel() for j in given])
+    def surprises(flat, long):
+        """By least squares where a node of the equation has `long` been hidden."""
+        given, layout, rows = dict(enumerate(flat.reshape(values.shape))), readings.layout, []
+        for j, axis in enumerate(layout.axes):
+            rows.append(equations.surprises(readings, given, j))
+            if long[j].any():
+                inputs = equations[j].inputs(layout, given)
+                plain = equations[j].by_least_squares().disturbance(axis, inputs)
+                rows[j][:, long[j]] = plain[:, long[j]]
+        return np.ravel(rows)
 
-    offset = surprises(np.zeros(values.size))
-    matrix = np.array([surprises(unit) - offset for unit in np.eye(values.size)]).T
-    mean, covariance = -np.linalg.solve(matrix, offset), np.linalg.inv(matrix.T @ matrix)
+    def long_hidden(j, gone):
+        back = np.minimum(readings.layout.axes[j].age, equations[j].ages[-1])
+        own = gone[list(equations[j].terms), 0]
+        return [own[:, p - n : p + 1].all(axis=1).any() for p, n in enumerate(back)]
+
+    def dense(gone):
+        long = np.array([long_hidden(j, gone) for j in range(4)])
+        offset = surprises(np.zeros(values.size), long)
+        matrix = np.array([surprises(unit, long) - offset for unit in np.eye(values.size)]).T
+        return -np.linalg.solve(matrix, offset), matrix.T @ matrix
 
     gone = np.random.default_rng(0).random(values.shape) < 0.2
     gone[1] = True
+    mean, precision = dense(gone)
+    covariance = np.linalg.inv(precision)
     holed = replace(readings, values=list(np.where(gone, np.nan, values)))
     found, gone = filled(equations, holed), gone.ravel()
     gain = np.linalg.solve(covariance[~gone][:, ~gone], covariance[~gone][:, gone]).T
@@ -84,7 +98,7 @@ def test_conditioning_equals_a_dense_joint_gaussian(joined, monkeypatch):
     np.testing.assert_allclose(np.ravel([*found.means.values()])[gone], expected, atol=1e-6)
     np.testing.assert_allclose(np.ravel(found.variances)[gone], spread.diagonal(), rtol=1e-5)
 
-    precision = matrix.T @ matrix
+    mean, precision = dense(np.zeros(values.shape, dtype=bool))
     alone = values.ravel() - precision @ (values.ravel() - mean) / precision.diagonal()
     whole = filled(equations, readings)
     np.testing.assert_allclose(
