@@ -14,6 +14,10 @@ def arrays_of(data):
     return {node.name: node.values.copy() for node in data.nodes}
 
 
+def fitted(table, mapping=None, **options):
+    return mf.fit(mf.read_data(table, mapping=mapping), method="auto", **options)
+
+
 def f1(result, truth):
     return compare(result.pairs, truth.pairs).f1
 

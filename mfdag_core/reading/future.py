@@ -33,7 +33,6 @@ _TIDY = ("node", "function", "value")
 _UNIT = r"\s*[(\[][^()\[\]]*[)\]]\s*$"
 _Curve = tuple[int, int | None]
 """A node and one of its functions, or None for a category's level."""
-_Finder = Callable[[str], _Curve | None]
 
 
 def read_plan(source: Any, data: Dataset) -> Plan:
@@ -42,19 +41,20 @@ def read_plan(source: Any, data: Dataset) -> Plan:
     table = _table(source, report)
     numbers, find = Numbers(table, report), _finder(data)
     tidy = table.has(["node", "value"]) and not find("node")
-    keys = [c for c in table.columns if not (folded(c.name) in _TIDY if tidy else find(c.name))]
+    named = dict(_by_curve(table)) if tidy else {c.name: c for c in table.columns}
+    curves = {name: curve for name in named if (curve := find(name))}
+    keys = [c for c in table.columns if not (folded(c.name) in _TIDY if tidy else c.name in curves)]
     keys = [column for column in keys if column.name != ROW_COLUMN]
     stamps = timestamp_columns(keys, Shapes(numbers))
     time = stamps or [c for c in keys if role_of(c.name) == "time"][:1]
     sample = next((c for c in keys if folded(c.name) == "sample"), None)
-    curves = dict(_by_curve(table)) if tidy else {c.name: c for c in table.columns if find(c.name)}
     rest = [c.name for c in keys if c not in (*time, sample) and c.name != "t"]
-    if rest := rest + [name for name in curves if not find(name)]:
+    if rest := rest + [name for name in named if tidy and name not in curves]:
         raise InputError(
             f"The known values have columns that the fit lacks: {listed(rest)}. Rename or remove "
             f"them. The fit has {listed(data.names, 20)}."
         )
-    if not (values := _values(curves, find, data, numbers)):
+    if not (values := _values(curves, named, data, numbers)):
         raise InputError(
             f"{table.name} holds no known value. Give a column for any of {listed(data.names, 20)}."
         )
@@ -72,13 +72,12 @@ def read_plan(source: Any, data: Dataset) -> Plan:
 
 
 def _values(
-    curves: Mapping[str, Column], find: _Finder, data: Dataset, numbers: Numbers
+    curves: Mapping[str, _Curve], columns: Mapping[str, Column], data: Dataset, numbers: Numbers
 ) -> dict[int, Floats]:
     """(L, rows) for each node of which anything is known."""
     values: dict[int, Floats] = {}
-    for name, column in curves.items():
-        j, function = find(name) or (0, None)
-        node = data.nodes[j]
+    for name, (j, function) in curves.items():
+        node, column = data.nodes[j], columns[name]
         own = values.setdefault(j, np.full((len(node.functions), len(column.cells)), np.nan))
         if function is None:
             own[:] = _levels(column, node)
@@ -104,7 +103,7 @@ def _table(source: Any, report: Report) -> Table:
     return stack(read_tables(unpack(open_files(source))[0], report))
 
 
-def _finder(data: Dataset) -> _Finder:
+def _finder(data: Dataset) -> Callable[[str], _Curve | None]:
     """A name may lack its unit and differ in case, as long as it can mean only one curve."""
     names: list[tuple[str, _Curve]] = []
     for j, node in enumerate(data.nodes):

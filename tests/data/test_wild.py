@@ -3,14 +3,11 @@
 import numpy as np
 import pitfalls
 import pytest
+from engine_helpers import fitted
 from pitfalls import follows, log, noise
 
 import mfdag_core as mf
 from mfdag_core.data.wild import wild_readings
-
-
-def fitted(table, **options):
-    return mf.fit(mf.read_data(table), method="auto", **options)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -5,7 +5,7 @@ from unittest.mock import patch
 import numpy as np
 import pitfalls
 import pytest
-from engine_helpers import f1
+from engine_helpers import f1, fitted
 from pitfalls import later, log, noise
 from scipy.signal import lfilter
 
@@ -21,10 +21,6 @@ CURVES = {
     "cube": lambda x: x**3,
     "saturation": lambda x: np.tanh(2 * x),
 }
-
-
-def fitted(table, **options):
-    return mf.fit(mf.read_data(table), method="auto", **options)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -3,6 +3,7 @@
 import numpy as np
 import pitfalls
 import pytest
+from engine_helpers import fitted
 from pitfalls import follows, later, log, noise
 from statsmodels.tsa.api import VAR
 
@@ -12,10 +13,6 @@ from mfdag_core.methods.multifun.checks import cross_validate
 from mfdag_core.methods.svar.memory import Memory, Past
 
 A_TO_B = mf.Constraints(required=[("a", "b")])
-
-
-def fitted(table, **options):
-    return mf.fit(mf.read_data(table), method="auto", **options)
 
 
 def test_a_straight_line_case_equals_the_var_of_statsmodels():

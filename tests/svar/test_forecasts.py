@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pitfalls
 import pytest
+from engine_helpers import fitted
 from pitfalls import follows, later, log, noise
 
 import mfdag_core as mf
@@ -12,10 +13,6 @@ from mfdag_core.cli import main
 
 SEEDS = pytest.mark.parametrize("seed", range(10))
 BAND = ["predicted", "lower", "upper"]
-
-
-def fitted(table, mapping=None, **options):
-    return mf.fit(mf.read_data(table, mapping=mapping), method="auto", **options)
 
 
 def of(table, node):

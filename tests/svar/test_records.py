@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pitfalls
 import pytest
+from engine_helpers import fitted
 from pitfalls import later, log, noise
 
 import mfdag_core as mf
@@ -12,10 +13,6 @@ from mfdag_core.methods.multifun.em import known_solutions
 from mfdag_core.methods.svar.design import design_of
 
 BACKGROUNDS = ["running_totals", "shared_trend", "shared_season", "quiet_weekends"]
-
-
-def fitted(table, **options):
-    return mf.fit(mf.read_data(table), method="auto", **options)
 
 
 def drawn(name, seed=0):

@@ -17,6 +17,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.dataset import grid_step
 from mfdag_core.methods.svar.background import Background, Calendar
 from mfdag_core.methods.svar.layout import Axis
 from mfdag_core.methods.svar.periods import Cycle, DaysOff, Period
@@ -167,8 +168,8 @@ def _distinct_cycles(calendars: Sequence[Calendar], time: Floats) -> dict[Period
     plain = sorted((c for c in found if not c.period.envelope), key=lambda c: c.basis.shape[1])
     if not plain:
         return {}
-    steps = np.diff(np.unique(time))
-    measured = len(steps) * np.median(steps) if len(steps) else 0
+    times = np.unique(time)
+    measured = (len(times) - 1) * grid_step(times) if len(times) > 1 else 0
     cycles: dict[Period, Cycle] = {}
     for cycle in reversed(plain):
         if all(measured * abs(1 / cycle.period.length - 1 / kept.length) >= 1 for kept in cycles):

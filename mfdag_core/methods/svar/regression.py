@@ -177,8 +177,8 @@ class LagRegression:
 
     def plain_weights(self, n_other_terms: int) -> dict[int, Floats]:
         """The stages of `weights`, with all rows weighed alike and no random walk imposed."""
-        fits = [self._slopes(self._unweighted.sum(axis=0), stop) for stop in self._stops]
-        return self._scaled(fits, n_other_terms)[0]
+        total = self._unweighted.sum(axis=0)
+        return self._scaled([self._slopes(total, stop) for stop in self._stops], n_other_terms)[0]
 
     def _scaled(self, fits: list[Floats], n_other_terms: int) -> tuple[dict[int, Floats], float]:
         size = self._size
