@@ -30,7 +30,7 @@ def forecast(
     result : Result
         What `fit` returned, at the lambda to use.
     data : Dataset, optional
-        New samples, in place of the fit's own, matched as in `predict`. With `steps`, a dated
+        New samples, in place of the fit's own, matched as in `predict`. With `steps`, a
         record also draws on the fitted weeks that lead up to it.
     start : float, optional
         Hide every point from this time of each sample on, and forecast those points from the ones
@@ -51,10 +51,10 @@ def forecast(
     Returns
     -------
     DataFrame
-        One row a forecast point, with the columns of `predict`, and then `time` if the data is
-        dated. With `steps`, `sample` is the sample that is continued, `t` goes on past its last
-        time, and `observed` is NaN. A lagged fit's band holds all that is unknown about the node
-        and its causes, and stays within the values that the node can have.
+        One row a forecast point, with the columns of `predict`. With `steps`, `sample` is the
+        sample that is continued, `t` goes on past its last time, and `observed` is NaN. A lagged
+        fit's band holds all that is unknown about the node and its causes, and stays within the
+        values that the node can have.
 
     Examples
     --------

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mfdag_core.analysis.samples import matched
 from mfdag_core.data.categories import Categories, with_categories
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import Dataset, fingerprint
+from mfdag_core.data.matching import matched
 from mfdag_core.data.preparation import (
     Groups,
     Stretch,
@@ -168,6 +168,8 @@ def _broken_at(data: Dataset, breaks: tuple[int, ...]) -> Dataset:
 
 def new_samples_for(result: Result, project: Project | None, new: Dataset) -> Dataset:
     """Matched to the result, after the project's preparation if they have not had it yet."""
+    if project is not None:
+        new = _units_as_typed(project, new)
     if project is not None and (project.groups or project.categories or project.alignment):
         try:
             return matched(result.data, prepared_like(project, new))
@@ -177,10 +179,18 @@ def new_samples_for(result: Result, project: Project | None, new: Dataset) -> Da
     return matched(result.data, new)
 
 
+def _units_as_typed(project: Project, new: Dataset) -> Dataset:
+    """A unit that the user corrected in the fitted data is corrected wherever it is read alike."""
+    read, declared = units_of(project.source), units_of(new)
+    typed = {key: unit for key, unit in project.units.items() if declared.get(key) == read.get(key)}
+    alike = new.clock.unit == project.source.clock.unit
+    return with_units(new, typed, project.time_unit if alike else None)
+
+
 def prepared_like(project: Project, new: Dataset) -> Dataset:
     """New samples in the form of `project.source`, with its categories, nodes and alignment."""
     how, plain = project.alignment, dict.fromkeys(project.categories, ())
-    as_read = with_categories(project.source, plain)
+    as_read = with_units(with_categories(project.source, plain), project.units, project.time_unit)
     if how in ("stretch", "both"):  # First, as a new trial may be longer than any that was read.
         as_read = align_trials(as_read, "stretch")
         new = align_trials(new, "stretch", like=as_read)

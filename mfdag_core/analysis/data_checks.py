@@ -10,6 +10,7 @@ from mfdag_core.arrays import Floats
 from mfdag_core.data.curves import Curves, check_varies
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.preparation import Member, Stretch
+from mfdag_core.data.records import windowed
 from mfdag_core.data.redundancy import redundancies
 from mfdag_core.data.trials import lengths_text, shifted_nodes, stretched_nodes
 from mfdag_core.errors import InputError, listed
@@ -49,8 +50,8 @@ def check_data(data: Dataset) -> list[Fault]:
 
 
 def _flat(data: Dataset) -> Iterator[Fault]:
-    """Those that a fit refuses."""
-    for node in data.nodes:
+    """Those that a fit refuses, once it has cut a few long samples into windows."""
+    for node in windowed(data).nodes:
         for index, function in enumerate(node.functions):
             alone = Node(node.name, (function,), node.times, node.values[:, [index]])
             try:

@@ -8,12 +8,13 @@ import pandas as pd
 
 from mfdag_core.analysis.calibration import calibrated
 from mfdag_core.analysis.prediction import band_columns, binary_outcomes, check_level
-from mfdag_core.analysis.samples import Samples, at_times, check_time, matched, samples_of, to_model
+from mfdag_core.analysis.samples import Samples, at_times, check_time, samples_of, to_model
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.curves import hidden_from, reached
-from mfdag_core.data.dataset import Dataset, finest_times, grid_step, node_step, tidy
+from mfdag_core.data.dataset import Dataset, finest_times, grid_step, node_step, tidy, with_time
 from mfdag_core.data.limits import check_horizon
-from mfdag_core.data.records import after_earlier, clock_of, origins_of
+from mfdag_core.data.matching import after_earlier, matched
+from mfdag_core.data.records import clock_of, origins_of
 from mfdag_core.data.timed import SAME_TIME, Plan, Timed, plan_of
 from mfdag_core.errors import InputError, check_count
 from mfdag_core.interface.method import FittedGraph
@@ -39,10 +40,7 @@ def forecast_table(
             if start is None
             else _rest(samples, start, level, known)
         )
-        table = pd.concat(tables, ignore_index=True)
-    rows = pd.Index(samples.data.samples).get_indexer(table["sample"])
-    dates = samples.data.clock.dates(rows, table["t"])
-    return table if dates is None else table.assign(time=dates)
+        return with_time(pd.concat(tables, ignore_index=True), samples.data)
 
 
 def last_samples(result: FittedGraph, data: Dataset | None = None) -> list[str]:

@@ -9,7 +9,7 @@ from mfdag_core.analysis.calibration import binary_functions, calibrated
 from mfdag_core.analysis.samples import Samples, is_logged, positions, samples_of, to_user
 from mfdag_core.arrays import Floats, Name
 from mfdag_core.data.curves import by_absent_nodes, hidden
-from mfdag_core.data.dataset import Dataset, tidy
+from mfdag_core.data.dataset import Dataset, tidy, with_time
 from mfdag_core.errors import InputError, check_amount
 from mfdag_core.interface.method import FittedGraph
 from mfdag_core.interface.model import LEVEL, Estimate, Forecast
@@ -38,9 +38,10 @@ def predict(
     nodes : str or list of str
         The nodes to hide and predict.
     data : Dataset, optional
-        New samples, in place of the fit's own. Values are matched by node, function and time, a
-        time to within 1% of the grid's smallest step. Whatever they lack is a gap, and a node,
-        function or time that the fit lacks is an `InputError`.
+        New samples, in place of the fit's own. Values are matched by node, function and time, and
+        converted to the fit's units. A record of any length goes by its clock, and is cut into the
+        fit's windows. Whatever it lacks is a gap. A node, function or time that the fit lacks is
+        an `InputError`, and so is a unit that does not convert.
     level : float
         The share of observations that the band should hold if the graph is right.
 
@@ -48,9 +49,10 @@ def predict(
     -------
     DataFrame
         One row a point, in the data's units: `sample`, `node`, `function`, `t`, `predicted`,
-        `lower`, `upper` and `observed`. The band includes the error of the parameters. For a node
-        on a log scale, `predicted` is the median. For a function that holds only 0 and 1 it is the
-        probability of 1, with no band, from a logistic calibration on the fitted samples.
+        `lower`, `upper`, `observed`, and `time` if the data is dated. The band includes the error
+        of the parameters. For a node on a log scale, `predicted` is the median. For a function
+        that holds only 0 and 1 it is the probability of 1, with no band, from a logistic
+        calibration on the fitted samples.
 
     Examples
     --------
@@ -72,7 +74,7 @@ def predict(
         columns = band_columns(result, j, estimate.with_band(level), chances)
         columns["observed"] = node.values
         tables.append(tidy(node, columns, sample=samples.data.samples))
-    return pd.concat(tables, ignore_index=True)
+    return with_time(pd.concat(tables, ignore_index=True), samples.data)
 
 
 def check_level(level: float) -> None:

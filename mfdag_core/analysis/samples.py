@@ -1,17 +1,17 @@
 """Samples as a fit sees them: matched to its nodes, on its scale, and back in tidy tables."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 
 import numpy as np
 
-from mfdag_core.arrays import Floats, Ints, Name
+from mfdag_core.arrays import Floats, Name
 from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.matching import matched
 from mfdag_core.data.preparation import from_log, log_offsets, to_log
-from mfdag_core.data.redundancy import flat_like
-from mfdag_core.data.timed import SAME_TIME
 from mfdag_core.data.wild import without_wild
 from mfdag_core.errors import InputError, check_known, listed
 from mfdag_core.interface.method import FittedGraph
@@ -49,11 +49,13 @@ class Samples:
 
 
 def sample_row(data: Dataset, sample: object) -> int:
-    if str(sample) not in data.samples:
-        raise InputError(
-            f"There is no sample {str(sample)!r}. Choose one of {listed(data.samples)}."
-        )
-    return data.samples.index(str(sample))
+    """By its name. In a dated record, a timestamp names the sample that holds it."""
+    if str(sample) in data.samples:
+        return data.samples.index(str(sample))
+    if data.clock.dated:
+        with suppress(InputError):
+            return data.samples.index(data.between(sample, sample).samples[0])
+    raise InputError(f"There is no sample {str(sample)!r}. Choose one of {listed(data.samples)}.")
 
 
 def check_result(result: object) -> None:
@@ -78,32 +80,6 @@ def position(result: FittedGraph, node: Name) -> int:
     if not isinstance(node, str) and np.iterable(node):
         raise InputError(f"node is {node!r}. Give one name from {listed(result.data.names)}.")
     return positions(result, node)[0]
-
-
-def matched(reference: Dataset, data: Dataset) -> Dataset:
-    """`data` laid out like `reference`. What it lacks is a gap; what it has besides is refused."""
-    if not isinstance(data, Dataset):
-        raise InputError(
-            f"data is a {type(data).__name__}. Make a Dataset with read_data or "
-            "Dataset.from_arrays."
-        )
-    if data is reference:
-        return data
-    data = flat_like(reference, data)
-    unknown = [name for name in data.names if name not in reference.names]
-    if unknown:
-        raise InputError(
-            f"The new samples have nodes that the fit lacks: {listed(unknown)}. Rename or remove "
-            f"them. The fit has {listed(reference.names, 20)}."
-        )
-    nodes = []
-    for node in reference.nodes:
-        values = np.full((data.n_samples, *node.values.shape[1:]), np.nan)
-        if node.name in data.names:
-            new = _spread_if_constant(node, data)
-            values[:, _function_rows(node, new)[:, None], _time_columns(node, new)] = new.values
-        nodes.append(replace(node, values=values))
-    return replace(data, nodes=tuple(nodes))
 
 
 def at_times(node: Node, times: Floats) -> Node:
@@ -136,37 +112,3 @@ def to_model(result: FittedGraph, node: int, values: Floats) -> Floats:
 
 def to_user(result: FittedGraph, node: int, values: Floats) -> Floats:
     return from_log(result.data.nodes[node], values) if is_logged(result, node) else values
-
-
-def _spread_if_constant(node: Node, data: Dataset) -> Node:
-    """The reader shortens a column that never changes, like rain on a dry day, to one value."""
-    new = data[node.name]
-    shortened = any("constant within every sample" in notice for notice in data.notices)
-    if not shortened or new.times.tolist() != [0]:
-        return new
-    return replace(new, times=node.times, values=new.values.repeat(len(node.times), axis=2))
-
-
-def _function_rows(node: Node, new: Node) -> Ints:
-    unknown = [name for name in new.functions if name not in node.functions]
-    if unknown:
-        raise InputError(
-            f"In the new samples, node {node.name!r} has functions that the fit lacks: "
-            f"{listed(unknown)}. Rename or remove them. The fit has {listed(node.functions)}."
-        )
-    return np.array([node.functions.index(name) for name in new.functions])
-
-
-def _time_columns(node: Node, new: Node) -> Ints:
-    times = node.times
-    step = np.diff(times).min() if len(times) > 1 else 1e-3 * abs(times[0])
-    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, new.times)
-    off = np.abs(times[nearest] - new.times) > SAME_TIME * step
-    off[1:] |= np.diff(nearest) == 0
-    if off.any():
-        raise InputError(
-            f"In the new samples, node {node.name!r} has times that the fit lacks: "
-            f"{listed(f'{t:.10g}' for t in new.times[off])}. Give values at the fit's "
-            f"{len(times)} times, from {times[0]:g} to {times[-1]:g}; some may be left out."
-        )
-    return nearest

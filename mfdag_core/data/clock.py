@@ -65,12 +65,11 @@ class Clock:
         starts = window * counts if self.starts is None or not self.starts.any() else self.starts
         return replace(self, starts=starts, records=records)
 
-    def time_of(self, date: pd.Timestamp) -> float:
-        """A wall-clock date in the count of `starts`."""
-        date = date.tz_localize(None)
+    def times_of(self, dates: NDArray[np.datetime64]) -> Floats:
+        """Wall-clock dates in the count of `starts`. A month holds all its days."""
         if self.unit == "months":
-            return 12 * (date.year - 1970) + date.month - 1 + (date.day - 1) / 31
-        return (date - pd.Timestamp(0, unit="s")).total_seconds() / SECONDS[self.unit]
+            return dates.astype("M8[M]").astype(float)
+        return dates.astype("M8[us]").astype(float) / (1e6 * SECONDS[self.unit])
 
     def of_samples(self, rows: Ints) -> Clock:
         """For the samples at these positions. If any repeats, each run of rows is a record."""

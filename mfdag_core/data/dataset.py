@@ -263,11 +263,11 @@ class Dataset:
         if end is None:
             return np.ones(self.n_samples, dtype=bool)
         if clock.dated and clock.starts is not None and (period := _period(end)) is not None:
-            times = np.concatenate([node.times for node in self.nodes])
+            first, last = clock.times_of(np.array([one.tz_localize(None).asm8 for one in period]))
             if side < 0:
-                return clock.starts + times.min() <= clock.time_of(period[1])
+                return clock.starts + min(node.times[0] for node in self.nodes) <= last
             ends = np.max([_last_seen(node) for node in self.nodes], axis=0)
-            return clock.starts + ends >= clock.time_of(period[0])
+            return clock.starts + ends >= first
         if str(end) not in self.samples:
             raise InputError(
                 f"The data has no sample {str(end)!r}. Give a sample's name, such as "
@@ -306,6 +306,7 @@ class Dataset:
         -------
         pandas.DataFrame
             One row a point: `sample`, `node`, `function`, `t` and `value`, with NaN for a gap.
+            Dated data also has `time`, the timestamp.
 
         Examples
         --------
@@ -316,7 +317,7 @@ class Dataset:
         1      1    a        1  1.0    2.5
         """
         parts = [tidy(node, {"value": node.values}, sample=self.samples) for node in self.nodes]
-        return pd.concat(parts, ignore_index=True)
+        return with_time(pd.concat(parts, ignore_index=True), self)
 
     @cached_property
     def _digest(self) -> str:
@@ -387,6 +388,14 @@ def tidy(node: Node, columns: Mapping[str, Floats], **outer: Sequence[str | None
         names=[*outer, "node", "function", "t"],
     )
     return index.to_frame(index=False).assign(**{k: v.ravel() for k, v in columns.items()})
+
+
+def with_time(table: pd.DataFrame, data: Dataset, row: int | None = None) -> pd.DataFrame:
+    """With a last column `time` if the data is dated: of `t` in this sample, or in each row's."""
+    if not data.clock.dated:
+        return table
+    rows = pd.Index(data.samples).get_indexer(table["sample"]) if row is None else row
+    return table.assign(time=data.clock.dates(rows, table["t"]))
 
 
 def _labels(given: Sequence[object] | None, count: int) -> tuple[str, ...]:

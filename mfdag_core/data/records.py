@@ -1,5 +1,6 @@
 """Records: unbroken runs of measurement, of which the samples are windows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,6 @@ from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import (
     Dataset,
     Node,
-    finest_times,
     grid_step,
     take_samples,
     window_length,
@@ -83,7 +83,7 @@ def windowed(data: Dataset) -> Dataset:
         f"{'The record was' if data.n_samples == 1 else 'Each sample was'} cut into windows of "
         f"{clock.duration(length)}, with t counted from each window's start. Lags cross the cuts."
     )
-    samples = _names(data, clock, owner)
+    samples = window_names(clock, [data.samples[n] for n in owner] if data.n_samples > 1 else None)
     return Dataset(samples, nodes, (*data.notices, notice), clock=clock, spare=spare)
 
 
@@ -125,48 +125,28 @@ def _shared_times(offsets: Floats, step: float) -> tuple[Floats, Ints]:
     return np.round(offsets[index], 9 - int(np.log10(step))) + 0.0, place
 
 
-def _names(data: Dataset, clock: Clock, owner: Ints) -> tuple[str, ...]:
-    """Each window is named after its start, and after its sample if there are several."""
+def window_names(clock: Clock, owners: Sequence[str] | None, first: float = 0) -> tuple[str, ...]:
+    """Each window is named after its `first` time, and after its owner if there are several."""
     assert clock.starts is not None
     starts = [
-        clock.moment(row, 0) if clock.dated else f"{start:.12g}"
+        clock.moment(row, first) if clock.dated else f"{start:.12g}"
         for row, start in enumerate(clock.starts)
     ]
     if all(start.endswith(" 00:00") for start in starts):
         starts = [start.removesuffix(" 00:00") for start in starts]
-    if data.n_samples == 1:
-        return tuple(starts)
-    return tuple(f"{data.samples[n]} {start}" for n, start in zip(owner, starts, strict=True))
+    return tuple(starts if owners is None else map(" ".join, zip(owners, starts, strict=True)))
+
+
+def window_period(data: Dataset) -> float:
+    """From the start of one window of a record to that of the next."""
+    starts = clock_of(data).starts
+    apart = np.diff(np.unique([] if starts is None else starts))
+    return max(float(apart.min()) if len(apart) else 0, window_length(data.nodes))
 
 
 def part_of(data: Dataset, rows: Ints) -> Dataset:
     """These samples, which keep their places in their records even if only the values told."""
     return replace(take_samples(data, rows), clock=clock_of(data).of_samples(rows))
-
-
-def after_earlier(record: Dataset, data: Dataset) -> Dataset:
-    """`data` after the samples of `record` that come before it, if each is one dated record."""
-    if data is record:
-        return data
-    old, new = origins_of(record), origins_of(data)
-    dated = record.clock.dated and data.clock.dated and record.clock.unit == data.clock.unit
-    if (
-        not (dated and is_record(record) and is_record(data))
-        or np.ptp(old.real)
-        or np.ptp(new.real)
-    ):
-        return data
-    ends = old.imag + window_length(record.nodes) - grid_step(finest_times(data))
-    rows = np.flatnonzero((ends < new.imag.min()) & ~np.isin(record.samples, data.samples))
-    if not len(rows):
-        return data
-    nodes = tuple(
-        replace(node, values=np.concatenate([earlier.values[rows], node.values]))
-        for earlier, node in zip(record.nodes, data.nodes, strict=True)
-    )
-    starts = np.append(old.imag[rows], new.imag)
-    clock = replace(data.clock, starts=starts, records=np.zeros(len(starts), dtype=np.intp))
-    return Dataset((*(record.samples[row] for row in rows), *data.samples), nodes, clock=clock)
 
 
 def in_time_order(data: Dataset) -> Ints:

@@ -7,6 +7,7 @@ After `sample,node,function,t,value` come, each only where it is needed:
     time_unit   of t
     start       of the sample, as a date or in the unit of t
     record      a number that the samples cut from one record share
+    time        the timestamp, which follows from the others and is not read
 """
 
 from dataclasses import replace
@@ -17,13 +18,14 @@ import pandas as pd
 from mfdag_core.arrays import Floats
 from mfdag_core.data.categories import level_codes
 from mfdag_core.data.clock import CALENDAR_UNITS, SECONDS, Clock
-from mfdag_core.data.dataset import Dataset, Node, tidy
+from mfdag_core.data.dataset import Dataset, Node, tidy, with_time
 from mfdag_core.errors import InputError
-from mfdag_core.reading.cells.dates import DAY, Stamps, iso_labels
+from mfdag_core.reading.cells.dates import DAY, Stamps, date_share, iso_labels
 from mfdag_core.reading.cells.numbers import Numbers
 from mfdag_core.reading.cells.times import read_times
 from mfdag_core.reading.layouts.clocks import clock_of_names, longest_grid
 from mfdag_core.reading.layouts.points import Points, Readings
+from mfdag_core.reading.mapping import FileMapping
 from mfdag_core.reading.table import FILE_COLUMN, TIDY_NAMES, Column, Table
 
 _COLUMNS = ("level", "time_unit", "start", "record")
@@ -35,7 +37,7 @@ def full_frame(data: Dataset) -> pd.DataFrame:
     frame = frame[[name for name in (*TIDY_NAMES.values(), "unit", "level") if name in frame]]
     clock, rows = data.clock, pd.Index(data.samples).get_indexer(frame["sample"])
     if _same(clock, clock_of_names(data.samples, longest_grid(data), "") or Clock()):
-        return frame
+        return with_time(frame, data)
     if clock.unit:
         frame["time_unit"] = clock.unit
     if clock.starts is not None:
@@ -44,14 +46,27 @@ def full_frame(data: Dataset) -> pd.DataFrame:
         frame["start"] = np.asarray(starts)[rows]
     if clock.records is not None:
         frame["record"] = clock.records[rows]
-    return frame
+    return with_time(frame, data)
+
+
+def _further_names(table: Table) -> list[str]:
+    """Empty unless the table has just those columns that `full_frame` writes."""
+    names = [column.name for column in table.columns if column.name != FILE_COLUMN]
+    ours = names[:5] == [*TIDY_NAMES.values()] and {*names[5:]} <= {"unit", "time", *_COLUMNS}
+    return names[5:] if ours else []
+
+
+def without_timestamps(table: Table, mapping: FileMapping) -> Table:
+    """Less the `time` that `full_frame` adds, unless the mapping asks for that column."""
+    if "time" not in _further_names(table) or "time" in (*mapping.columns, *mapping.ignore):
+        return table
+    if date_share(table["time"].excerpt.labels[:100]) < 1:
+        return table
+    return replace(table, columns=tuple(c for c in table.columns if c.name != "time"))
 
 
 def declared_columns(table: Table) -> dict[str, Column]:
-    """The further columns, if the table has just those that `full_frame` writes."""
-    names = [column.name for column in table.columns if column.name != FILE_COLUMN]
-    if names[:5] != [*TIDY_NAMES.values()] or not {*names[5:]} <= {"unit", *_COLUMNS}:
-        return {}
+    names = _further_names(table)
     found = {name: table[name] for name in _COLUMNS if name in names}
     if "level" in found and "" not in found["level"].labels:
         del found["level"]  # Every row has one, so it is a column like any other.

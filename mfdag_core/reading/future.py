@@ -3,7 +3,6 @@
 The fit says what each column is, so nothing is guessed, and one row is enough.
 """
 
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from mfdag_core.arrays import Floats
 from mfdag_core.data.clock import SECONDS, Clock
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.timed import Plan
+from mfdag_core.data.units import conversion, split_unit
 from mfdag_core.errors import InputError, listed
 from mfdag_core.reading.cells.dates import Stamps
 from mfdag_core.reading.cells.numbers import Numbers
@@ -30,7 +30,6 @@ from mfdag_core.reading.report import Report
 from mfdag_core.reading.table import ROW_COLUMN, Column, Table, stack
 
 _TIDY = ("node", "function", "value")
-_UNIT = r"\s*[(\[][^()\[\]]*[)\]]\s*$"
 _Curve = tuple[int, int | None]
 """A node and one of its functions, or None for a category's level."""
 
@@ -82,7 +81,13 @@ def _values(
         if function is None:
             own[:] = _levels(column, node)
         else:
-            own[function] = numbers.read(column)
+            wanted, unit = node.units.get(node.functions[function], ""), numbers.unit(column)
+            if (change := conversion(unit, wanted)) is None:
+                raise InputError(
+                    f"The known values of {node.name!r} are in {unit!r}, and the fit has them in "
+                    f"{wanted!r}. Convert them."
+                )
+            own[function] = numbers.read(column) * change[0] + change[1]
     return {j: own for j, own in values.items() if not np.isnan(own).all()}
 
 
@@ -115,7 +120,7 @@ def _finder(data: Dataset) -> Callable[[str], _Curve | None]:
             names.append((f"{node.name}__{function}", (j, None if len(node.levels) == 2 else f)))
 
     def find(asked: str) -> _Curve | None:
-        for form in (str, folded, lambda name: folded(re.sub(_UNIT, "", name))):
+        for form in (str, folded, lambda name: folded(split_unit(name)[0])):
             meant = {
                 c for name, c in names if form(name) == (asked if form is str else folded(asked))
             }
@@ -161,7 +166,7 @@ def _times(columns: Sequence[Column], numbers: Numbers, clock: Clock) -> Floats:
         )
     if isinstance(found, Stamps) and clock.unit == "months":
         days = np.nan_to_num(found.days).astype(np.int64).astype("M8[D]")
-        found = days.astype("M8[M]").astype(np.int64) + 0 * found.days
+        found = clock.times_of(days) + 0 * found.days
     elif isinstance(found, Stamps):
         found = (found.days * SECONDS["days"] + found.seconds) / SECONDS[clock.unit]
     if np.isnan(found).any():

@@ -12,7 +12,7 @@ from mfdag_core.data.dataset import Dataset
 from mfdag_core.errors import InputError, listed
 from mfdag_core.reading.cells.labels import tidied_keys
 from mfdag_core.reading.cells.numbers import Numbers
-from mfdag_core.reading.declared import as_declared, declared_columns
+from mfdag_core.reading.declared import as_declared, declared_columns, without_timestamps
 from mfdag_core.reading.formats.archives import unpack
 from mfdag_core.reading.formats.frames import read_frame
 from mfdag_core.reading.formats.kinds import STORES, kind_of
@@ -198,7 +198,7 @@ def open_files(source: Source) -> list[File]:
 
 def _from_tables(tables: Sequence[Table], report: Report) -> Readings:
     mapping = report.mapping
-    tables = [unpivoted(table, report) for table in tables]
+    tables = [without_timestamps(unpivoted(table, report), mapping) for table in tables]
     report.head = tables[0].head()
     report.columns = list(dict.fromkeys(c.name for table in tables for c in table.columns))
     unmapped = mapping.layout is None and not mapping.columns

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mfdag_core.analysis.reconstruction import reconstruct
 from mfdag_core.data.csv_text import csv_text
-from mfdag_core.data.dataset import tidy
+from mfdag_core.data.dataset import tidy, with_time
 from mfdag_core.graph.stability import Stability
 from mfdag_core.result import Result
 
@@ -51,7 +51,7 @@ def _curves(result: Result, name: str) -> Iterator[pd.DataFrame]:
             "upper": found.upper,
             "from_parents": found.from_parents,
         }
-        yield tidy(node, columns, sample=samples[start : rows.stop])
+        yield with_time(tidy(node, columns, sample=samples[start : rows.stop]), result.data)
 
 
 def csv_bytes(parts: Iterable[pd.DataFrame], float_format: str | None = None) -> bytes:

@@ -45,4 +45,4 @@ def test_a_mapping_of_version_1_reads_what_it_did():
     saved = CASES.with_name("mappings") / "version-1.json"
     data = read_data(CASES / "code_99_per_column.csv", mapping=saved)
     expected = pd.read_csv(saved.with_suffix(".csv"))
-    pd.testing.assert_frame_equal(data.to_frame(), expected, check_dtype=False)
+    pd.testing.assert_frame_equal(data.to_frame().drop(columns="time"), expected, check_dtype=False)

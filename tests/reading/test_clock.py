@@ -77,7 +77,8 @@ def test_samples_named_after_dates_if_t_fills_their_period(samples, times, momen
     data = read_data(tidy(samples, times))
     assert data.clock.moment(1, times[-1]) == moment
     assert ("named after dates" in " ".join(data.notices)) == data.clock.dated
-    assert list(full_frame(data)) == ["sample", "node", "function", "t", "value"]
+    columns = ["sample", "node", "function", "t", "value", "time"]
+    assert list(full_frame(data)) == columns[: 5 + data.clock.dated]
 
 
 def test_each_subject_of_a_log_is_a_record(read):

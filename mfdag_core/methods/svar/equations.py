@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints, Mask
-from mfdag_core.data.dataset import Dataset, is_per_sample, window_length
-from mfdag_core.data.records import clock_of
+from mfdag_core.data.dataset import Dataset, is_per_sample
+from mfdag_core.data.records import clock_of, window_period
 from mfdag_core.interface.method import FittedGraph
 from mfdag_core.interface.problem import Problem
 from mfdag_core.linalg import one_blas_thread
@@ -129,10 +129,7 @@ class Equations:
 
     @cached_property
     def period(self) -> float:
-        """From the start of one window of a record to that of the next."""
-        starts = clock_of(self.data).starts
-        apart = np.diff(np.unique([] if starts is None else starts))
-        return max(float(np.median(apart)) if len(apart) else 0, window_length(self.data.nodes))
+        return window_period(self.data)
 
     def step_of(self, axis: Axis) -> float:
         return self.period if axis.per_sample else axis.timeline.step

@@ -292,6 +292,7 @@ def _in_zone(stamps: Stamps, report: Report) -> Stamps:
     utc = (stamps.days * DAY + stamps.seconds - stamps.offsets)[known] // 1
     moments = pd.DatetimeIndex(np.nan_to_num(utc).astype("i8").astype("M8[s]"), tz="UTC")
     local = moments.tz_convert(zone).tz_localize(None).to_numpy().astype("M8[s]").astype(float)
-    seconds = stamps.seconds.copy()
-    seconds[known] += local - utc - stamps.offsets[known]
-    return Stamps(stamps.days + seconds // DAY, seconds % DAY, stamps.offsets)
+    offsets = stamps.offsets.copy()
+    offsets[known] = local - utc
+    seconds = stamps.seconds + np.nan_to_num(offsets - stamps.offsets)
+    return Stamps(stamps.days + seconds // DAY, seconds % DAY, offsets)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mfdag_core.arrays import Ints
 from mfdag_core.data.dataset import Dataset, Node
-from mfdag_core.data.limits import MAX_GRID, check_size, check_values
+from mfdag_core.data.limits import FEWEST_SAMPLES, MAX_GRID, check_size, check_values
 from mfdag_core.data.records import windowed
 from mfdag_core.data.redundancy import without_flat
 from mfdag_core.errors import InputError, counted, listed
@@ -50,7 +50,8 @@ def assemble(readings: Readings, layout: str, report: Report) -> Dataset:
 def _nodes(
     variables: list[Points], readings: Readings, layout: str, report: Report
 ) -> tuple[Node, ...]:
-    variables = _constants_as_single_values(variables, layout, report)
+    if layout != "log" or len(readings.samples) >= FEWEST_SAMPLES:  # Or it may be chance.
+        variables = _constants_as_single_values(variables, layout, report)
     if layout in ("columns", "log", "curves"):  # Here an empty cell may be another node's time.
         variables = [v.take(~np.isnan(v.value)) if _has_values(v) else v for v in variables]
     nodes = _filled([_in_range(n, readings, report) for n in grouped(variables, report)], report)

@@ -25,6 +25,8 @@ _LENGTHS = {
 _UNITS = {1: "seconds", 60: "minutes", 3600: "hours", DAY: "days"}
 _MONDAY = 4 * DAY
 """1970-01-05."""
+_SLACK = 600
+"""Seconds by which a steady logger may be early or late."""
 LEAST_RECORD = 20
 """Fewer steps give too few windows to fit."""
 
@@ -58,7 +60,7 @@ def default_window(stamps: Stamps) -> str:
 def cut(stamps: Stamps, series: Ints, report: Report) -> Windows:
     """One sample a window, in order of time. `series` tells stations apart."""
     window = report.mapping.window or default_window(stamps)
-    moments = _without_jitter(_moments(stamps), series, report)
+    moments = _without_jitter(_on_one_clock(stamps, report), series, report)
     # Hours numbered 1 to 24 end at midnight, and the 24th belongs to the day that it ends.
     ending = (stamps.seconds == DAY).any() and not (stamps.seconds == 0).any()
     starts, length = _starts(moments - 1e-3 * ending, str(window))
@@ -219,6 +221,37 @@ def _starts(moments: Floats, window: str) -> tuple[Floats, float]:
         )
     origin = _MONDAY if length == 7 * DAY else moments.min() // DAY * DAY
     return origin + (moments - origin) // length * length, length
+
+
+def _on_one_clock(stamps: Stamps, report: Report) -> Floats:
+    """As the wall clock showed them, unless its change to summer time breaks a steady pace.
+
+    Readings every two hours would move from the even hours to the odd ones.
+    """
+    moments = _moments(stamps)
+    if report.mapping.step or _is_steady(moments):
+        return moments
+    ahead = stamps.offsets
+    if np.isnan(ahead).any():
+        places, distinct = pd.factorize(moments, sort=True)
+        odd = np.round((np.diff(distinct) - np.median(np.diff(distinct))) / _SLACK) * _SLACK
+        ahead = np.append(0, np.where(np.abs(odd) == 3600, odd, 0).cumsum())[places]
+    steady = moments - ahead + ahead[moments.argmin()]
+    if not (0 < np.ptp(ahead) <= 3600 and _is_steady(steady)):
+        return moments
+    report.note(
+        "The clock changes during the log, as for summer time. To keep its steps even, all times "
+        "are told by the clock of the first reading."
+    )
+    return steady
+
+
+def _is_steady(moments: Floats) -> bool:
+    """Whether they lie a whole number of steps apart."""
+    if len(steps := np.diff(np.unique(moments))) < 3:
+        return True
+    step = np.median(steps)
+    return bool(np.abs(steps - np.round(steps / step) * step).max() < min(step / 4, _SLACK))
 
 
 def _without_jitter(moments: Floats, series: Ints, report: Report) -> Floats:
