@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mfdag_core import plot
     from mfdag_core.analysis.checks import checks
+    from mfdag_core.analysis.incidents import incidents
     from mfdag_core.analysis.prediction import predict
     from mfdag_core.analysis.questions import questions
     from mfdag_core.analysis.root_cause import root_cause, unusual_samples
@@ -54,6 +55,7 @@ __all__ = [
     "forecast",
     "forecast_scores",
     "held_out",
+    "incidents",
     "load_project",
     "plot",
     "predict",
@@ -80,6 +82,7 @@ _MODULES = {
     "forecast": "forecasting",
     "forecast_scores": "validation.forecast_scores",
     "held_out": "validation.held_out",
+    "incidents": "analysis.incidents",
     "load_project": "saving.project_file",
     "predict": "analysis.prediction",
     "questions": "analysis.questions",

@@ -22,7 +22,7 @@ _TOPICS = {
     "The graph": ("fit", "Constraints", "Result", "checks", "questions", "bootstrap", "Stability"),
     "Answers": (
         *("forecast", "forecast_scores", "predict", "held_out", "HeldOut", "what_if", "WhatIf"),
-        *("unusual_samples", "root_cause", "RootCause"),
+        *("incidents", "unusual_samples", "root_cause", "RootCause"),
     ),
     "Plots": ("plot",),
     "Saving": ("export", "save_project", "load_project", "Project"),

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import exprel
 
 from mfdag_core.analysis.cautions import arrival, arrows, leads_to, uncertain_edges
+from mfdag_core.analysis.incidents import BySample, Watch
 from mfdag_core.analysis.samples import (
     Samples,
     is_logged,
@@ -21,10 +22,11 @@ from mfdag_core.analysis.samples import (
     to_user,
 )
 from mfdag_core.arrays import Floats, Name
-from mfdag_core.data.dataset import Dataset, tidy
+from mfdag_core.data.dataset import Dataset, tidy, with_time
 from mfdag_core.errors import counted, listed
+from mfdag_core.graph.algorithms import topological_order
 from mfdag_core.interface.method import FittedGraph
-from mfdag_core.interface.model import CLEARLY_UNUSUAL, Move, SurpriseScores
+from mfdag_core.interface.model import CLEARLY_UNUSUAL, Move, Split, SurpriseScores
 from mfdag_core.linalg import one_blas_thread
 
 
@@ -36,12 +38,6 @@ class Surprises(SurpriseScores):
     """The root mean square distance from usual over the whole sample, in standard deviations."""
     peak: Floats
     """The largest such distance of any point."""
-
-    @property
-    def own(self) -> Floats:
-        """The disturbance's score, or the remainder's where that is clear and larger."""
-        clear = np.where(self.remainder > CLEARLY_UNUSUAL, self.remainder, np.nan)
-        return np.fmax(self.disturbance, clear)
 
 
 def unusual_samples(result: FittedGraph, data: Dataset | None = None) -> pd.DataFrame:
@@ -62,7 +58,9 @@ def unusual_samples(result: FittedGraph, data: Dataset | None = None) -> pd.Data
         standardised on the fitted samples: above 4 is rare in Gaussian data, less so in measured
         data, and gaps lower it. `symptom` is the node furthest from usual, where the trouble shows.
         `onset` is the time in the sample at which the suspect's fault began. It is NaN unless the
-        fit is lagged and the suspect is a curve.
+        fit is lagged and the suspect is a curve. In a lagged fit, a sample that is part of one of
+        the `incidents` has that one's suspect and start, which may lie before the sample. If the
+        data is dated, a last column `time` has the onset as a timestamp.
 
     Examples
     --------
@@ -72,14 +70,25 @@ def unusual_samples(result: FittedGraph, data: Dataset | None = None) -> pd.Data
     ['sample', 'score', 'suspect', 'symptom', 'onset']
     """
     samples = samples_of(result, data)
-    return ranking(samples.data, surprises(samples))
+    return ranking(samples.data, surprises(samples), _incidents_by_sample(samples))
 
 
-def ranking(data: Dataset, found: Surprises) -> pd.DataFrame:
+def _incidents_by_sample(samples: Samples) -> BySample:
+    if samples.result.dynamics is None:
+        return {}
+    watch = Watch(samples)
+    return watch.by_sample(watch.incidents(watch.limit))
+
+
+def ranking(data: Dataset, found: Surprises, incidents: BySample) -> pd.DataFrame:
     own = found.own
     suspects, symptoms = (
         np.nan_to_num(x, nan=-np.inf).argmax(axis=1) for x in (own, found.deviation)
     )
+    onsets = found.onset[np.arange(len(own)), suspects]
+    for row, (incident, start) in incidents.items():
+        suspects[row] = incident.suspect
+        onsets[row] = np.nan if np.isnan(found.onset[row, incident.suspect]) else start
     names, empty = np.array(data.names), np.isnan(own).all(axis=1)
     frame = pd.DataFrame(
         {
@@ -87,9 +96,11 @@ def ranking(data: Dataset, found: Surprises) -> pd.DataFrame:
             "score": np.fmax.reduce(own, axis=1),
             "suspect": pd.Series(names[suspects]).mask(empty),
             "symptom": pd.Series(names[symptoms]).mask(empty),
-            "onset": found.onset[np.arange(len(own)), suspects],
+            "onset": onsets,
         }
     )
+    if (dates := data.clock.dates(np.arange(len(own)), onsets)) is not None:
+        frame["time"] = dates
     return frame.sort_values("score", ascending=False, kind="stable", ignore_index=True)
 
 
@@ -118,7 +129,7 @@ def _distances(samples: Samples) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RootCause:
-    """What `root_cause` returns.
+    """What `root_cause` returns. If the data is dated, a table with a `t` also has its `time`.
 
     Attributes
     ----------
@@ -126,7 +137,8 @@ class RootCause:
         One row a part, largest first: `source`, `kind` (ancestor, own or, in the paper's model,
         remainder), `share`, `surprise` (the z score of that disturbance) and `certain` (no
         uncertain arrow on its way). A share is the part's projection on the deviation. Shares add
-        up to 1, and a part that works against the deviation has a negative one.
+        up to 1, and a part that works against the deviation has a negative one. A node
+        without a reading in the sample has none.
     parts : DataFrame
         Each part as curves in the data's units: `source`, `kind`, `node`, `function`, `t`, `value`.
         For a logged node they are split on the log scale and rescaled at each point.
@@ -174,14 +186,15 @@ def root_cause(
     """Say why a node departs from what is usual in one sample.
 
     To find a fault, go by `surprise`: an ordinary disturbance far upstream can have the largest
-    share. A stuck sensor shifts the blame to its neighbours, so make its readings gaps first.
+    share. If the sample is part of one of the `incidents`, the trail begins where that did.
 
     Parameters
     ----------
     result : Result
         What `fit` returned, at the lambda to use.
     sample : str
-        The sample's name, such as the first of `unusual_samples`.
+        The sample's name, such as the first of `unusual_samples`. In a dated record, also a time
+        in it, such as the `start` of one of the `incidents`.
     node : str
         The node to explain.
     data : Dataset, optional
@@ -204,16 +217,31 @@ def root_cause(
     """
     samples = samples_of(result, data)
     row, j = sample_row(samples.data, sample), position(result, node)
+    return explained(samples, row, j, _incidents_by_sample(samples))
+
+
+def explained(samples: Samples, row: int, j: int, incidents: BySample) -> RootCause:
+    """As `root_cause`, with the incidents already known."""
+    result, names = samples.result, samples.data.names
     model, paths = result.model, leads_to(result)
-    names = result.data.names
     sources = [*(i for i in np.flatnonzero(paths[:, j]).tolist() if i != j), j]
+    absent = [i for i in sources if np.isnan(samples.data.nodes[i].values[row]).all()]
     with one_blas_thread():
         mean = model.usual(j, samples.measured)[row]
-        filled = model.filled(samples.measured, row, [j])[j]
-        split = model.split(samples.measured, row, j, sources)
+        split = _without_blame(
+            model.split(samples.measured, row, j, sources), result, sources, absent
+        )
+        filled = mean + split.parts.sum(axis=0)
         blame = _shares(split.parts / model.scales(j))
-        origin = sources[_origin(blame[: len(sources)], split.surprises[: len(sources)])]
-        trail = model.trail(samples.measured, row, origin, j)
+        origin, start = (
+            sources[_origin(blame[: len(sources)], split.surprises[: len(sources)])],
+            None,
+        )
+        stuck = []
+        if row in incidents and (incident := incidents[row][0]).suspect in sources:
+            origin, start = incident.suspect, incidents[row][1]
+            stuck = [origin] * (incident.kind == "stuck")
+        trail = _trail_table(names, origin, model.trail(samples.measured, row, origin, j), start)
 
     owners, parts = [*sources, j][: len(blame)], split.parts
     in_doubt = paths @ (uncertain_edges(result) & paths[:, j]).any(axis=1)
@@ -233,16 +261,32 @@ def root_cause(
     table.insert(1, "kind", np.repeat(shares["kind"].to_numpy(), mean.size))
     usual = to_user(result, j, mean)
     deviation = to_user(result, j, filled) - usual
-    absent = [names[i] for i in sources if np.isnan(samples.data.nodes[i].values[row]).all()]
+    curves = tidy(target, {"usual": usual, "observed": target.values[row], "deviation": deviation})
     return RootCause(
         shares.sort_values("share", ascending=False, kind="stable", ignore_index=True),
-        table,
-        tidy(target, {"usual": usual, "observed": target.values[row], "deviation": deviation}),
-        tuple(_notices(result, sources, np.abs(blame[: len(sources)]), absent)),
-        _trail_table(names, origin, trail),
+        with_time(table, samples.data, row),
+        with_time(curves, samples.data, row),
+        tuple(_notices(result, sources, np.abs(blame[: len(sources)]), absent, stuck)),
+        with_time(trail, samples.data, row),
         samples.data,
         row,
     )
+
+
+def _without_blame(
+    split: Split, result: FittedGraph, sources: list[int], absent: list[int]
+) -> Split:
+    """An absent node's disturbance is only inferred from those below it, so they answer for it.
+
+    Its part goes to the most surprising of its children on the way, or nowhere if it has none.
+    """
+    parts, surprises = split.parts.copy(), split.surprises.copy()
+    for i in (i for i in topological_order(result.adjacency) if i in absent):
+        own, children = sources.index(i), np.flatnonzero(result.adjacency[i, sources])
+        if len(children):
+            parts[children[np.nan_to_num(surprises[children], nan=-np.inf).argmax()]] += parts[own]
+        parts[own], surprises[own] = 0, np.nan
+    return Split(parts, surprises)
 
 
 def _shares(parts: Floats) -> Floats:
@@ -259,18 +303,22 @@ def _origin(shares: Floats, surprises: Floats) -> int:
     return int(np.nan_to_num(ranks, nan=-np.inf).argmax())
 
 
-def _trail_table(names: tuple[str, ...], origin: int, moves: Mapping[int, Move]) -> pd.DataFrame:
+def _trail_table(
+    names: tuple[str, ...], origin: int, moves: Mapping[int, Move], start: float | None
+) -> pd.DataFrame:
     times = {}
     for j, move in moves.items():
         if (sizes := np.linalg.norm(move.effect, axis=0)).any():
             times[names[j]] = move.times[np.argmax(sizes > 0) if j == origin else arrival(sizes)]
     table = pd.DataFrame({"node": list(times), "t": list(times.values())})
     table = table.astype({"node": str, "t": float}).assign(delay=lambda rows: rows.t - rows.t.min())
+    if start is not None:
+        table["t"] = start + table["delay"]
     return table.sort_values("t", kind="stable", ignore_index=True)
 
 
 def _notices(
-    result: FittedGraph, sources: list[int], blame: Floats, absent: list[str]
+    result: FittedGraph, sources: list[int], blame: Floats, absent: list[int], stuck: list[int]
 ) -> Iterator[str]:
     uncertain, above = uncertain_edges(result), leads_to(result)[:, sources[-1]]
     upstream = (blame @ leads_to(result)[sources])[:, None]
@@ -284,8 +332,14 @@ def _notices(
             "Other nodes may share the blame if an uncertain arrow points the other way: "
             f"{arrows(result, outgoing, upstream)}."
         )
+    names = result.data.names
     if absent:
         yield (
-            f"This sample has no values for {listed(absent)}. They are estimated from the other "
-            "nodes, which blurs the split."
+            f"This sample has no values for {listed(names[i] for i in absent)}. A node without a "
+            "reading gets no share, so a fault in it would show in the nodes below."
+        )
+    for i in stuck:
+        yield (
+            f"{names[i]!r} seems stuck. What it failed to show counts for the nodes below it, so "
+            "their shares are too large. To split it fairly, make its stuck readings gaps."
         )

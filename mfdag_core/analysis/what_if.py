@@ -1,7 +1,7 @@
 """Intervene on one node's curves, and follow the change to its descendants."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,9 @@ from mfdag_core.analysis.cautions import (
     leads_to,
     uncertain_edges,
 )
+from mfdag_core.analysis.change import Change, level_values
 from mfdag_core.analysis.samples import (
     at_times,
-    check_time,
     position,
     sample_row,
     samples_of,
@@ -26,19 +26,27 @@ from mfdag_core.analysis.samples import (
     to_user,
 )
 from mfdag_core.arrays import Floats, Mask, Name
-from mfdag_core.data.curves import reached
-from mfdag_core.data.dataset import Dataset, Node, tidy
-from mfdag_core.errors import InputError, check_amount, check_choice, counted, listed
+from mfdag_core.data.dataset import Dataset, node_step, tidy, with_time
+from mfdag_core.data.records import typical_row
+from mfdag_core.data.timed import SAME_TIME
+from mfdag_core.errors import InputError, counted
 from mfdag_core.graph.algorithms import topological_order
 from mfdag_core.interface.method import FittedGraph
-from mfdag_core.interface.model import LEVEL, Move
+from mfdag_core.interface.model import LEVEL, Baseline, Course, Move
 from mfdag_core.linalg import one_blas_thread
 
 _BAND = ["effect_lower", "effect_upper"]
 _CURVES = ["node", "function", "t", "before", "after", "effect", "asked", *_BAND]
 _EFFECTS = ["node", "function", "mean_effect", "size", "certain", "mean_lower", "mean_upper"]
 _TRAVEL = ["node", "function", "arrives", "delay", "peak", "peak_lower", "peak_upper", "total"]
-_TRAVEL += ["inflated", "certain"]
+_SETTLES = ["settles", "settles_lower", "settles_upper"]
+_TRAVEL += ["inflated", "certain", *_SETTLES, "area"]
+_COURSE = ["node", "function", "t", "effect", *_BAND]
+_PLATEAU = np.array([0.02, 0.2])
+"""An effect is at its peak once it is within the peak's band, taken as this share of it at least,
+and that at most."""
+_STEADY = 0.1
+"""An effect has settled if it moves by less than this share of its peak in its last third."""
 _TIMELESS = (
     "In this method's model any time may act on any other, so effects can show before the start. "
     "For delays, fit with the lagged method."
@@ -52,12 +60,13 @@ class WhatIf:
     Attributes
     ----------
     curves : DataFrame
-        The node and its descendants at the sample's times: `node`, `function`, `t`, `before`,
-        `after`, `effect`, `asked`, and the descendants' band from `effect_lower` to `effect_upper`.
-        For the node itself, `asked` is the curve requested and `after` the part that was passed on.
+        The node and its descendants through the sample, or as long as the change lasts: `node`,
+        `function`, `t`, `before`, `after`, `effect`, `asked`, the descendants' band from
+        `effect_lower` to `effect_upper`, and `time` if the data is dated. For the node itself,
+        `asked` is the curve requested and `after` the part that was passed on.
     effects : DataFrame
         One row a function of a descendant, largest first: `node`, `function`, `mean_effect` over
-        the sample, `size` (its root mean square, in the function's standard deviations), `certain`
+        those times, `size` (its root mean square, in the function's standard deviations), `certain`
         (no uncertain arrow on the way), and the mean's interval from `mean_lower` to `mean_upper`.
     carried : float
         The share of the change's sum of squares that was passed on: 1 for a lagged fit. The paper's
@@ -67,13 +76,16 @@ class WhatIf:
         cut, feedback that is left out, a poorly carried change, and values that the data never had.
     travel : DataFrame
         The same rows as `effects`, in order of arrival: `node`, `function`, `arrives` (the time
-        from the start until the effect has a quarter of its peak), `delay` (until the peak),
-        `peak`, `peak_lower`, `peak_upper`, `total` (the sum over all steps), `inflated` (whether a
-        suspected hidden common cause may inflate these) and `certain`. The two times are NaN
-        unless the fit is lagged and the changed node is a curve.
+        from the start until the change's first step has a quarter of its largest effect), `delay`
+        (until the peak, or the start of a plateau), `peak`, `peak_lower`, `peak_upper`, `total`
+        (the sum over all steps), `inflated` (whether a suspected hidden common cause may inflate
+        these), `certain`, `settles`, `settles_lower`, `settles_upper` and `area` (the total times
+        the step, such as kWh). The two times are NaN unless the fit is lagged and both nodes are
+        curves. A change without an end has no `total` or `area`. It alone has a level at which
+        its effect `settles`, unless that keeps growing.
     course : DataFrame
-        `node`, `function`, `t`, `effect`, `effect_lower`, `effect_upper`. For a lagged fit, `t`
-        goes on past the sample's end until the effects have died away.
+        `node`, `function`, `t`, `effect`, `effect_lower`, `effect_upper`, and `time` if the data
+        is dated. For a lagged fit, `t` goes on until the effects have died away or settled.
     data : Dataset
         The samples that were asked about.
     row : int or None
@@ -136,13 +148,15 @@ def what_if(
     function : str, optional
         The only function to change. By default all change.
     sample : str, optional
-        The sample to start from. By default the change starts from the usual curves.
+        The sample to start from, or in a dated record a time in it. By default the change starts
+        from the usual curves, which are dated as the data's last day.
     data : Dataset, optional
         New samples that hold `sample`, matched as in `predict`.
     start : float, optional
         The time in the sample at which the change begins. By default its first.
     duration : float, optional
-        How long the change lasts, in the unit of t. By default, and at most, to the sample's end.
+        How long the change lasts, in the unit of t. By default to the sample's end. In a lagged
+        fit of a record it may go on past that, and `float("inf")` means from then on.
     to : str, optional
         For a category, the level to switch to, in place of a shift.
     instead_of : str, optional
@@ -169,81 +183,81 @@ def what_if(
     if data is not None and sample is None:
         raise InputError("data was given without a sample. Name the sample to start from.")
     row = None if sample is None else sample_row(samples.data, sample)
-    change = Change(result.data.nodes[j], shift, scale, function, start, duration, to)
-    model, below = result.model, np.flatnonzero(leads_to(result)[j]).tolist()
-    where = samples.modelled, row or 0
+    change = Change(result, j, shift, scale, function, start, duration, to)
+    below = sorted(np.flatnonzero(leads_to(result)[j]).tolist(), key=lambda i: i != j)
     with one_blas_thread():
-        if row is None:
-            starts = {i: model.usual(i, result.modelled).mean(axis=0) for i in below}
-        else:
-            starts = model.filled(samples.modelled, row, below)
+        baseline = result.model.baseline(samples.modelled, row, below, change.until)
+        courses = baseline.courses
+        starts, begins = {i: one.values for i, one in courses.items()}, change.begins(courses[j])
         if (level := change.compared_with(instead_of, row is not None)) is not None:
-            starts = _at_level(result, j, level, starts, where)
+            starts = _at_level(result, j, level, baseline)
         before = to_user(result, j, starts[j])
-        asked = change.applied(before)
-        push = to_model(result, j, asked) - to_model(result, j, before)
-        found = model.intervene_from(starts, *where, j, push)
+        asked = change.applied(courses[j], before)
+        found = baseline.intervene(starts, to_model(result, j, asked) - to_model(result, j, before))
 
     effects = {
-        i: _Effect(result, i, starts[i], found.moves[i])
-        for i in sorted(below, key=lambda i: i != j)
+        i: _Effect(result, i, replace(courses[i], values=starts[i]), found.moves[i], change)
+        for i in below
     }
     doubtful = uncertain_edges(result) & leads_to(result)[j][:, None]
     certain, inflated = ~(doubtful.any(axis=0) @ leads_to(result)), inflated_nodes(result, j)
     others = [effects[i] for i in topological_order(result.adjacency) if i in effects and i != j]
-    means = pd.DataFrame([r for e in others for r in e.means(certain[e.node])], columns=_EFFECTS)
-    timed = result.dynamics is not None and len(result.data.nodes[j].times) > 1
-    begins = change.begins if timed else np.nan
-    travel = pd.DataFrame(
-        [(*r, inflated[e.node], certain[e.node]) for e in others for r in e.peaks(begins)],
-        columns=_TRAVEL,
-    )
     until = max(effect.end for effect in effects.values())
+    shown = until if change.lasts else change.until
+    means = [row for e in others for row in e.means(shown, certain[e.node])]
+    timed = result.dynamics is not None and len(result.data.nodes[j].times) > 1
+    pulse = np.count_nonzero((asked != before).any(axis=0)) == 1
+    travel = [
+        row | {"inflated": inflated[e.node], "certain": certain[e.node]}
+        for e in others
+        for row in e.peaks(begins if timed else np.nan, pulse)
+    ]
     sizes = np.zeros(len(result.data.nodes))
     sizes[list(effects)] = [effect.sizes.max() for effect in effects.values()]
-    shifts = {
-        i: (effect.inside(effect.before), effect.inside(effect.after))
-        for i, effect in effects.items()
-    }
+    shifts = {i: (effect.before, effect.after) for i, effect in effects.items()}
     notices = list(cautions(result, j, found, sizes, inflated, shifts))
-    if start is not None and change.begins > result.data.nodes[j].times[0] and not timed:
+    if start is not None and begins > result.data.nodes[j].times[0] and not timed:
         notices.append(_TIMELESS)
+
+    def dated(tables: Iterable[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
+        table = pd.concat(tables, ignore_index=True).reindex(columns=columns)
+        return with_time(table, samples.data, typical_row(samples.data) if row is None else row)
+
     return WhatIf(
-        pd.concat(
-            [e.curves(asked if i == j else None) for i, e in effects.items()], ignore_index=True
-        ).reindex(columns=_CURVES),
-        means.sort_values("size", ascending=False, kind="stable", ignore_index=True),
+        dated((e.curves(shown, asked if i == j else None) for i, e in effects.items()), _CURVES),
+        pd.DataFrame(means, columns=_EFFECTS).sort_values(
+            "size", ascending=False, kind="stable", ignore_index=True
+        ),
         found.carried,
         tuple(notices),
-        travel.sort_values(["arrives", "delay"], kind="stable", ignore_index=True),
-        pd.concat([effect.course(until) for effect in effects.values()], ignore_index=True),
+        pd.DataFrame(travel, columns=_TRAVEL).sort_values(
+            ["arrives", "delay"], kind="stable", ignore_index=True
+        ),
+        dated((effect.course(until) for effect in effects.values()), _COURSE),
         samples.data,
         row,
     )
 
 
-def _at_level(
-    result: FittedGraph,
-    node: int,
-    level: str,
-    starts: Mapping[int, Floats],
-    where: tuple[Dataset, int],
-) -> dict[int, Floats]:
-    """The (L, T) `starts` as they would be with this category at one level throughout."""
+def _at_level(result: FittedGraph, node: int, level: str, baseline: Baseline) -> dict[int, Floats]:
+    """Its values as they would be with this category at one level throughout."""
+    starts = {i: course.values for i, course in baseline.courses.items()}
     change = to_model(result, node, level_values(result.data.nodes[node], level)) - starts[node]
-    moves = result.model.intervene_from(starts, *where, node, change).moves
-    moved = {i: start + moves[i].effect[:, : start.shape[1]] for i, start in starts.items()}
+    moves = baseline.intervene(starts, change).moves
+    moved = {i: start + moves[i].effect for i, start in starts.items()}
     return moved | {node: starts[node] + change}
 
 
 class _Effect:
     """One node's move in the user's units. Its arrays are (L, the move's times)."""
 
-    def __init__(self, result: FittedGraph, node: int, start: Floats, move: Move) -> None:
-        self.node, self._of, self._move = node, result.data.nodes[node], move
-        start = np.pad(start, ((0, 0), (0, len(move.times) - start.shape[1])), mode="edge")
-        z = ndtri((1 + LEVEL) / 2)
-        half = z * np.sqrt(move.draws.var(axis=0, ddof=1) + move.variance)
+    def __init__(
+        self, result: FittedGraph, node: int, course: Course, move: Move, change: Change
+    ) -> None:
+        self.node, self._of, self._course = node, result.data.nodes[node], course
+        self._lasts, self._step = change.lasts, node_step(result.data, node)
+        start, self._z = course.values, ndtri((1 + LEVEL) / 2)
+        half = self._z * np.sqrt(move.draws.var(axis=0, ddof=1) + move.variance)
         with np.errstate(over="ignore", invalid="ignore"):
             self.before = to_user(result, node, start)
             self.after, lower, upper = (
@@ -252,139 +266,77 @@ class _Effect:
             self.effect, self.lower, self.upper = (
                 x - self.before for x in (self.after, lower, upper)
             )
-            slope = np.nan_to_num((upper - lower) / (2 * half))
-            draws = self.inside(to_user(result, node, start + move.draws)).mean(axis=2)
-            unshared = self.inside(slope**2 * move.variance).mean(axis=1) / len(self._of.times)
-            self._mean_margin = z * np.sqrt(draws.var(axis=0, ddof=1) + unshared)
-        standard = self.inside(move.effect) / result.model.scales(node)
-        self.sizes = np.sqrt(np.square(standard).mean(axis=1))
-        self.end = move.times[min(lasting(move.effect), len(move.times)) - 1]
+            self._draws = to_user(result, node, start + move.draws)
+            self._unshared = np.nan_to_num((upper - lower) / (2 * half)) ** 2 * move.variance
+        squares = np.square(move.effect / result.model.scales(node)).sum(axis=1)
+        span = len(course.times) if change.lasts else self._inside(change.until).sum()
+        self.sizes = np.sqrt(squares / span)
+        cycles = result.dynamics.cycles(node) if change.lasts and result.dynamics else []
+        self._cycle = round([*cycles, self._step][0] / self._step)
+        moving = move.effect - move.effect[:, -1:] if change.lasts else move.effect
+        self.end = move.times[min(lasting(moving), len(move.times)) - 1]
 
-    def inside(self, values: Floats) -> Floats:
-        """At the sample's own times."""
-        return values[..., : len(self._of.times)]
+    def _inside(self, until: float) -> Mask:
+        """The times of the sample, and of those after it until then."""
+        last = max(until + SAME_TIME * self._step, self._of.times[-1])
+        return self._course.logged & (self._course.times <= last)
 
-    def curves(self, asked: Floats | None) -> pd.DataFrame:
+    def _table(self, points: Mask, columns: Mapping[str, Floats]) -> pd.DataFrame:
+        node = at_times(self._of, self._course.times[points])
+        return tidy(node, {name: values[:, points] for name, values in columns.items()})
+
+    def curves(self, until: float, asked: Floats | None) -> pd.DataFrame:
         columns = {"before": self.before, "after": self.after, "effect": self.effect}
-        columns |= (
-            dict(zip(_BAND, (self.lower, self.upper), strict=True))
-            if asked is None
-            else {"asked": asked}
+        band = dict(zip(_BAND, (self.lower, self.upper), strict=True))
+        return self._table(
+            self._inside(until), columns | (band if asked is None else {"asked": asked})
         )
-        return tidy(self._of, {name: self.inside(values) for name, values in columns.items()})
 
     def course(self, until: float) -> pd.DataFrame:
-        count = max(int((self._move.times <= until).sum()), len(self._of.times))
-        parts = (values[:, :count] for values in (self.effect, self.lower, self.upper))
-        columns = dict(zip(["effect", *_BAND], parts, strict=True))
-        return tidy(at_times(self._of, self._move.times[:count]), columns)
+        columns = dict(zip(_COURSE[3:], (self.effect, self.lower, self.upper), strict=True))
+        return self._table(self._course.times <= max(until, self._of.times[-1]), columns)
 
-    def means(self, certain: bool) -> list[tuple]:
-        means = self.inside(self.effect).mean(axis=1)
+    def means(self, until: float, certain: bool) -> list[tuple]:
+        inside = self._inside(until)
+        means, draws, unshared = (
+            values[..., inside].mean(axis=-1)
+            for values in (self.effect, self._draws, self._unshared)
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            margins = self._z * np.sqrt(draws.var(axis=0, ddof=1) + unshared / inside.sum())
         return [
             (self._of.name, function, mean, size, certain, mean - margin, mean + margin)
             for function, mean, size, margin in zip(
-                self._of.functions, means, self.sizes, self._mean_margin, strict=True
+                self._of.functions, means, self.sizes, margins, strict=True
             )
         ]
 
-    def peaks(self, begins: float) -> list[tuple]:
-        rows, since = [], self._move.times - begins
+    def peaks(self, begins: float, pulse: bool) -> Iterator[dict[str, object]]:
+        """A longer change arrives as its first step does, and its peak may be a plateau."""
+        since = self._course.times - begins
         for f, function in enumerate(self._of.functions):
-            effect = self.effect[f]
-            peak = np.abs(effect).argmax()
-            when = (
-                since[[arrival(effect), peak]] if effect.any() and len(since) > 1 else [np.nan] * 2
+            curves = np.array([self.effect[f], self.lower[f], self.upper[f]])
+            effect, sizes = curves[0], np.abs(curves[0])
+            peak, lower, upper = curves[:, sizes.argmax()]
+            row: dict[str, object] = {"node": self._of.name, "function": function}
+            if effect.any() and len(self._of.times) > 1:
+                close = 0 if pulse else np.clip((upper - lower) / 2, *_PLATEAU * abs(peak))
+                row["arrives"] = since[arrival(effect if pulse else np.diff(effect, prepend=0))]
+                row["delay"] = since[np.argmax(sizes >= abs(peak) - close)]
+            total = np.nan if self._lasts else effect.sum()
+            row |= {"peak": peak, "peak_lower": lower, "peak_upper": upper, "total": total}
+            yield (
+                row
+                | dict(zip(_SETTLES, self._settled(curves), strict=True))
+                | {"area": total * self._step}
             )
-            sizes = effect[peak], self.lower[f, peak], self.upper[f, peak], effect.sum()
-            rows.append((self._of.name, function, *when, *sizes))
-        return rows
 
-
-class Change:
-    """Takes the arguments of `what_if`."""
-
-    def __init__(
-        self,
-        node: Node,
-        shift: ArrayLike,
-        scale: ArrayLike,
-        function: Name | None,
-        start: float | None,
-        duration: float | None,
-        to: Name | None,
-    ) -> None:
-        self._node, self._to = node, None if to is None else str(to)
-        self._scale, self._shift = _per_time("scale", scale, node), _per_time("shift", shift, node)
-        moving = (self._scale != 1) | (self._shift != 0)
-        if to is not None and (moving.any() or function is not None):
-            raise InputError("to switches a whole category. Give it no shift, scale or function.")
-        if function is not None:
-            check_choice("function", str(function), node.functions)
-        during = _window(node, start, duration)
-        chosen = [function is None or name == str(function) for name in node.functions]
-        self._where = np.outer(chosen, during)
-        self.begins = float(node.times[np.argmax(during & moving if moving.any() else during)])
-        """The first time at which anything changes."""
-
-    def compared_with(self, instead_of: Name | None, from_sample: bool) -> str | None:
-        """The level that holds before the change, unless that is whatever was there."""
-        if instead_of is not None and self._to is None:
-            raise InputError("instead_of was given without to. Name the level to switch to.")
-        if instead_of is not None:
-            return str(instead_of)
-        if self._to is None or from_sample:
-            return None
-        return next((level for level in self._node.levels if level != self._to), None)
-
-    def applied(self, curves: Floats) -> Floats:
-        """To (L, T) curves in the user's units."""
-        if self._to is not None:
-            return np.where(self._where, level_values(self._node, self._to), curves)
-        return np.where(self._where, curves * self._scale + self._shift, curves)
-
-
-def level_values(node: Node, level: str) -> Floats:
-    """(L, T): a category's indicators, at one level throughout."""
-    if not node.levels:
-        raise InputError(
-            f"Node {node.name!r} is not a category, so it has no levels. Give a shift or a scale, "
-            "or read it as a category."
-        )
-    if level not in node.levels:
-        raise InputError(
-            f"Node {node.name!r} has no level {level!r}. Choose one of {listed(node.levels, 20)}."
-        )
-    return np.outer([other == level for other in node.levels[1:]], np.ones(len(node.times)))
-
-
-def _window(node: Node, start: float | None, duration: float | None) -> Mask:
-    times = node.times
-    first = times[0] if start is None else check_time("start", start)
-    during = reached(times, first)
-    if duration is not None:
-        during &= ~reached(times, first + check_amount("duration", duration))
-    if not during.any():
-        raise InputError(
-            f"No time of node {node.name!r} lies in this stretch, so nothing would change. Its "
-            f"times run from {times[0]:g} to {times[-1]:g}: give a start among them, and a "
-            "duration of at least one step."
-        )
-    return during
-
-
-def _per_time(name: str, value: ArrayLike, node: Node) -> Floats:
-    problem = InputError(
-        f"{name} cannot be used. Give one finite number, or one for each of the "
-        f"{len(node.times)} times of node {node.name!r}."
-    )
-    try:
-        numbers = np.broadcast_to(np.asarray(value, dtype=float), node.times.shape)
-    except (TypeError, ValueError) as error:
-        raise problem from error
-    if not (np.abs(numbers) < 1e100).all():
-        raise problem
-    return numbers
+    def _settled(self, curves: Floats) -> Floats:
+        """The means of (3, times) over the last cycle, unless the effect is still on its way."""
+        late = curves.shape[1] - np.count_nonzero(curves[0]) // 3
+        last, earlier = (curves[:, :stop][:, -self._cycle :].mean(axis=1) for stop in (None, late))
+        steady = abs(last[0] - earlier[0]) <= _STEADY * np.abs(curves[0]).max()
+        return last if self._lasts and steady else np.full(3, np.nan)
 
 
 def level_curves(result: FittedGraph, source: Name, target: Name) -> pd.DataFrame:

@@ -183,6 +183,18 @@ def _forecast(parser: ArgumentParser) -> None:
     )
 
 
+def _incidents(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("project", metavar="PROJECT", help="a saved .mfdag file with a fit of normal running")
+    _files(parser, "the readings to watch (default: the project's own data)")
+    add(
+        "--limit",
+        type=float,
+        metavar="SCORE",
+        help="the score that raises an alarm (default: from held-out parts of the fitted data)",
+    )
+
+
 def _study(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
@@ -219,7 +231,8 @@ def _traffic(parser: ArgumentParser) -> None:
 
 _COMMANDS = {
     "fit": ("learn a graph and print its edges as CSV", _fit, "fit:run"),
-    "forecast": ("print a saved project's forecast as CSV", _forecast, "forecast:run"),
+    "forecast": ("print a saved project's forecast as CSV", _forecast, "answers:forecast"),
+    "incidents": ("print the incidents in later readings as CSV", _incidents, "answers:incidents"),
     "convert": ("print files as tidy CSV, as read", _files, "files:convert"),
     "study": ("run one of the paper's experiments", _study, "study:run"),
     "traffic": ("simulate the traffic data with SUMO", _traffic, "traffic:run"),

@@ -85,9 +85,11 @@ class Clock:
         if not self.dated or self.starts is None:
             return None
         counts = self.starts[np.asarray(rows)] + np.asarray(times)
-        if self.unit == "months":
-            return counts.round().astype("i8").astype("M8[M]").astype("M8[ms]")
-        return (counts * SECONDS[self.unit] * 1000).round().astype("i8").astype("M8[ms]")
+        unit, size = (
+            ("M8[M]", 1) if self.unit == "months" else ("M8[ms]", SECONDS[self.unit] * 1000)
+        )
+        dates = np.nan_to_num(counts * size).round().astype("i8").astype(unit).astype("M8[ms]")
+        return np.where(np.isnan(counts), np.datetime64("NaT", "ms"), dates)[()]
 
     def moment(self, row: int, time: float) -> str:
         """Such as "2005-08-23 14:00", or without dates "t = 14"."""

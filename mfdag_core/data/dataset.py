@@ -368,6 +368,12 @@ def finest_times(data: Dataset) -> Floats:
     return max((node.times for node in data.nodes), key=len)
 
 
+def time_span(data: Dataset) -> tuple[float, float]:
+    """The first and the last time of its curves, or of its single values if it has no curves."""
+    curves = [node for node in data.nodes if len(node.times) > 1] or data.nodes
+    return min(node.times[0] for node in curves), max(node.times[-1] for node in curves)
+
+
 def node_step(data: Dataset, node: int) -> float:
     """For how long one of its values holds: a step, or a whole sample if it has only one."""
     return min(grid_step(data.nodes[node].times), window_length(data.nodes))

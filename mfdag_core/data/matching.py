@@ -11,7 +11,7 @@ import numpy as np
 
 from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.clock import Clock
-from mfdag_core.data.dataset import Dataset, Node, finest_times, grid_step, window_length
+from mfdag_core.data.dataset import Dataset, Node, finest_times, grid_step, time_span, window_length
 from mfdag_core.data.limits import check_values
 from mfdag_core.data.records import clock_of, is_record, origins_of, window_names, window_period
 from mfdag_core.data.redundancy import flat_like
@@ -51,6 +51,8 @@ def matched(reference: Dataset, data: Dataset) -> Dataset:
             values[:, _function_rows(node, new)] = _placed(node, new, throughout, cut, notices)
         nodes.append(replace(node, values=values))
     spare = data.spare if cut.kept else ()
+    if not cut.kept:
+        notices = [notice for notice in notices if not notice.startswith("The log was cut into")]
     return Dataset(cut.samples, (*nodes,), (*notices,), clock=cut.clock, spare=spare)
 
 
@@ -156,6 +158,12 @@ def _cut(reference: Dataset, data: Dataset) -> _Cut:
     owners = [data.samples[row].rsplit(" / ", 1)[0] for row in np.nonzero(seen)[0][firsts]]
     first = float(finest_times(reference)[0]) if unit == "months" else 0.0
     names = window_names(clock, owners if np.ptp(windows.real) else None, first)
+    fitted = origins_of(reference)
+    if own.dated == reference.clock.dated and not (np.ptp(fitted.real) or np.ptp(windows.real)):
+        known = dict(zip(fitted.imag, reference.samples, strict=True))
+        names = tuple(
+            known.get(start, name) for start, name in zip(windows.imag, names, strict=True)
+        )
     return _Cut(names, clock, times, seen, into, moments - starts, of_record=True, kept=False)
 
 
@@ -183,7 +191,7 @@ def _keeps_samples(reference: Dataset, data: Dataset) -> bool:
         return False
     factor, slack = _time_factor(reference, data), _JITTER * grid_step(grid)
     curves = [n.times * factor for n in data.nodes if not _holds_throughout(reference, data, n)]
-    (low, high), times = _span(reference), np.concatenate(curves or [grid])
+    (low, high), times = time_span(reference), np.concatenate(curves or [grid])
     if times.min() < low - slack or times.max() > high + slack:
         return False
     placed = clock.dated or clock.joins or data.n_samples == 1
@@ -194,12 +202,6 @@ def _keeps_samples(reference: Dataset, data: Dataset) -> bool:
     return bool(((np.abs(apart) < slack) | np.isin(starts, origins_of(reference).imag)).all())
 
 
-def _span(reference: Dataset) -> tuple[float, float]:
-    """The first and the last time of its curves."""
-    times = np.concatenate([node.times for node in reference.nodes if len(node.times) > 1])
-    return times.min(), times.max()
-
-
 def _window_starts(reference: Dataset, moments: Floats, first: float) -> Floats:
     """Of the windows that would hold these moments, if the fitted record went on both ways.
 
@@ -207,7 +209,7 @@ def _window_starts(reference: Dataset, moments: Floats, first: float) -> Floats:
     """
     clock, grid, period = clock_of(reference), finest_times(reference), window_period(reference)
     assert clock.starts is not None
-    step, anchor, low = grid_step(grid), clock.starts.min(), _span(reference)[0]
+    step, anchor, low = grid_step(grid), clock.starts.min(), time_span(reference)[0]
     phase = (first - anchor - grid[0]) / step
     if abs(phase - round(phase)) > _JITTER and np.ptp(np.diff(grid)) < SAME_TIME * step:
         anchor += phase % 1 * step
@@ -283,8 +285,8 @@ def _function_rows(node: Node, new: Node) -> Ints:
     return np.array([node.functions.index(name) for name in new.functions])
 
 
-def after_earlier(record: Dataset, data: Dataset, longest: float = np.inf) -> Dataset:
-    """`data`, which is `matched`, with the readings of `record` that lead up to it for so long.
+def after_earlier(record: Dataset, data: Dataset) -> Dataset:
+    """`data`, which is `matched`, with the readings of `record` that lead up to it.
 
     Their samples come first. It is unchanged unless each is one record, and both on one clock.
     """
@@ -300,7 +302,7 @@ def after_earlier(record: Dataset, data: Dataset, longest: float = np.inf) -> Da
     curves = (node for node in data.nodes if len(node.times) > 1)
     seen = [node.times[~np.isnan(node.values[lead]).all(axis=0)] for node in curves]
     first = np.concatenate([[window_length(data.nodes)], *seen]).min()
-    rows = np.flatnonzero((-longest <= since) & (since < 0))
+    rows = np.flatnonzero(since < 0)
     rows = rows[~np.isin(np.array(record.samples)[rows], data.samples)]
     nodes = []
     for earlier, node in zip(record.nodes, data.nodes, strict=True):

@@ -149,6 +149,13 @@ def part_of(data: Dataset, rows: Ints) -> Dataset:
     return replace(take_samples(data, rows), clock=clock_of(data).of_samples(rows))
 
 
+def typical_row(data: Dataset) -> int:
+    """The sample that stands for any: with dates, the latest that begins earliest in its day."""
+    if (clock := data.clock).starts is None or not clock.dated:
+        return int(in_time_order(data)[0])
+    return int(np.lexsort((-clock.starts, clock.starts % (clock.day or 1)))[0])
+
+
 def in_time_order(data: Dataset) -> Ints:
     """The rows, record by record and by their starts, or else as they come."""
     return np.argsort(origins_of(data), kind="stable")

@@ -26,6 +26,13 @@ def signed(value: float, node: Node, function: str) -> str:
     return "+" * bool(value > 0) + amount(value, node, function)
 
 
+def summed(area: float, data: Dataset, node: Node, function: str) -> str:
+    """An amount times a time: such as "+288 kWh", or "+40 l/s × hours"."""
+    unit, time = node.units.get(function, ""), data.clock.unit or "time units"
+    name = f"{unit}h" if time == "hours" and unit.endswith("W") else f"{unit or 'units'} × {time}"
+    return f"{'+' * bool(area > 0)}{number(area)} {name}"
+
+
 def curve_name(node: Node, function: str) -> str:
     """The node's name, with the function's if it has several. A category's names the level."""
     if node.levels:

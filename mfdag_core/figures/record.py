@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.dataset import Dataset, window_length
 from mfdag_core.data.preparation import Member
+from mfdag_core.data.records import clock_of
 from mfdag_core.figures.labels import time_title, value_title
 from mfdag_core.figures.style import BLUE, GREEN, MARGIN, PURPLE, faded, label
 
@@ -22,7 +23,7 @@ def readings(
     data: Dataset, name: str, function: str, row: int, first: float, last: float
 ) -> tuple[Floats, Floats]:
     """Times and values from `first` to `last`, in this sample's time, across a record's cuts."""
-    node, clock = data[name], data.clock
+    node, clock = data[name], clock_of(data)
     rows, offsets = np.array([row]), np.zeros(1)
     if clock.records is not None and clock.starts is not None and len(node.times) > 1:
         offsets = clock.starts - clock.starts[row]
@@ -41,7 +42,7 @@ def whole_axis(data: Dataset, rows: ArrayLike, times: ArrayLike) -> np.ndarray:
 
     That is their date, or their time in the one record, or else the sample's number from 1.
     """
-    clock = data.clock
+    clock = data.clock if data.clock.dated else clock_of(data)
     if (dates := clock.dates(rows, times)) is not None and _in_sequence(data):
         return dates
     if clock.starts is not None and _in_sequence(data):
@@ -60,7 +61,7 @@ def whole_title(data: Dataset) -> str:
 
 def _in_sequence(data: Dataset) -> bool:
     """Several subjects measured at the same time would lie on top of each other."""
-    starts = data.clock.starts
+    starts = (data.clock if data.clock.dated else clock_of(data)).starts
     return starts is not None and len(np.unique(starts)) == len(starts)
 
 

@@ -1,72 +1,27 @@
-"""Unusual moments on a timeline, one of them followed down the graph, and its split into parts."""
+"""A fault followed down the graph, and the split of a node's deviation into parts."""
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from mfdag_core.analysis.root_cause import RootCause, Surprises
+from mfdag_core.analysis.root_cause import RootCause
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.figures.cascade import MOST_ROWS, Row, cascade_figure
-from mfdag_core.figures.labels import TimeAxis, amount, curve_name, later, sample_titles
+from mfdag_core.figures.labels import TimeAxis, amount, curve_name, later
 from mfdag_core.figures.network import Highlight
 from mfdag_core.figures.panels import Panel, band_figure, by_function, name_axes, panel_grid
-from mfdag_core.figures.record import outline, readings, whole_axis, whole_title
-from mfdag_core.figures.style import BLUE, GREY, MARGIN, ORANGE, PALETTE, RED, faded, label, short
-from mfdag_core.interface.model import CLEARLY_UNUSUAL
+from mfdag_core.figures.record import readings
+from mfdag_core.figures.style import BLUE, GREY, MARGIN, ORANGE, PALETTE, faded, label, short
 
 _MOST_NAMED = 4
 """Only an ancestor among this many largest parts has a colour of its own."""
 _OTHERS = "Other ancestors"
 _COLOURS = tuple(colour for colour in PALETTE if colour != GREY)
-_MOST_DOTS = 40
 
 
-def timeline_figure(data: Dataset, scores: Surprises, chosen: int) -> go.Figure:
-    """The highest score at each moment. The worst samples get a dot, which holds their row."""
-    rows = np.arange(data.n_samples)
-    if scores.by_time is None or scores.times is None:
-        times, heights = data.nodes[0].times[:1], np.fmax.reduce(scores.own, axis=1)[:, None]
-    else:
-        times, heights = scores.times, scores.by_time
-    places = whole_axis(data, rows[:, None], times)
-    order = np.argsort(places.ravel(), kind="stable")
-    drawn = order[outline(heights.ravel()[order])]
-    figure = go.Figure()
-    x, y = places.ravel()[drawn], heights.ravel()[drawn]
-    figure.add_scatter(x=x, y=y, mode="lines", line={"color": BLUE, "width": 1}, hoverinfo="skip")
-
-    own = np.nan_to_num(scores.own, nan=-np.inf)
-    worst = np.argsort(-own.max(axis=1), kind="stable")[:_MOST_DOTS]
-    worst = np.union1d(worst[np.isfinite(own[worst]).any(axis=1)], [chosen])
-    top, titles = own[worst].max(axis=1), list(sample_titles(data).values())
-    figure.add_scatter(
-        x=places[worst, np.nan_to_num(heights[worst], nan=-np.inf).argmax(axis=1)],
-        y=top,
-        customdata=worst.tolist(),
-        text=[f"{label(titles[n])}<br>{label(data.names[own[n].argmax()])}" for n in worst],
-        mode="markers",
-        marker={
-            "color": np.where(top > CLEARLY_UNUSUAL, ORANGE, GREY).tolist(),
-            "size": np.where(worst == chosen, 15, 8),
-            "line": {"color": RED, "width": np.where(worst == chosen, 3, 0)},
-            "opacity": 1,
-        },
-        unselected_marker_opacity=1,
-        hovertemplate="%{text}: score %{y:.1f}<extra></extra>",
-    )
-    figure.add_hline(CLEARLY_UNUSUAL, line={"color": GREY, "width": 1, "dash": "dot"})
-    return figure.update_layout(
-        height=200,
-        margin={**MARGIN, "t": 10},
-        showlegend=False,
-        xaxis_title={"text": label(whole_title(data)), "font_size": 12},
-        yaxis_title={"text": "Surprise (z score)", "font_size": 12},
-    )
-
-
-def trail_figure(found: RootCause) -> go.Figure:
-    """The readings of each node on the way, with a dot where the fault reached it."""
-    data, time, trail = found.data, TimeAxis(found.data, found.row), found.trail
+def trail_figure(data: Dataset, row: int, trail: pd.DataFrame) -> go.Figure:
+    """The readings of each node in a `RootCause.trail`, with a dot where the fault reached it."""
+    time = TimeAxis(data, row)
     if len(trail) > MOST_ROWS:
         trail = trail.iloc[np.linspace(0, len(trail) - 1, MOST_ROWS).round().astype(int)]
     grid = max((data[name].times for name in trail["node"]), key=len)
@@ -75,8 +30,8 @@ def trail_figure(found: RootCause) -> go.Figure:
     rows: list[Row] = []
     for one in trail.itertuples():
         node = data[one.node]
-        function = _wildest_function(node, found.row)
-        times, values = readings(data, one.node, function, found.row, first, last)
+        function = _wildest_function(node, row)
+        times, values = readings(data, one.node, function, row, first, last)
         note = later(data, one.delay) if rows else f"began {time.at(one.t)}"
         if (seen := values[~np.isnan(values)]).size:
             furthest = seen[np.abs(seen - seen[0]).argmax()]
@@ -90,8 +45,9 @@ def trail_figure(found: RootCause) -> go.Figure:
 
 def _wildest_function(node: Node, row: int) -> str:
     """The one that lies furthest from its mean in this sample."""
-    mean, sd = (f(node.values, axis=(0, 2))[:, None] for f in (np.nanmean, np.nanstd))
-    away = np.nan_to_num(np.abs(node.values[row] - mean) / np.where(sd > 0, sd, np.inf))
+    known = np.ma.masked_invalid(node.values)
+    mean, sd = (f(axis=(0, 2))[:, None] for f in (known.mean, known.std))
+    away = (np.abs(known[row] - mean) / sd).filled(0)
     return node.functions[away.max(axis=1).argmax()]
 
 

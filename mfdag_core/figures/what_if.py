@@ -1,5 +1,7 @@
 """The effects of an intervention: on its way down the graph, and at one node."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -50,12 +52,21 @@ def travel_figure(found: WhatIf) -> go.Figure:
 
     change = moved[(moved["node"] == name) & (moved["function"] == function)]["effect"]
     size = signed(change.iloc[change.abs().argmax()], data[name], function)
-    rows = [row((name, function), f"{size} for {span(data, len(change) * step)}", 0, False)]
+    lasts = peaks["total"].isna().all()
+    length = "from then on" if lasts else f"for {span(data, len(change) * step)}"
+    rows = [row((name, function), f"{size} {length}", 0, False)]
     for one in peaks.itertuples():
-        note = signed(one.peak, data[one.node], one.function) + "*" * one.inflated
-        key = one.node, one.function
-        rows.append(row(key, f"{note}, {later(data, one.delay)}", one.delay, True))
+        note = f"{_size(found, one)}, {later(data, one.delay)}"
+        if not np.isnan(one.settles):
+            note = f"arrives {later(data, one.arrives)}, settles at {_size(found, one)}"
+        rows.append(row((one.node, one.function), note, one.arrives if lasts else one.delay, True))
     return cascade_figure(rows, TimeAxis(), time_title(data, "Time since the change began"))
+
+
+def _size(found: WhatIf, one: Any) -> str:
+    """Of a row of `found.travel`: where it settles, or else its peak."""
+    size = one.peak if np.isnan(one.settles) else one.settles
+    return signed(size, found.data[one.node], one.function) + "*" * one.inflated
 
 
 def travel_highlights(found: WhatIf) -> dict[str, Highlight]:
@@ -65,7 +76,9 @@ def travel_highlights(found: WhatIf) -> dict[str, Highlight]:
     for one in largest.itertuples():
         size = one.mean_effect if np.isnan(one.delay) else one.peak
         note = signed(size, data[one.node], one.function) + "*" * one.inflated
-        note += f", {span(data, one.delay)}" if one.delay > 0 else ""
+        note = note if np.isnan(one.delay) else _size(found, one)
+        delay = one.delay if np.isnan(one.settles) else one.arrives
+        note += f", {span(data, delay)}" if delay > 0 else ""
         share = one.size / (largest["size"].max() or 1)
         marks[one.node] = Highlight(share, note, colour=ORANGE if size >= 0 else BLUE)
     return marks

@@ -5,14 +5,14 @@ has the fit's nodes, functions and times.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from mfdag_core.arrays import Floats, Ints, Mask
+from mfdag_core.arrays import Floats, Ints, Mask, Moments
 from mfdag_core.data.dataset import Dataset, take_samples
 from mfdag_core.data.timed import Timed
 from mfdag_core.errors import InputError
@@ -86,6 +86,28 @@ class Intervention:
 
 
 @dataclass(frozen=True, eq=False)
+class Course:
+    """One node from a sample's start on. It may go on past that sample's end."""
+
+    times: Floats
+    values: Floats
+    """(L, times)."""
+    columns: Ints
+    """For each time, the place among the node's own times that it has, or last had."""
+    logged: Mask
+    """Whether a sample has that time, as an office's has none at night."""
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """Some nodes as they would go without a change."""
+
+    courses: Mapping[int, Course]
+    intervene: Callable[[Mapping[int, Floats], Floats], Intervention]
+    """From the values that they start from, and the change of the first node at its times."""
+
+
+@dataclass(frozen=True, eq=False)
 class SurpriseScores:
     """How surprising each node is in each sample: (N, P), and NaN where a sample lacks the node."""
 
@@ -95,9 +117,24 @@ class SurpriseScores:
     """A z score for the part that a basis cannot hold. NaN in a model without one."""
     onset: Floats
     """The time at which the node's most surprising stretch begins. NaN in a model without steps."""
-    times: Floats | None = None
-    by_time: Floats | None = None
-    """(N, times): the highest score of any node's stretch that begins then."""
+
+    @property
+    def own(self) -> Floats:
+        """The disturbance's score, or the remainder's where that is clear and larger."""
+        clear = np.where(self.remainder > CLEARLY_UNUSUAL, self.remainder, np.nan)
+        return np.fmax(self.disturbance, clear)
+
+
+@dataclass(frozen=True, eq=False)
+class Innovations:
+    """What one node's readings add to its own and its parents' past, in standard deviations."""
+
+    moments: Moments
+    """(readings,), rising, as `origins_of` counts."""
+    step: float
+    values: Floats
+    """(L, readings)."""
+    readings: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,14 +231,22 @@ class FittedModel(ABC):
     def intervene(self, node: int, change: Floats) -> Intervention:
         """Add (L, T) to the node, and keep every other node's disturbance as it was."""
 
-    def intervene_from(
-        self, starts: Mapping[int, Floats], data: Dataset, row: int, node: int, change: Floats
-    ) -> Intervention:
-        """As `intervene`, in this sample and from these (L, T) curves of the node and all below.
+    def baseline(
+        self, data: Dataset, row: int | None, nodes: Sequence[int], until: float
+    ) -> Baseline:
+        """For a change that ends at this time: the changed node, and then all that are below it.
 
-        It matters only to a model whose effects depend on where their causes stand.
+        They go as in this sample, or without one as they usually do.
         """
-        return self.intervene(node, change)
+        if row is None:
+            values = {j: self.usual(j, data).mean(axis=0) for j in nodes}
+        else:
+            values = self.filled(data, row, nodes)
+        courses = {}
+        for j in nodes:
+            columns = np.arange(len(data.nodes[j].times))
+            courses[j] = Course(data.nodes[j].times, values[j], columns, columns >= 0)
+        return Baseline(courses, lambda _, change: self.intervene(nodes[0], change))
 
     def forecast(self, data: Dataset, start: float, level: float) -> dict[int, Forecast]:
         """Every node from `start` on, where `data` holds only the values that are known ahead."""
@@ -259,6 +304,14 @@ class DynamicModel(FittedModel):
 
         `known` holds values that are given ahead, by node. Without a `level` there is no band.
         """
+
+    @abstractmethod
+    def innovations(self, data: Dataset | None) -> Iterator[tuple[int, Innovations]]:
+        """For each node that can be watched. Without data, the fitted data's as if held out."""
+
+    @abstractmethod
+    def impulse(self, node: int, function: int) -> dict[int, Move]:
+        """What one innovation of 1 does to the curves below the node, at times counted from it."""
 
     @abstractmethod
     def cycles(self, node: int) -> list[float]:

@@ -1,4 +1,4 @@
-"""The Root cause page: when something unusual happened, where it began, and how it spread.
+"""The Root cause page: the incidents, and then why a node departs from usual in one sample.
 
 Its sentences keep two things apart. A node's distance from usual says how high or low it is. Its
 surprise says how far it departs from what its causes predict. Either can be large alone.
@@ -9,20 +9,21 @@ import pandas as pd
 import streamlit as st
 
 from mfdag_core.analysis.cautions import leads_to
-from mfdag_core.analysis.root_cause import RootCause, Surprises, ranking, root_cause, surprises
-from mfdag_core.figures.labels import TimeAxis, amount, curve_name, later, sample_titles
+from mfdag_core.analysis.incidents import BySample, Incident, Watch
+from mfdag_core.analysis.root_cause import RootCause, Surprises, explained, ranking, surprises
+from mfdag_core.figures.labels import TimeAxis, amount, curve_name, sample_titles
 from mfdag_core.figures.root_cause import (
     deviation_figure,
     parts_figure,
     share_highlights,
     shares_figure,
-    timeline_figure,
     trail_figure,
 )
 from mfdag_core.figures.wording import DOUBTFUL, weakest_on_the_way
 from mfdag_core.interface.model import CLEARLY_UNUSUAL
 from mfdag_core.result import Result
 from mfdag_core.ui.data_check import fault_box, faults_of
+from mfdag_core.ui.incidents import incident_list
 from mfdag_core.ui.result_pages import (
     InUse,
     choose,
@@ -36,7 +37,7 @@ from mfdag_core.ui.result_pages import (
 )
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import literal
-from mfdag_core.ui.widgets import chart, need_project
+from mfdag_core.ui.widgets import chart, input_errors, need_project
 
 _MOST_RANKED = 1_000
 
@@ -51,47 +52,34 @@ _PLACES = {
 
 def root_cause_page(ws: Workspace) -> None:
     use = fit_in_use(ws)
+    with input_errors():
+        watch = use.remember("watch", None, lambda: Watch(use.samples))
+        found, chosen = incident_list(use, watch)
+        _one_sample(use, watch.by_sample(found), chosen)
+
+
+def _one_sample(use: InUse, within: BySample, chosen: Incident | None) -> None:
+    st.subheader("One sample, part by part", anchor=False)
+    timed = within if use.result.dynamics else {}
     scores = use.remember("surprises", None, lambda: surprises(use.samples))
-    ranked = use.remember("ranking", None, lambda: ranking(use.data, scores))
-    timeline = st.container(gap=None)
-    key, sample, node = _choices(use, scores, ranked)
-    with timeline:
-        _timeline(use, scores, key)
+    ranked = ranking(use.data, scores, timed)
+    row, node = _choices(use, scores, ranked, chosen)
     found = use.remember(
-        "root_cause", (sample, node), lambda: root_cause(use.result, sample, node, use.new)
+        "root_cause", (row, node, timed.get(row)), lambda: explained(use.samples, row, node, timed)
     )
-    if story := began(use.result, found):
-        st.markdown(story)
     st.markdown(f"{distance(use.result, found, scores)} {split(use.result, found)}")
-    st.caption(rank_of(use.result, ranked, sample))
+    st.caption(rank_of(use.result, ranked, use.data.samples[row], row in within))
     with st.container():
-        _stuck_sensors(use, sample)
-    if story and len(found.trail) > 1:
-        chart(trail_figure(found), "root_cause_trail")
-        st.caption("The readings on the way, each to its own scale. A dot marks the arrival.")
+        _stuck_sensors(use, use.data.samples[row])
+    if row not in within and len(found.trail) > 1 and found.shares["surprise"].max() > NEAR:
+        chart(trail_figure(use.data, row, found.trail), "root_cause_trail")
+        st.caption("Its largest surprise on the way to this node. A dot marks the arrival.")
     show_notices(found.notices)
-    _parts(use, found, node)
+    _parts(use, found, use.data.names[node])
     _ranking_table(use, ranked)
 
 
-def _timeline(use: InUse, scores: Surprises, key: str) -> None:
-    """A click on a dot sets the sample's select box, whose key this is."""
-    row = use.data.samples.index(st.session_state[key])
-    name = f"root_cause_timeline_{row}"  # A new key forgets the last click.
-
-    def clicked() -> None:
-        for point in st.session_state[name]["selection"]["points"][:1]:
-            if "customdata" in point:
-                st.session_state[key] = use.data.samples[int(np.ravel(point["customdata"])[0])]
-
-    chart(timeline_figure(use.data, scores, row), name, on_select=clicked, selection_mode="points")
-    st.caption(
-        "Dots mark the most unusual samples: click one. Chance rarely passes the dotted line."
-    )
-
-
 def _parts(use: InUse, found: RootCause, node: str) -> None:
-    st.subheader("Its distance from usual, part by part", anchor=False)
     curves, bars = st.columns([2, 1])
     with curves:
         chart(deviation_figure(found), "root_cause_curves")
@@ -118,8 +106,10 @@ def _stuck_sensors(use: InUse, sample: str) -> None:
             fault_box(use.ws, here, refit=True)
 
 
-def _choices(use: InUse, scores: Surprises, ranked: pd.DataFrame) -> tuple[str, str, str]:
-    """The key of the sample's select box, the sample and the node."""
+def _choices(
+    use: InUse, scores: Surprises, ranked: pd.DataFrame, incident: Incident | None
+) -> tuple[int, int]:
+    """The positions of the sample and the node. They start at the chosen incident."""
     names = use.data.names
     with st.container(horizontal=True):
         about = "Choose a node to put first the samples in which it is furthest from usual."
@@ -130,17 +120,20 @@ def _choices(use: InUse, scores: Surprises, ranked: pd.DataFrame) -> tuple[str, 
         if by is not None:
             rows = np.argsort(-scores.peak[:, names.index(by)], kind="stable")
             order, key = [use.data.samples[row] for row in rows], f"{key}_{names.index(by)}"
+        elif incident is not None:
+            key = f"{key}_from_{incident.row}"
+            st.session_state.setdefault(key, use.data.samples[incident.row])
         st.session_state.setdefault(key, order[0])
         sample = choose_sample("Sample", use.data, key, "The most unusual come first.", order)
-        row = use.data.samples.index(sample)
-        st.session_state.setdefault(f"{key}_node_{row}", by or _outcome(use, scores, row))
+        row, suspect = use.data.samples.index(sample), ranked.set_index("sample")["suspect"][sample]
+        first = _outcome(use, scores, row, names.index(suspect) if suspect in names else 0)
+        st.session_state.setdefault(f"{key}_node_{row}", by or first)
         about = "Its distance from its usual curves is split among itself and its ancestors."
-        return key, sample, choose("Node to explain", names, f"{key}_node_{row}", about)
+        return row, names.index(choose("Node to explain", names, f"{key}_node_{row}", about))
 
 
-def _outcome(use: InUse, scores: Surprises, row: int) -> str:
+def _outcome(use: InUse, scores: Surprises, row: int, suspect: int) -> str:
     """Where the sample's trouble ends up: the most deviant last node below its suspect."""
-    suspect = int(np.nan_to_num(scores.own[row], nan=-np.inf).argmax())
     below, peak = leads_to(use.result)[suspect], np.nan_to_num(scores.peak[row])
     ends = below & ~use.result.adjacency.any(axis=1) & (peak > NEAR)
     return use.data.names[int(np.where(ends if ends.any() else below, peak, -1).argmax())]
@@ -156,12 +149,12 @@ def _ranking_table(use: InUse, ranked: pd.DataFrame) -> None:
     ]
     shown = shown.assign(sample=shown["sample"].map(sample_titles(use.data)), onset=onsets)
     st.dataframe(
-        shown.dropna(axis=1, how="all"),
+        shown.drop(columns="time", errors="ignore").dropna(axis=1, how="all"),
         hide_index=True,
         column_config={
             "sample": "Sample",
             "score": columns.NumberColumn(
-                "Score", format="%.1f", help=f"A z score. Above {CLEARLY_UNUSUAL:g} is clear."
+                "Score", format="%.1f", help="A z score among the fitted samples, to rank them by."
             ),
             "suspect": columns.TextColumn(
                 "Most surprising", help="Least explained by its parents."
@@ -171,22 +164,6 @@ def _ranking_table(use: InUse, ranked: pd.DataFrame) -> None:
         },
     )
     download("Ranking (CSV)", "unusual_samples", lambda: ranked)
-
-
-def began(result: Result, found: RootCause) -> str:
-    """Such as "It began at A at 14:00, and reached B 2 hours later". Empty if none is clear."""
-    if found.trail.empty:
-        return ""
-    first, *rest = found.trail.itertuples()
-    if not found.shares["surprise"][found.shares["source"] == first.node].max() > CLEARLY_UNUSUAL:
-        return ""
-    onset = marked(TimeAxis(found.data, found.row).at(first.t))
-    text = f"It began at {literal(first.node)} **{onset}**"
-    reached = [
-        f"{literal(one.node)} **{marked(later(found.data, one.delay))}**"
-        for one in (rest if len(rest) < 3 else [rest[0], rest[-1]])
-    ]
-    return f"{text}, and reached {' and '.join(reached)}." if reached else f"{text}."
 
 
 def distance(result: Result, found: RootCause, scores: Surprises) -> str:
@@ -235,14 +212,13 @@ def split(result: Result, found: RootCause) -> str:
     return f"{hedge}, {', and '.join(parts)}."
 
 
-def rank_of(result: Result, ranked: pd.DataFrame, sample: str) -> str:
+def rank_of(result: Result, ranked: pd.DataFrame, sample: str, alarmed: bool) -> str:
     rank = int(np.argmax(ranked["sample"] == sample))
     score, suspect = ranked["score"][rank], ranked["suspect"][rank]
     if np.isnan(score):
         return "This sample has no values."
-    verdict = "clearly unusual" if score > CLEARLY_UNUSUAL else "no more than chance can give"
+    verdict = "clearly unusual, and part of an incident" if alarmed else "part of no incident"
     return (
         f"This sample ranks {rank + 1:,} of {len(ranked):,}. Of all nodes, {literal(suspect)} "
-        f"departs most from what {result.wording.causes} predict, with a score of "
-        f"{score:.1f}: {verdict}."
+        f"departs most from what {result.wording.causes} predict. It is {verdict}."
     )

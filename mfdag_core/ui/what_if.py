@@ -1,5 +1,6 @@
 """The What if page: change one node, and see the change travel down the graph."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,21 @@ import pandas as pd
 import streamlit as st
 
 from mfdag_core.analysis.cautions import leads_to
+from mfdag_core.analysis.change import goes_on
 from mfdag_core.analysis.what_if import WhatIf, what_if
 from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Node
-from mfdag_core.figures.labels import TimeAxis, curve_name, later, number, signed, span, with_unit
+from mfdag_core.data.records import window_period
+from mfdag_core.figures.labels import (
+    TimeAxis,
+    curve_name,
+    later,
+    number,
+    signed,
+    span,
+    summed,
+    with_unit,
+)
 from mfdag_core.figures.what_if import (
     before_after_figure,
     effects_figure,
@@ -39,6 +51,9 @@ from mfdag_core.ui.widgets import chart, input_errors
 
 _CODES = 12
 """A node with at most so many values may be a code, such as a month, to which nothing is added."""
+_LONGER = (1, 2, 3, 7, 14, 30)
+"""Durations on offer, in samples."""
+_TO_THE_END = "To the sample's end"
 _INFLATED = "may be inflated"
 
 
@@ -63,7 +78,9 @@ def what_if_page(ws: Workspace) -> None:
             if found.carried < 1:
                 st.caption(f"The node's basis carries {found.carried:.0%} of it.")
             chart(before_after_figure(found, name), "what_if_change")
-        download("Curves (CSV)", "what_if", lambda: found.curves)
+        with st.container(horizontal=True):
+            download("Effects to their end (CSV)", "what_if_course", lambda: found.course)
+            download("Curves (CSV)", "what_if", lambda: found.curves)
 
 
 def _question(use: InUse) -> tuple[str, dict[str, Any]]:
@@ -87,6 +104,8 @@ def _question(use: InUse) -> tuple[str, dict[str, Any]]:
         if len(node.times) > 1:
             row = None if sample is None else use.data.samples.index(sample)
             asked |= _stretch(result, node, key, TimeAxis(use.data, row))
+        elif goes_on(result):
+            asked["duration"] = _duration(result, {}, key, pulse=False)
     if node.levels:
         with what:
             asked |= _switch(node, key, from_sample=sample is not None)
@@ -147,15 +166,20 @@ def _stretch(result: Result, node: Node, key: str, time: TimeAxis) -> dict[str, 
         time.moment,
         default=len(times) // 3 if pulse else 0,
     )
-    duration = choose(
-        "Duration",
-        [*(step * np.arange(1, len(times))).tolist(), np.inf],
-        f"{key}_duration_{pulse}",
-        "How long the node is held at its changed value.",
-        lambda length: span(result.data, length) if length < np.inf else "To the sample's end",
-        default=0 if pulse else len(times) - 1,
-    )
-    return {"start": start, "duration": duration if duration < np.inf else None}
+    lengths = step * np.arange(1, len(times))
+    durations = {span(result.data, length): length for length in lengths.tolist()}
+    return {"start": start, "duration": _duration(result, durations, key, pulse)}
+
+
+def _duration(result: Result, within: Mapping[str, float], key: str, pulse: bool) -> float | None:
+    """From the lengths `within` a sample, by their words. A record also offers longer ones."""
+    durations: dict[str, float | None] = {**within, _TO_THE_END: None}
+    if goes_on(result):
+        longer = (window_period(result.data) * count for count in _LONGER)
+        durations = {"From then on": np.inf} | durations | {span(result.data, n): n for n in longer}
+    options, about = list(durations), "How long the node is held at its changed value."
+    default = options.index(next(iter(within)) if pulse and within else _TO_THE_END)
+    return durations[choose("Duration", options, f"{key}_duration_{pulse}", about, default=default)]
 
 
 def _answer(use: InUse, name: str, found: WhatIf) -> None:
@@ -172,7 +196,10 @@ def _answer(use: InUse, name: str, found: WhatIf) -> None:
     table = _table(use.result, name, rows)
     about = {
         "Peak": "The largest effect.",
-        "Total": "The sum of the effects at every step, also after the sample's end.",
+        "Arrives": "When the effect of the change's first step has a quarter of its largest size.",
+        "When": "Until the peak, or until the start of a plateau.",
+        "Settles at": "Where the effect stays, if the change does.",
+        "Total": "The effect summed over time, also after the sample's end.",
         "Mean effect": "Over the sample's times.",
         "Weakest arrow": "Of those on the way. The effect is no surer than that arrow.",
     }
@@ -185,30 +212,45 @@ def _answer(use: InUse, name: str, found: WhatIf) -> None:
 
 
 def _headline(found: WhatIf) -> str:
-    """The largest effect for its node's size, and the one that peaks last."""
+    """The largest effect for its node's size, and the one that arrives last."""
 
     def told(one: pd.Series) -> str:
         node, timed = found.data[one["node"]], not np.isnan(one["delay"])
-        size = signed(one["peak" if timed else "mean_effect"], node, one["function"])
-        when = marked(later(found.data, one["delay"])) if timed else "on average"
         doubt = f" ({_INFLATED})" * bool(one["inflated"])
-        return f"{literal(curve_name(node, one['function']))} by **{marked(size)}**{doubt}, {when}"
+        name = literal(curve_name(node, one["function"]))
+        peak, settles, mean = (
+            f"**{marked(signed(one[column], node, one['function']))}**{doubt}"
+            for column in ("peak", "settles", "mean_effect")
+        )
+        if not timed:
+            return f"{name} by {mean}, on average"
+        arrives, delay = (marked(later(found.data, one[time])) for time in ("arrives", "delay"))
+        if not np.isnan(one["settles"]):
+            return f"{name} **{arrives}**, and the effect settles at {settles}"
+        if np.isnan(one["total"]):
+            return (
+                f"{name} **{arrives}**, and the effect does not settle: it reaches {peak} {delay}"
+            )
+        if one["arrives"] == one["delay"]:
+            return f"{name} by {peak}, {delay}"
+        return f"{name} from {arrives}, by up to {peak} {delay}"
 
     rows = found.travel.merge(found.effects, on=["node", "function"])
     most = rows.loc[rows["size"].idxmax()]
     text = f"By this graph, the change moves {told(most)}."
-    clear = rows[(rows["peak_lower"] * rows["peak_upper"] > 0) & (rows["delay"] > most["delay"])]
+    clear = rows[
+        (rows["peak_lower"] * rows["peak_upper"] > 0) & (rows["arrives"] > most["arrives"])
+    ]
     if len(clear):
-        text += (
-            f" Last of all, it moves {told(clear.sort_values('delay', kind='stable').iloc[-1])}."
-        )
+        text += f" Last of all, it moves {told(clear.iloc[-1])}."
     return text
 
 
 def _over_time(found: WhatIf) -> None:
     chart(travel_figure(found), "what_if_travel")
     shown, count = travelling(found), found.travel["delay"].count()
-    notes = ["Each row has its own scale. The dot is its peak."]
+    dot = "arrival" if shown["total"].isna().all() else "peak"
+    notes = [f"Each row has its own scale. The dot is its {dot}."]
     if len(shown) < count:
         notes.append(f"These are the {len(shown)} largest of {count} effects.")
     if shown["inflated"].any():
@@ -231,20 +273,24 @@ def _one_node(use: InUse, found: WhatIf) -> None:
 def _table(result: Result, name: str, rows: pd.DataFrame) -> pd.DataFrame:
     """Peaks where effects have delays, and otherwise means."""
     data, timed = result.data, rows["delay"].notna().any()
+    lasts = rows["total"].isna().all()
     weakest = weakest_on_the_way(result, [(name, node) for node in rows["node"]])
     lines = []
     for one, arrow in zip(rows.itertuples(), weakest, strict=True):
-        node = data[one.node]
-        peak = one.peak, one.peak_lower, one.peak_upper
-        size, low, high = peak if timed else (one.mean_effect, one.mean_lower, one.mean_upper)
-        line = {
-            "Responds": curve_name(node, one.function),
-            "Peak" if timed else "Mean effect": signed(size, node, one.function)
-            + f" ({_INFLATED})" * one.inflated,
-            f"{LEVEL:.0%} interval": f"{number(low)} to {number(high)}",
-        }
+        node, title = data[one.node], "Settles at" if lasts else "Peak" if timed else "Mean effect"
+        size, low, high = {
+            "Settles at": (one.settles, one.settles_lower, one.settles_upper),
+            "Peak": (one.peak, one.peak_lower, one.peak_upper),
+            "Mean effect": (one.mean_effect, one.mean_lower, one.mean_upper),
+        }[title]
+        line = {"Responds": curve_name(node, one.function), title: "Does not settle"}
+        if not np.isnan(size):
+            line[title] = signed(size, node, one.function) + f" ({_INFLATED})" * one.inflated
+            line[f"{LEVEL:.0%} interval"] = f"{number(low)} to {number(high)}"
         if timed:
+            line["Arrives"] = "" if np.isnan(one.delay) else later(data, one.arrives)
+        if timed and not lasts:
             line["When"] = "" if np.isnan(one.delay) else later(data, one.delay)
-            line["Total"] = signed(one.total, node, one.function)
+            line["Total"] = summed(one.area, data, node, one.function)
         lines.append(line | {"Weakest arrow": arrow})
-    return pd.DataFrame(lines)
+    return pd.DataFrame(lines).fillna("")

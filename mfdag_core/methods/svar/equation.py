@@ -24,7 +24,11 @@ from mfdag_core.methods.svar.layout import Axis, TimeLayout
 from mfdag_core.methods.svar.memory import Memory, no_memory
 
 _WAVES = 3
+_FORGOTTEN = 1e-5
+"""Of a push, by the slowest root. It is small since several roots together fade more slowly."""
 _MOST_ENTRIES = 3_000_000
+_CACHED = 16_384
+"""So many positions stay in the processor's cache from one lag to the next."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +126,20 @@ class Equation:
     @property
     def covariates(self) -> list[int]:
         return list(self.terms[self.node].slopes)
+
+    @property
+    def is_walk(self) -> bool:
+        """Whether it never comes back to a level, as a random walk does not."""
+        return self._root > 1 - 1e-6
+
+    @property
+    def decay(self) -> float:
+        """The steps in which it forgets a push. 0 for a random walk, as no wait would do."""
+        return 0.0 if self.is_walk or not self._root else np.log(_FORGOTTEN) / np.log(self._root)
+
+    @cached_property
+    def _root(self) -> float:
+        return largest_root(self.terms[self.node].weights[len(self.ages) - 1])
 
     def is_curved(self, parent: int) -> bool:
         return any(isinstance(bend, Hinges) for bend in self.bends.get(parent, ()))
@@ -233,8 +251,11 @@ class Equation:
         lags = np.flatnonzero(weights[: last + 1, :size].any(axis=(0, 2, 3)))
         total = np.zeros((*values.shape[:-2], self._size, size))
         product = np.multiply if values.shape[-2] == 1 else np.matmul
-        for lag in lags:
-            total[..., lag:] += product(weights[last, lag], values[..., : size - lag])
+        for first in range(0, size, _CACHED):
+            stop = min(first + _CACHED, size)
+            for lag in lags[lags < stop]:
+                past = values[..., max(first - lag, 0) : stop - lag]
+                total[..., max(first, lag) : stop] += product(weights[last, lag], past)
         for stage in range(last):
             if (places := np.flatnonzero(stages == stage)).size:
                 used = lags[lags <= self.ages[stage]]
@@ -261,6 +282,16 @@ def _filtered_at(weights: Floats, values: Floats, stages: Ints, places: Ints) ->
     matrix = coo_array((own[own != 0], entries), (n_functions * size, n_series * size))
     total = matrix @ values.reshape(-1, n_series * size).T
     return total.T.reshape(*values.shape[:-2], n_functions, size)
+
+
+def largest_root(own: Floats) -> float:
+    """Of a node's (lags from 0, L, L) own weights: the share of a push that outlasts a step."""
+    n_lags, size, _ = own.shape
+    if n_lags == 1:
+        return 0.0
+    companion = np.eye((n_lags - 1) * size, k=-size)
+    companion[:size] = -np.linalg.solve(own[0], np.hstack(list(own[1:])))
+    return float(np.abs(np.linalg.eigvals(companion)).max())
 
 
 def jackknife_scale(level: float) -> float:

@@ -35,6 +35,7 @@ from mfdag_core.progress import Monitor
 Value = TypeVar("Value")
 LONGEST_RECALL = 256
 """The steps of its own surprises by which the width of a node's forecast is judged."""
+_LONGEST_SETTLING = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +128,14 @@ class Equations:
         within = len(grid_of(self.problem).times) - 1
         return self.step * (8 * max(self.reach, SINGLE_LAGS) if self.joined else within)
 
+    def settling(self, nodes: Sequence[int]) -> float:
+        """`horizon`, or in a record as long as the slowest of these nodes takes to forget."""
+        if not self.joined:
+            return self.horizon
+        axes = self.fitted_layout.axes
+        slowest = max((self[j].decay * self.step_of(axes[j]) for j in nodes), default=0)
+        return max(self.horizon, self.step * min(np.ceil(slowest / self.step), _LONGEST_SETTLING))
+
     @cached_property
     def period(self) -> float:
         return window_period(self.data)
@@ -214,10 +223,9 @@ class Equations:
         """What the memory draws on, and u as measured: (L, positions), with NaN for a gap."""
         equation, axis = self[node], readings.layout.axes[node]
         values = {i: readings.values[i] for i in (node, *equation.parents)}
-        measured = measured_disturbance(
-            equation, axis, *bridged_inputs(equation, readings.layout, values)
-        )
-        settled = axis.age >= equation.ages[-1]
+        inputs, seen = bridged_inputs(equation, readings.layout, values)
+        measured = measured_disturbance(equation, runs := axis.by_stretches(seen), inputs, seen)
+        settled = runs.age >= equation.ages[-1]
         return Past(self.ticks(axis)[settled], measured[:, settled]), measured
 
     def recalled(self, readings: Readings, node: int, past: Past | None = None) -> Floats | float:

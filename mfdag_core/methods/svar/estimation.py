@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints, Mask
-from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.dataset import Dataset, finest_times
 from mfdag_core.data.records import in_time_order, part_of
 from mfdag_core.methods.svar.calendar_terms import MOST_ROWS, CalendarFit, CalendarRegression
 from mfdag_core.methods.svar.design import LaggedDesign, two_valued
-from mfdag_core.methods.svar.equation import Bend, Equation, Hinges, Term, Waves, bent
+from mfdag_core.methods.svar.equation import Bend, Equation, Hinges, Term, Waves, bent, largest_root
 from mfdag_core.methods.svar.layout import Axis, TimeLayout, time_layout
 from mfdag_core.methods.svar.memory import fit_memory, no_memory
-from mfdag_core.methods.svar.regression import LagRegression, Regressor
+from mfdag_core.methods.svar.regression import MOST_SCREENED, LagRegression, Regressor
+from mfdag_core.methods.svar.timeline import measured_span
 
 SINGLE_LAGS = 8
 _OWN_REACH = 32
@@ -22,7 +23,7 @@ _OWN_REACH = 32
 _PARTS = 4
 """A delay needs finer lags than a link does: every lag up to 8, and four to each doubling after."""
 _QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9, 0.97)
-_STRETCHES = 10
+STRETCHES = 10
 _OVERNIGHT, _FEWEST_MORNINGS = (1.0, 0.98, 0.95, 0.9, 0.8, 0.6, 0.0), 20
 _MOST_COLUMNS, _ROWS_A_COLUMN = 600, 8
 """No bend is added beyond these."""
@@ -42,7 +43,7 @@ class Estimation:
 
     def with_bends(self) -> "Estimation":
         """With those that lower the held-out error, best first, as far as the rows bear them."""
-        trial, found = self._part(_STRETCHES), []
+        trial, found = self._part(STRETCHES, MOST_SCREENED), []
         regression = trial.regression
         room = min(_MOST_COLUMNS, len(regression.rows) // _ROWS_A_COLUMN) - regression.n_columns
         for i in self.parents:
@@ -83,18 +84,14 @@ class Estimation:
         axis = latest.layout.axes[self.node]
         inputs, seen = bridged_inputs(equation, latest.layout, latest._readings)
         disturbances = measured_disturbance(equation, axis, inputs, seen)
-        disturbances[:, axis.age < equation.ages[-1]] = np.nan
-        memory = fit_memory(ticks(axis), disturbances, strides)
+        disturbances[:, axis.by_stretches(seen).age < equation.ages[-1]] = np.nan
+        inside = measured_span(seen)
+        memory = fit_memory(ticks(axis)[inside], disturbances[:, inside], strides)
         return replace(equation, memory=memory, overnight=_overnight(equation, axis, inputs, seen))
 
-    def _part(self, n_stretches: int) -> "Estimation":
-        """Itself, or of a very long record so many stretches, of which the last is its end."""
-        order, n_times = in_time_order(self.data), len(self.data.nodes[self.node].times)
-        length = -(-MOST_ROWS // (n_stretches * n_times))
-        if 2 * length * n_stretches > len(order):
+    def _part(self, n_stretches: int, n_rows: int = MOST_ROWS) -> "Estimation":
+        if (data := thinned(self.data, n_stretches, n_rows)) is self.data:
             return self
-        ends = len(order) * np.arange(1, n_stretches + 1) // n_stretches
-        data = part_of(self.data, order[(ends[:, None] - np.arange(length, 0, -1)).ravel()])
         per_sample = [axis.per_sample for axis in self.layout.axes]
         return replace(
             self, data=data, layout=time_layout(data, per_sample, self.design.grid.joined)
@@ -110,7 +107,8 @@ class Estimation:
         regressors = {i: self._regressor(i, fit) for i, fit in self._fits.items()}
         # Nearly every change of a switch is an outlier, and they are all that there is to explain.
         robust = not two_valued(self.data.nodes[self.node])
-        return LagRegression(self.node, regressors, self.layout.axes[self.node].age, robust)
+        axis = self.layout.axes[self.node].by_stretches(regressors[self.node].seen)
+        return LagRegression(self.node, regressors, axis.age, robust)
 
     @cached_property
     def _readings(self) -> dict[int, Floats]:
@@ -196,6 +194,16 @@ class Estimation:
                 yield Waves(f, day, float(seen.mean()))
 
 
+def thinned(data: Dataset, n_stretches: int, n_rows: int) -> Dataset:
+    """Itself, or of very long data about so many rows, in stretches that go up to its end."""
+    order, n_times = in_time_order(data), len(finest_times(data))
+    length = -(-n_rows // (n_stretches * n_times))
+    if len(order) * n_times < 2 * MOST_ROWS or 2 * length * n_stretches > len(order):
+        return data
+    ends = len(order) * np.arange(1, n_stretches + 1) // n_stretches
+    return part_of(data, order[(ends[:, None] - np.arange(length, 0, -1)).ravel()])
+
+
 def bridged_inputs(
     equation: Equation, layout: TimeLayout, readings: Mapping[int, Floats]
 ) -> tuple[dict[int, Floats], Mask]:
@@ -244,9 +252,5 @@ def _overnight(equation: Equation, axis: Axis, inputs: Mapping[int, Floats], see
 
 def _keep_stable(own: Floats, longest: float) -> None:
     """Damp, in place, own lags that would grow tenfold within the longest run."""
-    _, n_lags, size, _ = own.shape
-    if n_lags > 1:
-        companion = np.eye((n_lags - 1) * size, k=-size)
-        companion[:size] = -np.linalg.solve(own[0, 0], np.hstack(list(own[0, 1:])))
-        if (root := np.abs(np.linalg.eigvals(companion)).max()) > 10 ** (1 / max(longest, 1)):
-            own /= root ** np.arange(n_lags)[:, None, None]
+    if (root := largest_root(own[0])) > 10 ** (1 / max(longest, 1)):
+        own /= root ** np.arange(own.shape[1])[:, None, None]

@@ -82,7 +82,7 @@ class Axis:
         """`time`, which stands still while the log is `closed`: nothing shows its cycles then."""
         return self.time - self.closed * self.beyond * self.timeline.step
 
-    @property
+    @cached_property
     def moments(self) -> Moments:
         """As `origins`, for each position."""
         return self.origins[self.row] + 1j * self.t
@@ -101,6 +101,13 @@ class Axis:
         bounds = self.timeline.bounds
         return np.array([bridged(row, bounds[:-1], bounds[1:]) for row in values])
 
+    def by_stretches(self, seen: Mask) -> "Axis":
+        """With runs that begin where these readings do, wherever a window happens to."""
+        bounds = np.union1d(self.timeline.bounds, self.timeline.stretches(seen)[0])
+        if len(bounds) == len(self.timeline.bounds):
+            return self
+        return replace(self, timeline=replace(self.timeline, bounds=bounds))
+
     def continued(self, count: int) -> "Axis":
         """With `count` more positions at the end of each run."""
         line = self.timeline
@@ -110,6 +117,20 @@ class Axis:
         position = line.position + count * run
         bounds = line.bounds + count * np.arange(len(line.bounds))
         return replace(self, timeline=Timeline(position, bounds, line.step, line.joined))
+
+    def repeated(self, count: int, period: float) -> "Axis":
+        """Of one sample: with the windows that follow it, so many in all, as one run."""
+        line, windows = self.timeline, np.arange(count)
+        stride = 1 if self.per_sample else max(round(period / line.step), len(self))
+        position = line.position + stride * windows[:, None]
+        bounds = np.arange(count + 1) if self.per_sample else np.array([0, stride * count])
+        line = Timeline(position, bounds, line.step, joined=False)
+        return replace(
+            self,
+            timeline=line,
+            origins=1j * period * windows,
+            starts=self.starts + period * windows,
+        )
 
 
 class TimeLayout:
@@ -125,6 +146,10 @@ class TimeLayout:
             axis: axis.continued(int(np.ceil(round(duration / axis.timeline.step, 6))))
             for axis in set(self.axes)
         }
+        return TimeLayout([longer[axis] for axis in self.axes])
+
+    def repeated(self, count: int, period: float) -> "TimeLayout":
+        longer = {axis: axis.repeated(count, period) for axis in set(self.axes)}
         return TimeLayout([longer[axis] for axis in self.axes])
 
     def reader(self, source: int, target: int) -> csr_array | None:

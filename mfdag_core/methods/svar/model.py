@@ -4,24 +4,24 @@ A fault is a stretch in which a node's surprises lean one way. A spike is one la
 drift is several modest ones. Both show in the stretch's sum, divided by the root of its length.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from mfdag_core.arrays import Floats, Ints
-from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.records import part_of
+from mfdag_core.arrays import Floats, Ints, Mask
+from mfdag_core.data.dataset import Dataset, finest_times
+from mfdag_core.data.records import part_of, typical_row
 from mfdag_core.data.timed import Timed
 from mfdag_core.graph.algorithms import reachable
 from mfdag_core.interface.model import (
-    LEVEL,
+    Baseline,
     DynamicModel,
     Estimate,
     Forecast,
     Future,
+    Innovations,
     Intervention,
     Move,
     Reconstructed,
@@ -32,10 +32,12 @@ from mfdag_core.interface.model import (
 from mfdag_core.linalg import one_blas_thread
 from mfdag_core.methods.svar.conditioning import Filled, filled, left_out
 from mfdag_core.methods.svar.design import grid_of
-from mfdag_core.methods.svar.equation import Equation, jackknife_scale
+from mfdag_core.methods.svar.equation import Equation
 from mfdag_core.methods.svar.equations import Equations
 from mfdag_core.methods.svar.forecast import coming_times, futures, last_rows, rest_of_samples
-from mfdag_core.methods.svar.response import FITS, responses_into, sample_and_after
+from mfdag_core.methods.svar.innovations import innovations
+from mfdag_core.methods.svar.interventions import baseline_of
+from mfdag_core.methods.svar.response import responses_into, sample_and_after
 from mfdag_core.methods.svar.volatility import conditional_variance
 
 _LEAST_SPREAD = 0.6
@@ -78,41 +80,16 @@ class SvarModel(DynamicModel):
         return Reconstructed(parts[0], np.square(parts[1]), 0.0, parts[2])
 
     def intervene(self, node: int, change: Floats) -> Intervention:
-        data = self.equations.data
-        usual = {j: self.usual(j, data).mean(axis=0) for j in range(len(data.nodes))}
-        return self.intervene_from(usual, data, 0, node, change)
+        data, below = self.equations.data, np.flatnonzero(reachable(self.equations.edges)[node])
+        found = self.baseline(data, None, [node, *below.tolist()], finest_times(data)[-1])
+        after = (0, 0), (0, len(found.courses[node].times) - change.shape[1])
+        starts = {j: course.values for j, course in found.courses.items()}
+        return found.intervene(starts, np.pad(change, after))
 
-    def intervene_from(
-        self, starts: Mapping[int, Floats], data: Dataset, row: int, node: int, change: Floats
-    ) -> Intervention:
-        """Past the sample's end, a bent effect is read at the levels with which it ended."""
-        equations = self.equations
-        times = equations.data.nodes[node].times
-        whole = max(one.times[-1] for one in equations.data.nodes)
-        until = (
-            whole if equations.per_sample[node] else times[change.any(axis=0)].max(initial=times[0])
-        )
-        layout = sample_and_after(equations, data, row)
-        push = np.nan_to_num(layout.axes[node].laid_out(change[None]))
-        before = {j: start[:, layout.axes[j].column] for j, start in starts.items()}
-        fits = (partial(Equation.settled, group=group) for group in FITS)
-        found = [equations.moved(layout, before, {}, {node: push}, variant=fit) for fit in fits]
-        moves = {}
-        for j in found[0]:
-            runs = np.array([one[j] for one in found])
-            axis = layout.axes[j]
-            if axis.per_sample:
-                at, runs = axis.times, runs.repeat(len(axis.times), axis=-1)
-            else:
-                at = axis.t
-                followed = at <= until + equations.horizon + axis.timeline.step / 2
-                count = len(axis.times) if equations.per_sample[node] else followed.sum()
-                runs, at = runs * followed, at[: max(count, len(axis.times))]
-            runs = runs[..., : len(at)]
-            wider = jackknife_scale(LEVEL) / ndtri((1 + LEVEL) / 2)
-            draws = runs[0] + wider * (runs[1:] - runs[1:].mean(axis=0))
-            moves[j] = Move(at, runs[0], draws, np.zeros(runs.shape[1:]))
-        return Intervention(moves)
+    def baseline(
+        self, data: Dataset, row: int | None, nodes: Sequence[int], until: float
+    ) -> Baseline:
+        return baseline_of(self.equations, data, row, nodes, until)
 
     def surprises(self, data: Dataset) -> SurpriseScores:
         if data is self.equations.data:
@@ -153,15 +130,29 @@ class SvarModel(DynamicModel):
         stretch = slice(first, first + fault.length[row, column])
         surprises = equations.surprises(found.readings, found.means, source)[:, stretch]
 
-        layout = sample_and_after(equations, data, at)
-        usual = {j: equations.usual(layout, j) for j in range(len(data.nodes))}
-        shocks = np.zeros((len(surprises), len(layout.axes[source])))
         # As one pulse: a lasting fault builds up, and would seem to arrive late.
-        shocks[:, column] = surprises.mean(axis=1)
         above = reachable(equations.edges)[:, node] | (np.arange(len(data.nodes)) == node)
-        reaching = equations.moved(
-            layout, usual, {source: shocks}, {}, among=above, variant=Equation.settled
-        )
+        return self._spread(data, at, source, column, surprises.mean(axis=1), above)
+
+    def impulse(self, node: int, function: int) -> dict[int, Move]:
+        def moves() -> dict[int, Move]:
+            data = self.equations.data
+            shock = np.eye(len(data.nodes[node].functions))[function]
+            found = self._spread(data, typical_row(data), node, 0, shock, None)
+            first = data.nodes[node].times[0]
+            return {j: replace(m, times=m.times - first) for j, m in found.items() if j != node}
+
+        return self.equations.kept(("impulse", node, function), moves)
+
+    def _spread(
+        self, data: Dataset, row: int, source: int, column: int, shock: Floats, among: Mask | None
+    ) -> dict[int, Move]:
+        """Of an (L,) disturbance at this point, among these nodes that are curves."""
+        equations = self.equations
+        layout = sample_and_after(equations, data, row, equations.horizon)
+        usual = {j: equations.usual(layout, j) for j in range(len(data.nodes))}
+        shocks = {source: shock[:, None] * (np.arange(len(layout.axes[source])) == column)}
+        reaching = equations.moved(layout, usual, shocks, {}, among=among, variant=Equation.settled)
         return {
             j: Move(layout.axes[j].t, effect, effect[None], 0 * effect)
             for j, effect in reaching.items()
@@ -191,6 +182,9 @@ class SvarModel(DynamicModel):
         self, data: Dataset, rows: Ints, steps: int, known: Mapping[int, Timed], level: float | None
     ) -> dict[int, Future]:
         return futures(self.equations, data, rows, steps, known, level)
+
+    def innovations(self, data: Dataset | None) -> Iterator[tuple[int, Innovations]]:
+        return innovations(self.equations, data)
 
     def cycles(self, node: int) -> list[float]:
         equations = self.equations
@@ -232,8 +226,7 @@ class SvarModel(DynamicModel):
         return estimate.mean, estimate.sd, axis.in_samples(from_parents)
 
     def _scores(self, data: Dataset) -> SurpriseScores:
-        found, times = self._filled(data), grid_of(self.equations.problem).times
-        by_time = np.full((data.n_samples, len(times)), np.nan)
+        found = self._filled(data)
         scores, onsets = np.full((2, data.n_samples, len(data.nodes)), np.nan)
         for j, node in enumerate(data.nodes):
             sizes = faults(self.equations, found, j).size
@@ -241,11 +234,8 @@ class SvarModel(DynamicModel):
             scores[:, j] = np.fmax.reduce(z, axis=1)
             if not self.equations.per_sample[j]:
                 onsets[:, j] = node.times[np.nan_to_num(z, nan=-np.inf).argmax(axis=1)]
-            nearest = np.searchsorted((times[1:] + times[:-1]) / 2, node.times)
-            columns, firsts = np.unique(nearest, return_index=True)
-            by_time[:, columns] = np.fmax(by_time[:, columns], np.fmax.reduceat(z, firsts, axis=1))
         onsets[np.isnan(scores)] = np.nan
-        return SurpriseScores(scores, np.full(scores.shape, np.nan), onsets, times, by_time)
+        return SurpriseScores(scores, np.full(scores.shape, np.nan), onsets)
 
     def _z(self, node: int, sizes: Floats, fitted: Floats | None = None) -> Floats:
         """Faults' sizes beside the worst of each fitted sample, so that any tails compare.

@@ -21,6 +21,7 @@ from mfdag_core.methods.svar.bounds import Bounds, bounds_of
 from mfdag_core.methods.svar.conditioning import filled
 from mfdag_core.methods.svar.equations import LONGEST_RECALL, Equations, Readings
 from mfdag_core.methods.svar.memory import Past, phases_of
+from mfdag_core.methods.svar.timeline import measured_span
 
 MOST_PATHS, FEWEST_PATHS = 199, 39
 """With one less than a round number, the usual bands end on a path."""
@@ -70,8 +71,9 @@ class Origins:
 
 @dataclass(frozen=True, eq=False)
 class _Stock:
-    """One node's surprises to draw from: (L, positions) each."""
+    """One node's surprises to draw from: (L, positions) each, from its `first` reading on."""
 
+    first: int
     surprises: Floats
     restlessness: Floats
     size: Floats
@@ -89,7 +91,9 @@ class Replay:
         self._readings = equations.readings_of(latest, equations.layout_of(latest, joined))
         axes = self._readings.layout.axes
         self._lead = max(range(len(axes)), key=lambda j: len(axes[j]))
-        self._joined, self._length = joined and equations.joined, len(axes[self._lead])
+        self._joined = joined and equations.joined
+        self._span = self._span_of(self._lead)
+        self._length = self._span.stop - self._span.start
         self._cycle = [*self._strides(self._lead), 1][0] if self._joined else 2 * self._length
         self._near: dict[tuple[int, int], Ints] = {}
 
@@ -147,7 +151,7 @@ class Replay:
             steps = axis.timeline.step / lead.timeline.step
         stretch, within = np.divmod(np.maximum(ahead, 0) * steps, self._stretch)
         stretch = np.minimum(stretch.astype(np.intp), starts.shape[-1] - 1)
-        first = np.take_along_axis(firsts, stretch[None], axis=2)
+        first = np.take_along_axis(firsts, stretch[None], axis=2) - stock.first
         drawn = stock.surprises.take(first + (within / steps).astype(np.intp), axis=1, mode="wrap")
         if not axis.per_sample:
             now = history.restlessness(stock.size, until + 1)
@@ -185,13 +189,19 @@ class Replay:
             apart = (self._phases - phase) % self._cycle
             apart = np.minimum(apart, self._cycle - apart)
             last = min(count, len(apart)) - 1
-            self._near[phase, count] = np.flatnonzero(apart <= np.partition(apart, last)[last])
+            near = np.flatnonzero(apart <= np.partition(apart, last)[last])
+            self._near[phase, count] = self._span.start + near
         return self._near[phase, count]
 
     @cached_property
     def _phases(self) -> Ints:
         axis = self._readings.layout.axes[self._lead]
-        return phases_of(self._equations.ticks(axis), self._cycle) if self._joined else axis.age
+        ticks = self._equations.ticks(axis)[self._span]
+        return phases_of(ticks, self._cycle) if self._joined else axis.age
+
+    def _span_of(self, node: int) -> slice:
+        seen = ~np.isnan(self._readings.values[node]).all(axis=0)
+        return measured_span(seen | (not self._joined))
 
     def _strides(self, node: int) -> list[int]:
         return self._equations.strides(self._equations[node]) if self._equations.joined else []
@@ -203,7 +213,8 @@ class Replay:
     def _stock(self, node: int) -> _Stock:
         """A gap takes another moment's surprise."""
         equations, history = self._equations, history_of(self._equations, self._readings, node)
-        surprises, rng = history.surprises.copy(), np.random.default_rng(0)
+        span, rng = self._span_of(node), np.random.default_rng(0)
+        surprises = history.surprises[:, span].copy()
         gaps = np.isnan(surprises).any(axis=0)
         if gaps.all():
             surprises = rng.normal(size=surprises.shape)
@@ -212,8 +223,9 @@ class Replay:
         size = np.abs(surprises).mean(axis=1, keepdims=True) + 1e-12
         signed = equations.data.names[node] in equations.problem.settings.log
         return _Stock(
+            span.start,
             surprises * equations[node].optimism,
-            history.restlessness(size, history.ticks),
+            history.restlessness(size, history.ticks[span]),
             size,
             bounds_of(self._readings.values[node], history.ticks, self._strides(node), signed),
         )

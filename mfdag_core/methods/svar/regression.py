@@ -31,7 +31,7 @@ _RIDGES = (0.0, 1e-4, 1e-3, 1e-2, 0.1, 1.0)
 _ROUNDS = 2
 _NORMAL = 30
 """With more degrees of freedom than this, Student's t weighs as the normal does."""
-_MOST_SCREENED = 20_000
+MOST_SCREENED = 20_000
 _LEAST_GAIN = 0.003
 """The share of the held-out error that further columns must take away."""
 
@@ -139,7 +139,7 @@ class LagRegression:
 
         It is 0 unless they help in nearly every run of rows: one flood must not bend an effect.
         """
-        some = np.s_[:: -(-len(self.rows) // _MOST_SCREENED)]
+        some = np.s_[:: -(-len(self.rows) // MOST_SCREENED)]
         rows, roots = self.rows[some], self._roots[some]
         lags = [lags for lags in (range(1), *more.bands) if lags[-1] <= self.ages[-1]]
         new = np.vstack([more.mean(band, rows) for band in lags]) * roots
@@ -156,7 +156,7 @@ class LagRegression:
     @cached_property
     def _screened(self) -> tuple[Floats, Floats, Floats]:
         """On the rows that `gain` uses: the columns, their inverse Gram matrix, what they leave."""
-        table = (self._table * self._roots)[:, :: -(-len(self.rows) // _MOST_SCREENED)]
+        table = (self._table * self._roots)[:, :: -(-len(self.rows) // MOST_SCREENED)]
         known, present = table[: -self._size], table[-self._size :]
         inverse = np.linalg.inv(self._regular(known @ known.T))
         return known, inverse, present - (present @ known.T) @ inverse @ known

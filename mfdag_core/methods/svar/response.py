@@ -20,19 +20,16 @@ _LEVEL = 0.95
 _FEWEST_LAGS = 8
 
 
-def sample_and_after(equations: Equations, data: Dataset, row: int = 0) -> TimeLayout:
-    """The layout of one sample, and of the time after it for which a change is followed."""
+def sample_and_after(equations: Equations, data: Dataset, row: int, after: float) -> TimeLayout:
+    """The layout of one sample, and of so long a time after it."""
     one = part_of(data, np.array([row]))
-    return equations.layout_of(one, joined=False).continued(equations.horizon)
+    return equations.layout_of(one, joined=False).continued(after)
 
 
 def responses_into(equations: Equations, equation: Equation) -> Iterator[Response]:
     """Of each parent that is a curve, if the node is one. A bent effect gives its average."""
-    layout, nodes, j = (
-        sample_and_after(equations, equations.data),
-        equations.data.nodes,
-        equation.node,
-    )
+    nodes, j = equations.data.nodes, equation.node
+    layout = sample_and_after(equations, equations.data, 0, after := equations.settling([j]))
     target, scale = layout.axes[j], jackknife_scale(_LEVEL)
     fits = [equation.settled(group) for group in FITS]
     for i in (i for i in equation.terms if i != j and not target.per_sample):
@@ -43,7 +40,7 @@ def responses_into(equations: Equations, equation: Equation) -> Iterator[Respons
         during = (start <= np.arange(len(times))) & (np.arange(len(times)) < start + width)
         pulses = layout.read(i, j, np.eye(n_series)[..., None] * during)
         first = np.searchsorted(target.t, times[start] - 1e-6 * target.timeline.step)
-        stop = first + round(equations.horizon / target.timeline.step) + 1
+        stop = first + round(after / target.timeline.step) + 1
         curves = np.array([fit.solved(target, {i: pulses}) for fit in fits])[..., first:stop]
 
         size, units = len(nodes[i].functions), equations.scales(i)[..., None] / equations.scales(j)

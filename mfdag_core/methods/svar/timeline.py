@@ -119,6 +119,11 @@ def bridged(values: Floats, starts: Ints, stops: Ints) -> Floats:
     return filled
 
 
+def measured_span(seen: Mask) -> slice:
+    """From the first reading to the last, without what fills up the first and the last window."""
+    return slice(int(seen.argmax()), len(seen) - int(seen[::-1].argmax()))
+
+
 def rows_within(starts: Ints, stops: Ints, reach: int) -> Ints:
     """The positions that have `reach` steps before them in their own stretch."""
     counts = np.maximum(stops - starts - reach, 0)

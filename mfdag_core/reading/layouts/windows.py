@@ -191,7 +191,8 @@ def _divided(times: Floats, window: float, report: Report) -> tuple[Floats, Floa
 def _is_monthly(moments: Floats) -> bool:
     """Whether there is one reading a month, be it at the month's start, middle or end."""
     distinct = np.unique(moments)
-    return bool((np.diff(_months(distinct)) > 0).all() and (np.diff(distinct) > 27 * DAY).all())
+    apart = (np.diff(_months(distinct)) > 0) & (np.diff(distinct) > 27 * DAY)
+    return len(apart) > 0 and bool(apart.all())
 
 
 def _days_apart(moments: Floats) -> float:
