@@ -9,6 +9,7 @@ docs/benchmarks/incidents.md says which data shaped the constants.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -24,10 +25,15 @@ _CLIP = 4.0
 _RAREST_REPEAT = 0.02
 """A logger may write any reading twice, so no repeat is taken to be rarer than this."""
 _BLOCKS = 10
-_MARGIN, _GROSS = 1.5, 2.0
-"""The limit over the largest normal score, and a gross fault over the limit."""
-_RELEASE, _ORDINARY, CALM = 0.4, 2.5, 16
+_MARGIN, _GROSS = 1.6, 3.0
+"""The limit, and a gross fault, over the largest normal score."""
+_HIGHEST = 10.0
+"""No normal score is higher, so the limit stays within reach of the clipped charts."""
+_RELEASE, _ORDINARY, _CALM = 0.4, 2.5, 8
 """An alarm ends after so many calm readings: below this share of the limit, or ordinary."""
+_LEVEL = 16
+"""The readings whose mean is a node's level."""
+_AT_ONCE = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +44,8 @@ class Charts:
     """(L, 1): the share of normal readings that repeat the one before."""
     spreads: Floats
     """(charts, L, 1). The first chart is of single readings, and the last of repeats."""
+    level: Floats
+    """(L, 1): the standard deviation of its level."""
 
     def scores(self, found: Innovations) -> Floats:
         """(readings,): the largest of all charts."""
@@ -54,30 +62,108 @@ class Charts:
 def charts_of(normal: Innovations) -> Charts:
     repeats = ((repeated(normal) > 0).sum(axis=1, keepdims=True) + 1) / (len(normal.moments) + 2)
     spreads = [_spread(*one) for one in _statistics(normal, repeats)]
-    return Charts(repeats.astype(np.float32), np.array(spreads, dtype=np.float32))
+    level = _deviation(_levels(normal))[:, None] + 1e-30
+    return Charts(repeats.astype(np.float32), np.array(spreads, dtype=np.float32), level)
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One node's scores, at moments as `origins_of` counts them."""
+
+    moments: Moments
+    scores: Floats
+    innovations: Innovations | None = None
+    charts: Charts | None = None
+    """Both are None where whole samples are scored."""
+
+    def alarms(self, limit: float) -> list[tuple[int, int, int]]:
+        """Three readings for each: where the score began to rise, the alarm, and the next in none.
+
+        A slow node soon stops being surprised by a shift, so an alarm also waits for its level.
+        """
+        found: list[tuple[int, int, int]] = []
+        for rise, first, end, closing in self._spells(limit):
+            if found and first < found[-1][2]:
+                rise, first, held = found.pop()
+                end = max(end, held)
+            found.append((rise, first, self._level_back(rise, end, closing)))
+        return found
+
+    def _spells(self, limit: float) -> Iterator[tuple[int, int, int, int]]:
+        """As `alarms` by the scores alone, each with the end of its record."""
+        records, calm = self.moments.real, _CALM * bool(self.charts)
+        warm = np.flatnonzero(self.scores > min(max(_RELEASE * limit, _ORDINARY), limit))
+        opens = np.diff(warm, prepend=-np.inf) > calm + 1
+        opens |= np.diff(records[warm], prepend=-1) != 0
+        over = np.flatnonzero(self.scores[warm] > limit)
+        spells, firsts = np.unique(opens.cumsum()[over] - 1, return_index=True)
+        lasts = warm[np.roll(opens, -1)][spells]
+        closing = np.searchsorted(records, records[lasts], side="right")
+        ends = np.minimum(lasts + calm + 1, closing)
+        return zip(warm[opens][spells], warm[over[firsts]], ends, closing, strict=True)
+
+    def _level_back(self, rise: int, first: int, closing: int) -> int:
+        """The reading from `first` on at which its level is usual, or as it was before the rise."""
+        if self._level is None:
+            return first
+        earlier = rise - _LEVEL
+        known = earlier >= 0 and self.moments[earlier].real == self.moments[rise].real
+        before = self._level[:, [earlier]] if known else 0
+        for start in range(first, closing, _AT_ONCE):
+            level = self._level[:, start : min(start + _AT_ONCE, closing)]
+            back = (np.minimum(np.abs(level), np.abs(level - before)) < _ORDINARY).all(axis=0)
+            if back.any():
+                return start + int(back.argmax())
+        return closing
+
+    @cached_property
+    def _level(self) -> Floats | None:
+        if self.innovations is None or self.charts is None:
+            return None
+        return _levels(self.innovations) / self.charts.level
+
+
+def track_of(found: Innovations, charts: Charts) -> Track:
+    return Track(found.moments, charts.scores(found), found, charts)
+
+
+def _levels(found: Innovations) -> Floats:
+    total, count = _trailing(found.deviations.cumsum(axis=1, dtype=float), _opens(found), _LEVEL)
+    return total / count
+
+
+def _deviation(values: Floats) -> Floats:
+    """(L,): their root mean square in the block where it is third highest."""
+    blocks = np.array_split(np.square(values), _BLOCKS, axis=1)
+    return np.sqrt(np.sort([one.sum(axis=1) / max(one.shape[1], 1) for one in blocks], axis=0)[-3])
 
 
 def _spread(sizes: Floats, span: int) -> Floats:
-    """(L, 1): their standard deviation, or the one that gives their usual extremes, and at least 1.
+    """(L, 1): their standard deviation, or the one that gives their extremes, and at least 1.
 
-    So a heavy tail widens its own chart and blinds no other. Both are quantiles over blocks, so
-    that a fault in the normal data widens neither.
+    So a heavy tail widens its own chart and blinds no other. It goes by blocks, so that a fault in
+    the normal data can be set aside.
     """
     if sizes.shape[1] < _BLOCKS:
         return np.ones((len(sizes), 1))
     blocks = np.array_split(sizes, _BLOCKS, axis=1)
-    deviation = np.sort([np.sqrt(np.square(block).mean(axis=1)) for block in blocks], axis=0)[-3]
+    peaks = np.array([block.max(axis=1) for block in blocks])
     independent = max(blocks[0].shape[1] / max(span / 3, 1), 1)
-    expected = ndtri((1 + 0.5 ** (1 / independent)) / 2)
-    extreme = np.median([block.max(axis=1) for block in blocks], axis=0) / expected
-    return np.maximum(np.maximum(deviation, extreme), 1)[:, None]
+    usual = np.median(peaks, axis=0) / ndtri((1 + 0.5 ** (1 / independent)) / 2)
+    rare = np.array([_highest_normal(own, _GROSS) for own in peaks.T]) / _HIGHEST
+    return np.max([_deviation(sizes), usual, rare], axis=0, initial=1)[:, None]
+
+
+def _highest_normal(peaks: Floats, gap: float) -> float:
+    """Of the blocks' peaks. One that is `gap` times the next lower is a fault, as are all above."""
+    peaks = np.sort(peaks)[len(peaks) // 2 :].clip(CLEARLY_UNUSUAL / _MARGIN)
+    return float(peaks[np.argmax(np.append(peaks[1:], np.inf) > gap * peaks)])
 
 
 def _statistics(found: Innovations, repeats: Floats) -> Iterator[tuple[Floats, int]]:
     """(L, readings) each, with its span. In Gaussian white noise they are sizes of a normal z."""
     yield np.abs(found.values), 1
-    clipped, records = found.values.clip(-_CLIP, _CLIP), found.moments.real
-    opens = np.append(0, np.flatnonzero(records[1:] != records[:-1]) + 1)
+    clipped, opens = found.values.clip(-_CLIP, _CLIP), _opens(found)
     sums, squares = (x.cumsum(axis=1, dtype=float) for x in (clipped, np.square(clipped)))
     for span in _MEANS:
         total, count = _trailing(sums, opens, span)
@@ -87,6 +173,12 @@ def _statistics(found: Innovations, repeats: Floats) -> Iterator[tuple[Floats, i
         variance = 2 / (9 * count)  # Wilson and Hilferty's cube root makes a mean square normal.
         yield np.abs(np.cbrt(total / count) - 1 + variance) / np.sqrt(variance), span
     yield _rarity(repeated(found), repeats), 1
+
+
+def _opens(found: Innovations) -> Ints:
+    """The first reading of each record."""
+    records = found.moments.real
+    return np.append(0, np.flatnonzero(records[1:] != records[:-1]) + 1)
 
 
 def _trailing(sums: Floats, opens: Ints, span: int) -> tuple[Floats, Floats]:
@@ -121,21 +213,5 @@ def limit_of(scores: list[Floats], own: bool) -> float:
     block can vouch for itself, so any is set aside that passes the quieter ones' limit.
     """
     blocks = [[part.max(initial=0) for part in np.array_split(one, 2 * _BLOCKS)] for one in scores]
-    peaks = np.sort(np.reshape(blocks, (-1, 2 * _BLOCKS)).max(axis=0, initial=0))[_BLOCKS:]
-    limits = np.maximum(_MARGIN * peaks, CLEARLY_UNUSUAL)
-    faulty = np.append(peaks[1:], np.inf) > limits * (1 if own else _GROSS)
-    return round(float(limits[faulty.argmax()]), 1)
-
-
-def alarms(moments: Moments, scores: Floats, limit: float, calm: int) -> Iterator[tuple[int, ...]]:
-    """Three readings for each: where the score began to rise, the alarm, and the next in none."""
-    warm = np.flatnonzero(scores > min(max(_RELEASE * limit, _ORDINARY), limit))
-    records = moments.real
-    opens = (np.diff(warm, prepend=-np.inf) > calm + 1) | (np.diff(records[warm], prepend=-1) != 0)
-    over = np.flatnonzero(scores[warm] > limit)
-    spells, firsts = np.unique(opens.cumsum()[over] - 1, return_index=True)
-    lasts = warm[np.roll(opens, -1)][spells]
-    ends = np.minimum(lasts + calm + 1, np.searchsorted(records, records[lasts], side="right"))
-    return zip(
-        warm[opens][spells].tolist(), warm[over[firsts]].tolist(), ends.tolist(), strict=True
-    )
+    peaks = np.reshape(blocks, (-1, 2 * _BLOCKS)).max(axis=0, initial=0)
+    return round(_MARGIN * _highest_normal(peaks, _MARGIN if own else _GROSS), 1)

@@ -4,7 +4,7 @@ The start is a change point: that of the stretch around the alarm which is least
 normal innovations, by the likelihood ratio of a shift, of other noise, or of a jump and a shift.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -38,12 +38,7 @@ def fault_of(found: Innovations, charts: Charts, rise: int, alarm: int, end: int
     opening = np.searchsorted(found.moments.real, found.moments[alarm].real)
     first = int(max(rise - 2 * LONGEST, alarm - _FURTHEST, opening))
     near, alarm = np.s_[first : min(end, alarm + LONGEST)], alarm - first
-    part = replace(
-        found,
-        moments=found.moments[near],
-        values=found.values[:, near],
-        readings=found.readings[:, near],
-    )
+    part = Innovations(*(array[..., near] for array in vars(found).values()))
     stretches = [_likeliest(row, alarm) for row in part.values.astype(float) / charts.spreads[0]]
     f = int(np.argmax([ratio for ratio, *_ in stretches]))
     _, start, stop, noisy = stretches[f]

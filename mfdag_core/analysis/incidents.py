@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mfdag_core.analysis.alarms import CALM, LONGEST, alarms, limit_of
+from mfdag_core.analysis.alarms import LONGEST, limit_of, track_of
 from mfdag_core.analysis.cautions import arrival, leads_to
 from mfdag_core.analysis.faults import SLACK, Fault, fault_of
-from mfdag_core.analysis.normal import Track, normal_of, sample_tracks
+from mfdag_core.analysis.normal import normal_of, sample_tracks
 from mfdag_core.analysis.samples import Samples, samples_of
 from mfdag_core.arrays import Floats, Ints, Moments
 from mfdag_core.data.dataset import (
@@ -30,7 +30,7 @@ from mfdag_core.data.records import (
 )
 from mfdag_core.errors import InputError, check_amount
 from mfdag_core.interface.method import FittedGraph
-from mfdag_core.interface.model import CLEARLY_UNUSUAL, Innovations
+from mfdag_core.interface.model import CLEARLY_UNUSUAL
 from mfdag_core.linalg import one_blas_thread
 
 _NOTICEABLE = 0.5
@@ -53,7 +53,7 @@ def incidents(
     data : Dataset, optional
         New readings of any length, in place of the fit's own, matched as in `predict`.
     limit : float, optional
-        The score that raises an alarm. By default 1.5 times the highest in held-out parts of the
+        The score that raises an alarm. By default 1.6 times the highest in held-out parts of the
         fitted data, apart from any that stand out as faults themselves. So it can be lower for the
         fitted data, which is searched for faults, than for new data.
 
@@ -64,11 +64,12 @@ def incidents(
         known), `end` (when the alarm ended, and empty while it lasts), `suspect`, `kind` ("spike",
         "shift", "noise" or "stuck"), `score` (its highest) and `reached` (a tuple of the other
         nodes that it moved or alarmed). Times are timestamps if the data is dated, and else on the
-        record's clock. Among separate trials an incident is a trial, and times are its `t`. With
-        several trials or records, a last column names the `sample` in which it began.
+        record's clock. Among separate trials an incident is a trial. With several trials or
+        records, a last column names the `sample` in which it began, and undated times are its `t`.
 
         Its `attrs` hold the `limit`, the number of `held_out_alarms` that this limit gave in the
-        fitted data, and those as `alarms_a_week`, which is NaN without a unit of time.
+        fitted data, and those as `alarms_a_week`, which is NaN without a unit of time. They also
+        name the nodes that were `unwatched`: switches, a record's daily values, and any not given.
 
     Examples
     --------
@@ -141,24 +142,16 @@ class Watch:
         in_trials = model is not None and model.trial_times is not None
         self.separate = in_trials or not is_record(data if data.n_samples > 1 else result.data)
         self.origins = np.arange(data.n_samples) + 0j if in_trials else origins_of(data)
+        self.by_name = self.separate or bool(np.ptp(self.origins.real))
+        """Whether a time needs its sample's name, as there are several trials or records."""
         self._step = min(grid_step(finest_times(data)), window_length(data.nodes))
-        self._innovations: dict[int, Innovations] = {}
         with one_blas_thread():
             if model is None:
                 self._scores = result.model.surprises(data)
                 self.tracks = sample_tracks(data, self._scores.own)
-                return
-            self._innovations = dict(model.innovations(data))
-        self.tracks = {
-            j: Track(found.moments, self.normal.charts[j].scores(found))
-            for j, found in self._innovations.items()
-        }
-
-    @property
-    def unwatched(self) -> list[str]:
-        """The nodes without any score: switches, a record's daily values, and those not given."""
-        scored = {j for j, track in self.tracks.items() if len(track.scores)}
-        return [name for j, name in enumerate(self.data.names) if j not in scored]
+            else:
+                charts = {j: one.charts for j, one in self.normal.tracks.items() if one.charts}
+                self.tracks = {j: track_of(one, charts[j]) for j, one in model.innovations(data)}
 
     def place(self, moments: Moments) -> tuple[Ints, Floats]:
         """The sample that holds each moment, and its time in that."""
@@ -208,17 +201,19 @@ class Watch:
             if (dates := data.clock.dates(rows, times)) is not None:
                 table[name] = dates
             else:
-                table[name] = times if starts is None or self.separate else starts[rows] + times
+                table[name] = times if starts is None or self.by_name else starts[rows] + times
         table["suspect"] = pd.Series([names[one.suspect] for one in found], dtype=str)
         table["kind"] = pd.Series([one.kind for one in found], dtype=str)
         table["score"] = np.array([one.score for one in found], dtype=float)
         reached = [tuple(names[j] for j in one.reached) for one in found]
         table["reached"] = pd.Series(reached, dtype=object)
-        if self.separate or np.ptp(self.origins.real):
+        if self.by_name:
             table["sample"] = pd.Series([data.samples[row] for row in rows], dtype=str)
         count = self.normal.count(limit, not is_record(self.result.data))
         rate = count / self.normal.weeks
         table.attrs = {"limit": float(limit), "held_out_alarms": count, "alarms_a_week": rate}
+        scored = {j for j, track in self.tracks.items() if len(track.scores)}
+        table.attrs["unwatched"] = tuple(name for j, name in enumerate(names) if j not in scored)
         return table
 
     def _lasts(self, group: list[_Alarm], time: float) -> bool:
@@ -226,18 +221,19 @@ class Watch:
 
     def _alarms(self, limit: float) -> Iterator[_Alarm]:
         for j, track in self.tracks.items():
-            moments, found = np.append(track.moments, -1), self._innovations.get(j)
-            for rise, first, end in alarms(track.moments, track.scores, limit, CALM * bool(found)):
+            moments = track.moments
+            for rise, first, end in track.alarms(limit):
                 record, alarm = int(moments[first].real), moments[first].imag
-                if found:
-                    fault = fault_of(found, self.normal.charts[j], rise, first, end)
+                if track.innovations and track.charts:
+                    fault = fault_of(track.innovations, track.charts, rise, first, end)
                     start = moments[fault.start].imag
                 else:
                     at = self.place(moments[first])[0], j
                     rough = self._scores.remainder[at] > self._scores.disturbance[at]
                     fault = Fault(first, "noise" if rough else "shift", 0, np.zeros(0), np.inf)
                     start = alarm - np.ptp(finest_times(self.data))
-                over = moments[end].imag if moments[end].real == record else np.inf
+                ended = end < len(moments) and moments[end].real == record
+                over = moments[end].imag if ended else np.inf
                 if self.separate:
                     over = min(over, moments[end - 1].imag)
                 scores = track.scores[first:end]
@@ -281,7 +277,7 @@ class Watch:
             return stuck[0]
         for one in early:
             jumped = suspect.fault.jump > max(one.fault.jump, CLEARLY_UNUSUAL)
-            if edges[one.node, suspect.node] and self._innovations and not jumped:
+            if edges[one.node, suspect.node] and self.result.dynamics and not jumped:
                 suspect = one
         return suspect
 

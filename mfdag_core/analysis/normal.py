@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfdag_core.analysis.alarms import CALM, Charts, alarms, charts_of
-from mfdag_core.arrays import Floats, Moments
+from mfdag_core.analysis.alarms import Track, charts_of, track_of
+from mfdag_core.arrays import Floats
 from mfdag_core.data.clock import SECONDS
 from mfdag_core.data.dataset import Dataset, finest_times, grid_step
 from mfdag_core.data.records import in_time_order, is_record, origins_of, part_of, window_period
@@ -23,19 +23,9 @@ _LONG_WEEKEND = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
-    """One node's scores, at moments as `origins_of` counts them."""
-
-    moments: Moments
-    scores: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class Normal:
     """The fitted data as held out, by node."""
 
-    charts: Mapping[int, Charts]
-    """Empty unless single readings are judged."""
     tracks: Mapping[int, Track]
     weeks: float
     """The time that they cover. NaN for separate trials, or without a unit of time."""
@@ -45,7 +35,7 @@ class Normal:
         spans = sorted(
             (one.moments[first].real, one.moments[first].imag, one.moments[end - 1].imag)
             for one in self.tracks.values()
-            for _, first, end in alarms(one.moments, one.scores, limit, CALM * bool(self.charts))
+            for _, first, end in one.alarms(limit)
         )
         count, until = 0, (-1.0, 0.0)
         for record, first, last in spans:
@@ -56,14 +46,12 @@ class Normal:
 
 @recent(256 * MB)
 def normal_of(result: FittedGraph) -> Normal:
-    charts, tracks = {}, {}
     with one_blas_thread():
-        for j, found in result.dynamics.innovations(None) if result.dynamics else ():
-            charts[j] = charts_of(found)
-            tracks[j] = Track(found.moments, charts[j].scores(found))
-        if not result.dynamics:
+        if (model := result.dynamics) is None:
             tracks = sample_tracks(result.modelled, _held_out_scores(result))
-    return Normal(charts, tracks, _weeks_covered(result.data, tracks))
+        else:
+            tracks = {j: track_of(one, charts_of(one)) for j, one in model.innovations(None)}
+    return Normal(tracks, _weeks_covered(result.data, tracks))
 
 
 def _held_out_scores(result: FittedGraph) -> Floats:

@@ -321,7 +321,8 @@ class _Effect:
             row: dict[str, object] = {"node": self._of.name, "function": function}
             if effect.any() and len(self._of.times) > 1:
                 close = 0 if pulse else np.clip((upper - lower) / 2, *_PLATEAU * abs(peak))
-                row["arrives"] = since[arrival(effect if pulse else np.diff(effect, prepend=0))]
+                steps = effect if pulse else np.diff(effect, prepend=0)
+                row["arrives"] = since[min(arrival(effect), arrival(steps))]
                 row["delay"] = since[np.argmax(sizes >= abs(peak) - close)]
             total = np.nan if self._lasts else effect.sum()
             row |= {"peak": peak, "peak_lower": lower, "peak_upper": upper, "total": total}

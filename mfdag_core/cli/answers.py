@@ -6,7 +6,7 @@ from argparse import Namespace
 from mfdag_core.analysis.incidents import incidents as find_incidents
 from mfdag_core.cli import files
 from mfdag_core.data.dataset import Dataset, finest_times
-from mfdag_core.errors import InputError, check_count
+from mfdag_core.errors import InputError, check_count, listed
 from mfdag_core.figures.incidents import flat_table, limit_sentence
 from mfdag_core.forecasting import forecast as find_forecast
 from mfdag_core.project import new_samples_for
@@ -26,6 +26,8 @@ def incidents(args: Namespace) -> None:
     result, data = _opened(args, lagged=False)
     table = find_incidents(result, data, limit=args.limit)
     print(f"Note: {limit_sentence(table)}", file=sys.stderr)
+    if unwatched := table.attrs["unwatched"]:
+        print(f"Note: Not watched: {listed(unwatched, 20)}.", file=sys.stderr)
     files.print_csv(flat_table(table))
 
 

@@ -24,10 +24,11 @@ def flat_table(table: pd.DataFrame) -> pd.DataFrame:
 def limit_sentence(table: pd.DataFrame) -> str:
     """What the limit of this table of incidents costs in normal running."""
     count, rate = table.attrs["held_out_alarms"], table.attrs["alarms_a_week"]
-    weekly = "" if np.isnan(rate) else f", or {number(rate)} a week"
+    alarms = counted(count, "alarm")
+    if not np.isnan(rate):
+        alarms = f"{number(rate)} alarms a week" + f" ({count:,} in all)" * bool(count)
     return (
-        f"In held-out parts of the fitted data, the limit of {table.attrs['limit']:g} gave "
-        f"{counted(count, 'alarm')}{weekly}."
+        f"In held-out parts of the fitted data, a limit of {table.attrs['limit']:g} gave {alarms}."
     )
 
 
@@ -67,13 +68,14 @@ def timeline_figure(
         for first, stop in zip(places[:_MOST_SHADED].tolist(), stops.tolist(), strict=False)
     ]
     top = np.log10(1.6 * max(scores.max(initial=0), limit))
+    ticks = np.outer(10 ** np.arange(np.ceil(top)), [1, 2, 5] if top < 2 else [1]).ravel()
     figure.update_layout(
         height=220,
         margin={**MARGIN, "t": 10},
         showlegend=False,
         shapes=shapes,
         xaxis_title={"text": label(whole_title(data)), "font_size": 12},
-        yaxis={"type": "log", "range": [0, top], "dtick": "D2", "title": "Score"},
+        yaxis={"type": "log", "range": [0, top], "tickvals": ticks, "title": "Score"},
     )
     return figure.add_hline(limit, line={"color": GREY, "width": 1.5, "dash": "dot"})
 

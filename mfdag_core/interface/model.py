@@ -131,10 +131,11 @@ class Innovations:
 
     moments: Moments
     """(readings,), rising, as `origins_of` counts."""
-    step: float
     values: Floats
     """(L, readings)."""
     readings: Floats
+    deviations: Floats
+    """The readings less what is usual."""
 
 
 @dataclass(frozen=True, eq=False)

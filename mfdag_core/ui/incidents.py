@@ -36,14 +36,14 @@ def incident_list(use: InUse, watch: Watch) -> tuple[list[Incident], Incident | 
         step=0.5,
         format="%.1f",
         key=use.key(f"alarm_limit_{watch.limit}"),
-        help="The score that raises an alarm. At first, 1.5 times the highest in normal running.",
+        help="The score that raises an alarm. At first, 1.6 times the highest in normal running.",
         persist_state="session",
     )
     found = use.remember("incidents", limit, lambda: watch.incidents(limit))
     table = use.remember("incident_table", limit, lambda: watch.table(found, limit))
     heading.subheader(counted(len(found), "incident") if found else "No incident", anchor=False)
     heading.caption(limit_sentence(table))
-    if unwatched := ", ".join(map(literal, watch.unwatched)):
+    if unwatched := ", ".join(map(literal, table.attrs["unwatched"])):
         st.caption(f"Not watched, as switches, daily values or not given: {unwatched}.")
     key = use.key(f"incident_{limit}_{len(found)}")
     worst = max(range(len(found)), key=lambda n: found[n].score, default=0)
@@ -110,11 +110,11 @@ def _timeline(watch: Watch, found: Sequence[Incident], limit: float, key: str, n
 def _when(watch: Watch, incident: Incident) -> str:
     """Such as " on 2024-01-05 at 08:00". A sample's name is not in it unless it is needed."""
     data, row = watch.data, incident.row
-    starts, named = clock_of(data).starts, watch.separate or np.ptp(watch.origins.real)
+    starts, named = clock_of(data).starts, watch.by_name
     text = f" in sample {data.samples[row]}" if named else ""
     if len(data.nodes[incident.suspect].times) == 1 or (named and not watch.result.dynamics):
         return text
-    offset = 0 if starts is None or data.clock.dated or watch.separate else starts[row]
+    offset = 0 if starts is None or data.clock.dated or named else starts[row]
     return f"{text} {TimeAxis(data, row).at(offset + incident.start)}"
 
 
@@ -138,4 +138,4 @@ def story(watch: Watch, incident: Incident) -> str:
     ]
     if len(reached) > 3:
         reached[2:-1] = [counted(len(reached) - 3, "more node")]
-    return f"{text} It reached {', then '.join(reached)}." if reached else text
+    return f"{text} It reached {', '.join(reached)}." if reached else text

@@ -157,10 +157,10 @@ def _ranking_table(use: InUse, ranked: pd.DataFrame) -> None:
                 "Score", format="%.1f", help="A z score among the fitted samples, to rank them by."
             ),
             "suspect": columns.TextColumn(
-                "Most surprising", help="Least explained by its parents."
+                "Suspect", help="Its incident's, or else the most surprising."
             ),
             "symptom": columns.TextColumn("Furthest from usual", help="Where it shows most."),
-            "onset": columns.TextColumn("Began", help="When the most surprising node's fault did."),
+            "onset": columns.TextColumn("Began", help="When the suspect's fault did."),
         },
     )
     download("Ranking (CSV)", "unusual_samples", lambda: ranked)
@@ -217,8 +217,10 @@ def rank_of(result: Result, ranked: pd.DataFrame, sample: str, alarmed: bool) ->
     score, suspect = ranked["score"][rank], ranked["suspect"][rank]
     if np.isnan(score):
         return "This sample has no values."
-    verdict = "clearly unusual, and part of an incident" if alarmed else "part of no incident"
+    text, name = f"This sample ranks {rank + 1:,} of {len(ranked):,}.", literal(suspect)
+    if alarmed:
+        return f"{text} It is clearly unusual, as part of an incident that points to {name}."
     return (
-        f"This sample ranks {rank + 1:,} of {len(ranked):,}. Of all nodes, {literal(suspect)} "
-        f"departs most from what {result.wording.causes} predict. It is {verdict}."
+        f"{text} It raises no alarm. Of all nodes, {name} departs most from what "
+        f"{result.wording.causes} predict."
     )

@@ -176,11 +176,11 @@ def test_faults_in_the_fitted_data_are_found_and_only_gross_ones_leave_the_limit
 
 
 def test_a_heavy_tail_does_not_blind_the_other_nodes():
-    gusts = np.random.default_rng(0).standard_t(4, (2, 2160))
-    result = fitted(works(100).assign(gust=gusts[0]))
+    gusts = np.random.default_rng(0).normal(size=(2, 2160))
+    gusts[:, [100, 400, 700, 1900]] = 8, 16, 30, 60
+    result = fitted(works(100).assign(gust=gusts[0]), keep_wild=True)
     found = watched(result, works(0, "lasting").assign(gust=gusts[1]))
-    assert [ONSET, "flow", "shift"] in told(found)
-    assert found.attrs["limit"] < 10
+    assert found[["start", "suspect"]].to_numpy().tolist() == [[ONSET, "flow"]]
 
 
 def test_a_cycle_that_was_seen_only_a_few_times_raises_no_alarm_when_it_drifts():
@@ -211,3 +211,12 @@ def test_a_fit_that_knows_only_whole_days_joins_them():
     assert found[["start", "alarm"]].to_numpy().tolist() == [
         [pd.Timestamp("2021-02-23"), pd.Timestamp("2021-02-23 23:00")]
     ]
+
+
+def test_an_alarm_lasts_until_a_slow_node_is_back_at_its_level():
+    table = pitfalls.slow_room(np.random.default_rng(0)).drop(columns="heater")
+    table["other"] = np.random.default_rng(1).normal(size=len(table))
+    result = fitted(table[:1000])
+    found = watched(result, added(table, "room", slice(1209, 1500), 4)[1000:])
+    assert told(found) == [[ONSET, "room", "shift"]]
+    assert table["time"][1500] < found["end"].item() < table["time"][1560]

@@ -57,9 +57,9 @@ def _of_node(
         values[:, lacking] = _disturbances(alone, layout, readings, held_out)[:, lacking]
     kept = ~np.isnan(values[0])
     some = slice(None) if kept.all() else kept
-    return Innovations(
-        axis.moments[some], equations.step_of(axis), values[:, some], readings[node][:, some]
-    )
+    away = readings[node] - equations.usual(layout, node)
+    parts = values, readings[node], away.astype(np.float32)
+    return Innovations(axis.moments[some], *(part[:, some] for part in parts))
 
 
 def _with_known_cycles(equations: Equations, node: int) -> Equation:

@@ -200,7 +200,7 @@ class Replay:
         return phases_of(ticks, self._cycle) if self._joined else axis.age
 
     def _span_of(self, node: int) -> slice:
-        seen = ~np.isnan(self._readings.values[node]).all(axis=0)
+        seen = np.logical_or.reduce(~np.isnan(self._readings.values[node]))
         return measured_span(seen | (not self._joined))
 
     def _strides(self, node: int) -> list[int]:
