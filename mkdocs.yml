@@ -44,5 +44,6 @@ nav:
   - Benchmarks:
       - benchmarks/graph.md
       - benchmarks/answers.md
+      - benchmarks/incidents.md
       - benchmarks/records.md
       - benchmarks/paper-model.md

@@ -7,9 +7,10 @@ a stuck sensor. None looks at a later reading, and neither does the rule that en
 docs/benchmarks/incidents.md says which data shaped the constants.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -27,6 +28,8 @@ _RAREST_REPEAT = 0.02
 _BLOCKS = 10
 _MARGIN, _GROSS = 1.6, 3.0
 """The limit, and a gross fault, over the largest normal score."""
+_OWN_MARGIN = 1.25
+"""Both, within the fitted data, which needs no room for a normal that it has not seen."""
 _HIGHEST = 10.0
 """No normal score is higher, so the limit stays within reach of the clipped charts."""
 _RELEASE, _ORDINARY, _CALM = 0.4, 2.5, 8
@@ -82,7 +85,7 @@ class Track:
         A slow node soon stops being surprised by a shift, so an alarm also waits for its level.
         """
         found: list[tuple[int, int, int]] = []
-        for rise, first, end, closing in self._spells(limit):
+        for rise, first, end, closing in self._spells(limit) if (self.scores > limit).any() else ():
             if found and first < found[-1][2]:
                 rise, first, held = found.pop()
                 end = max(end, held)
@@ -128,8 +131,8 @@ def track_of(found: Innovations, charts: Charts) -> Track:
 
 
 def _levels(found: Innovations) -> Floats:
-    total, count = _trailing(found.deviations.cumsum(axis=1, dtype=float), _opens(found), _LEVEL)
-    return total / count
+    sums = found.deviations.cumsum(axis=1, dtype=float)
+    return _trailing(sums, _opens(found), _LEVEL, np.divide)
 
 
 def _deviation(values: Floats) -> Floats:
@@ -156,7 +159,7 @@ def _spread(sizes: Floats, span: int) -> Floats:
 
 def _highest_normal(peaks: Floats, gap: float) -> float:
     """Of the blocks' peaks. One that is `gap` times the next lower is a fault, as are all above."""
-    peaks = np.sort(peaks)[len(peaks) // 2 :].clip(CLEARLY_UNUSUAL / _MARGIN)
+    peaks = np.sort(peaks)[len(peaks) // 2 :].clip(CLEARLY_UNUSUAL / gap)
     return float(peaks[np.argmax(np.append(peaks[1:], np.inf) > gap * peaks)])
 
 
@@ -166,12 +169,9 @@ def _statistics(found: Innovations, repeats: Floats) -> Iterator[tuple[Floats, i
     clipped, opens = found.values.clip(-_CLIP, _CLIP), _opens(found)
     sums, squares = (x.cumsum(axis=1, dtype=float) for x in (clipped, np.square(clipped)))
     for span in _MEANS:
-        total, count = _trailing(sums, opens, span)
-        yield np.abs(total) / np.sqrt(count), span
+        yield _trailing(sums, opens, span, lambda total, count: np.abs(total) / count**0.5), span
     for span in _SQUARES:
-        total, count = _trailing(squares, opens, span)
-        variance = 2 / (9 * count)  # Wilson and Hilferty's cube root makes a mean square normal.
-        yield np.abs(np.cbrt(total / count) - 1 + variance) / np.sqrt(variance), span
+        yield _trailing(squares, opens, span, _size_of_squares), span
     yield _rarity(repeated(found), repeats), 1
 
 
@@ -181,16 +181,24 @@ def _opens(found: Innovations) -> Ints:
     return np.append(0, np.flatnonzero(records[1:] != records[:-1]) + 1)
 
 
-def _trailing(sums: Floats, opens: Ints, span: int) -> tuple[Floats, Floats]:
-    """The sum of the last `span` readings since a record `opens`, and their count."""
-    size = sums.shape[1]
-    total, count = np.empty(sums.shape, dtype=np.float32), np.full(size, span, dtype=np.float32)
+def _trailing(
+    sums: Floats, opens: Ints, span: int, statistic: Callable[[Floats, Any], Floats]
+) -> Floats:
+    """A statistic of the sum and the count of the last `span` readings since a record `opens`."""
+    total = np.zeros(sums.shape, dtype=np.float32)
     np.subtract(sums[:, span:], sums[:, :-span], out=total[:, span:], casting="same_kind")
-    young = opens[:, None] + np.arange(span)
-    record, age = np.nonzero(young < np.append(opens[1:], size)[:, None])
+    values, young = statistic(total, span), opens[:, None] + np.arange(span)
+    record, age = np.nonzero(young < np.append(opens[1:], sums.shape[1])[:, None])
     places, first = young[record, age], opens[record]
-    total[:, places], count[places] = sums[:, places] - sums[:, first - 1] * (first > 0), age + 1
-    return total, count
+    values[:, places] = statistic(sums[:, places] - sums[:, first - 1] * (first > 0), age + 1)
+    return values
+
+
+def _size_of_squares(total: Floats, count: Ints | int) -> Floats:
+    """Wilson and Hilferty's cube root makes a mean square normal."""
+    variance = 2 / (9 * count)
+    root = np.exp(np.log(np.maximum(total / count, 1e-30)) / 3)  # Far quicker than np.cbrt.
+    return np.abs(root - (1 - variance)) / variance**0.5
 
 
 def repeated(found: Innovations) -> Ints:
@@ -198,7 +206,7 @@ def repeated(found: Innovations) -> Ints:
     same, records = np.zeros(found.readings.shape, dtype=bool), found.moments.real
     same[:, 1:] = (found.readings[:, 1:] == found.readings[:, :-1]) & (records[1:] == records[:-1])
     places = np.arange(len(records), dtype=np.intp)
-    return places - np.maximum.accumulate(places * ~same, axis=1)
+    return places - np.maximum.accumulate(places * ~same, axis=1) if same.any() else same * 0
 
 
 def _rarity(counts: Ints, repeats: Floats) -> Floats:
@@ -214,4 +222,5 @@ def limit_of(scores: list[Floats], own: bool) -> float:
     """
     blocks = [[part.max(initial=0) for part in np.array_split(one, 2 * _BLOCKS)] for one in scores]
     peaks = np.reshape(blocks, (-1, 2 * _BLOCKS)).max(axis=0, initial=0)
-    return round(_MARGIN * _highest_normal(peaks, _MARGIN if own else _GROSS), 1)
+    margin, gap = (_OWN_MARGIN, _OWN_MARGIN) if own else (_MARGIN, _GROSS)
+    return round(max(margin * _highest_normal(peaks, gap), CLEARLY_UNUSUAL), 1)

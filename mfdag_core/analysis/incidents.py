@@ -54,8 +54,8 @@ def incidents(
         New readings of any length, in place of the fit's own, matched as in `predict`.
     limit : float, optional
         The score that raises an alarm. By default 1.6 times the highest in held-out parts of the
-        fitted data, apart from any that stand out as faults themselves. So it can be lower for the
-        fitted data, which is searched for faults, than for new data.
+        fitted data, apart from gross faults. To search the fitted data itself, it is 1.25 times
+        the highest that does not stand out by that much.
 
     Returns
     -------

@@ -36,7 +36,7 @@ def incident_list(use: InUse, watch: Watch) -> tuple[list[Incident], Incident | 
         step=0.5,
         format="%.1f",
         key=use.key(f"alarm_limit_{watch.limit}"),
-        help="The score that raises an alarm. At first, 1.6 times the highest in normal running.",
+        help="The score that raises an alarm. It starts well above the highest in normal running.",
         persist_state="session",
     )
     found = use.remember("incidents", limit, lambda: watch.incidents(limit))

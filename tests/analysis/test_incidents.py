@@ -1,5 +1,6 @@
 """Incidents: one for each fault, at its node and its start, and never from later readings."""
 
+import io
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 import mfdag_core as mf
 from benchmarks.incidents import in_alarm, planted
 from benchmarks.plant import Plant
+from mfdag_core.cli import main
 from tests import pitfalls
 from tests.engine_helpers import fitted
 
@@ -145,7 +147,7 @@ def test_unusual_samples_and_root_cause_agree_on_the_start(result, fault):
 
 def test_the_limit_comes_from_held_out_data_and_a_lower_one_costs_alarms(result):
     usual, low = mf.incidents(result), mf.incidents(result, limit=3.2)
-    assert 5 < usual.attrs["limit"] < 8
+    assert 4.5 < usual.attrs["limit"] < 8
     assert (usual.attrs["held_out_alarms"], usual.attrs["alarms_a_week"]) == (0, 0)
     assert low.attrs["alarms_a_week"] == pytest.approx(low.attrs["held_out_alarms"] / (90 / 7))
     fresh = np.mean([len(watched(result, works(seed), limit=3.2)) for seed in range(4)])
@@ -220,3 +222,21 @@ def test_an_alarm_lasts_until_a_slow_node_is_back_at_its_level():
     found = watched(result, added(table, "room", slice(1209, 1500), 4)[1000:])
     assert told(found) == [[ONSET, "room", "shift"]]
     assert table["time"][1500] < found["end"].item() < table["time"][1560]
+
+
+def test_the_command_prints_the_list(result, tmp_path, capfd):
+    project, later = str(tmp_path / "normal.mfdag"), str(tmp_path / "later.csv")
+    mf.save_project(project, result)
+    table = works(0, "lasting")[1200:1300]
+    table.to_csv(later, index=False)
+    assert main(["incidents", project, later]) == 0
+    out, notes = capfd.readouterr()
+    printed = pd.read_csv(io.StringIO(out), parse_dates=["start"])
+    assert (list(printed), told(printed)) == (COLUMNS, told(watched(result, table)))
+    assert (printed["reached"].item(), "0 alarms a week" in notes) == ("level", True)
+
+    assert main(["incidents", project, later, "--limit", "100"]) == 0
+    assert capfd.readouterr().out.split() == [",".join(COLUMNS)]
+    mf.save_project(project, mf.Project(source=result.data))
+    assert main(["incidents", project, later]) == 2
+    assert "holds no fit" in capfd.readouterr().err

@@ -77,3 +77,25 @@ def test_what_if_switches_a_category():
     app = open_page("what_if", fitted_workspace(mf.as_categories(data, ["group"]), method="auto"))
     assert "group" in [box.value for box in app.selectbox]
     assert "on average" in text_of(app)
+
+
+def test_root_cause_lists_the_librarys_incidents_at_the_users_limit():
+    ws = fitted_workspace(catchment(), method="auto")
+    app = open_page("root_cause", ws)
+    assert app.dataframe[0].value["suspect"].tolist() == ["rain (mm)"]
+    next(box for box in app.number_input if box.label == "Alarm limit").set_value(3.5)
+    expected = mf.incidents(ws.result, limit=3.5)
+    assert f"gave {expected.attrs['alarms_a_week']:.3g} alarms a week" in shown(app)
+    assert len(expected) > 1
+    assert app.dataframe[0].value["start"].tolist() == expected["start"].tolist()
+    next(box for box in app.selectbox if box.label == "Incident").select_index(len(expected) - 1)
+    assert f"{expected['start'].iloc[-1]:on %Y-%m-%d at %H:%M}**, " in shown(app)
+
+
+def test_what_if_says_where_a_lasting_change_settles_and_sums_with_a_unit():
+    ws = fitted_workspace(catchment(), method="auto")
+    app = open_page("what_if", ws)
+    assert app.dataframe[0].value["Total"][0].endswith("m³/s × hours")
+    next(box for box in app.selectbox if box.label == "Duration").select("From then on")
+    settles = mf.what_if(ws.result, "rain (mm)", shift=1, duration=np.inf).travel["settles"][0]
+    assert f"**2 hours later**, and the effect settles at **+{settles:.3g} m³/s**" in shown(app)

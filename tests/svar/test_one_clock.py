@@ -152,6 +152,12 @@ def test_another_unit_is_converted_or_refused(result, later):
         mf.incidents(result, mf.read_data(later, mapping={"units": {"level (m)": "kg"}}))
 
 
+def test_known_values_in_another_unit_are_converted(result, tmp_path):
+    (tmp_path / "plan.csv").write_text("pump,level\nl/s,cm\n10,20100\n11,20100\n12,20100\n")
+    table = mf.forecast(result, steps=1, known=tmp_path / "plan.csv")
+    assert table.set_index("node")["predicted"]["level (m)"] == pytest.approx(201)
+
+
 def test_a_unit_that_the_user_corrected_is_corrected_in_new_data_too(result, later):
     project = Project(source=result.data, units={("level (m)", "level (m)"): "cm"})
     corrected = replace(result, data=project.data)

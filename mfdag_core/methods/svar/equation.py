@@ -205,7 +205,9 @@ class Equation:
         """(..., L, positions): u, at least where `only` says. An input left out counts as 0."""
         stages, total = self.stages(axis.age), np.zeros((self._size, len(axis)))
         for source, term in self.terms.items():
-            moving = inputs.get(source, 0) - term.static_effect(axis, inputs)
+            moving: Floats | float = inputs.get(source, 0.0)
+            if term.slopes:
+                moving = moving - term.static_effect(axis, inputs)
             if not isinstance(moving, np.ndarray):
                 continue
             if only is None or len(only) * term.weights[0].size > _MOST_ENTRIES:

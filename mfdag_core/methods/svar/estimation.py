@@ -188,7 +188,7 @@ class Estimation:
             fitted = fitted[fitted > np.nanmin(fitted, initial=high)]
             inner = np.unique(np.quantile(fitted, _QUANTILES)) if len(fitted) else fitted
             if len(inner := inner[inner < fitted.max(initial=low)]):
-                above = (seen > inner[:, None]).mean(axis=1)
+                above = np.array([np.count_nonzero(seen > knot) for knot in inner]) / len(seen)
                 yield Hinges(f, np.array([low, *inner, high]), above)
             if daily and not axes[source].per_sample and not axes[self.node].per_sample:
                 yield Waves(f, day, float(seen.mean()))
@@ -218,8 +218,8 @@ def bridged_inputs(
         series = bent(readings[i], equation.bends.get(i, ()), layout.axes[i])
         left = layout.measured(i, equation.node, series) - term.calendar.at(axis)
         static = term.static_effect(axis, inputs)
-        seen &= ~np.isnan(left).any(axis=0)
-        inputs[i] = axis.bridged(left - static) + static
+        seen &= ~(gaps := np.isnan(left).any(axis=0))
+        inputs[i] = axis.bridged(left - static) + static if gaps.any() else left
     return inputs, seen
 
 
