@@ -18,11 +18,11 @@ from mfdag_core.arrays import Floats, Ints, Moments
 from mfdag_core.data.dataset import (
     Dataset,
     finest_times,
-    fingerprint,
     grid_step,
     time_span,
     window_length,
 )
+from mfdag_core.data.matching import is_part_of
 from mfdag_core.data.records import (
     clock_of,
     is_record,
@@ -137,7 +137,7 @@ class Watch:
     def __init__(self, samples: Samples) -> None:
         self.result, self.data = result, data = samples.result, samples.measured
         self.normal, model = normal_of(result), result.dynamics
-        own = samples.data is result.data or fingerprint(samples.data) == fingerprint(result.data)
+        own = is_part_of(result.data, samples.data)
         self.limit = limit_of([track.scores for track in self.normal.tracks.values()], own)
         in_trials = model is not None and model.trial_times is not None
         self.separate = in_trials or not is_record(data if data.n_samples > 1 else result.data)

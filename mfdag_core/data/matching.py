@@ -8,6 +8,7 @@ import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.clock import Clock
@@ -283,6 +284,17 @@ def _function_rows(node: Node, new: Node) -> Ints:
             f"{listed(unknown)}. Rename or remove them. The fit has {listed(node.functions)}."
         )
     return np.array([node.functions.index(name) for name in new.functions])
+
+
+def is_part_of(reference: Dataset, data: Dataset) -> bool:
+    """Whether `data`, which is `matched`, holds no reading that `reference` lacks."""
+    if data is reference:
+        return True
+    rows = pd.Index(reference.samples).get_indexer(data.samples)
+    return bool((rows >= 0).all()) and all(
+        ((new.values == node.values[rows]) | np.isnan(new.values)).all()
+        for node, new in zip(reference.nodes, data.nodes, strict=True)
+    )
 
 
 def after_earlier(record: Dataset, data: Dataset) -> Dataset:

@@ -175,6 +175,7 @@ def test_faults_in_the_fitted_data_are_found_and_only_gross_ones_leave_the_limit
         assert told(own) == [[ONSET, "level", "spike"]]
         assert (new.attrs["limit"] > 10) == vouched_for
     pd.testing.assert_frame_equal(mf.incidents(result, result.data.between()), own)
+    assert mf.incidents(result, result.data.between(None, "2021-02-01")).attrs == own.attrs
 
 
 def test_a_heavy_tail_does_not_blind_the_other_nodes():

@@ -66,10 +66,17 @@ class Equations:
     _answers: dict[Hashable, Any] = field(default_factory=dict)
 
     def __getitem__(self, node: int) -> Equation:
+        return self._once(node, self._with_memory if self.joined else self._fitted)
+
+    def lags_of(self, node: int) -> Equation:
+        """The node's equation for a caller that needs no memory, which it may lack."""
+        return self._once(node, self._fitted)
+
+    def _once(self, node: int, fit: Callable[[int, Sequence[int]], Equation]) -> Equation:
         parents = np.flatnonzero(self.edges[:, node]).tolist()
         if self.saved.equations and self.saved.equations[node].parents == parents:
             return self.saved.equations[node]
-        return self.problem.once((Equation, node, *parents), lambda: self._fitted(node, parents))
+        return self.problem.once((fit.__name__, node, *parents), lambda: fit(node, parents))
 
     def estimation(self, node: int, parents: Sequence[int]) -> Estimation:
         """On straight lines, to begin with."""
@@ -79,10 +86,14 @@ class Equations:
         with one_blas_thread():
             plain = self.estimation(node, parents)
             found = plain.with_bends()
-            equation = found.equation
-            if self.joined:
-                equation = found.for_record(self.ticks, self.strides(equation))
-            return replace(equation, straight=plain.equation) if found.bends else equation
+            return replace(found.equation, straight=plain.equation if found.bends else None)
+
+    def _with_memory(self, node: int, parents: Sequence[int]) -> Equation:
+        equation = self.lags_of(node)
+        with one_blas_thread():
+            return self.estimation(node, parents).for_record(
+                equation, self.ticks, self.strides(equation)
+            )
 
     @property
     def _design(self) -> LaggedDesign:

@@ -78,9 +78,11 @@ class Estimation:
         size = len(self._readings[self.node])
         return Equation(self.node, terms, self.bends, ages, no_memory(size), optimism)
 
-    def for_record(self, ticks: Callable[[Axis], Ints], strides: Sequence[int]) -> Equation:
+    def for_record(
+        self, equation: Equation, ticks: Callable[[Axis], Ints], strides: Sequence[int]
+    ) -> Equation:
         """The `equation` with its memory, and with what it keeps overnight."""
-        equation, latest = self.equation, self._part(1)
+        latest = self._part(1)
         axis = latest.layout.axes[self.node]
         inputs, seen = bridged_inputs(equation, latest.layout, latest._readings)
         disturbances = measured_disturbance(equation, axis, inputs, seen)

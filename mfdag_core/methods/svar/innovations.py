@@ -47,18 +47,17 @@ def _of_node(
 ) -> Innovations:
     equation, axis = _with_known_cycles(equations, node), layout.axes[node]
     readings = {i: layout.axes[i].laid_out(data.nodes[i].values) for i in (node, *equation.parents)}
-    values = _disturbances(equation, layout, readings, held_out).astype(np.float32)
-    own = ~np.isnan(readings[node]).any(axis=0)
-    lacking = np.isnan(values[0]) & own & np.roll(own, 1)
-    if equation.parents and lacking.sum() > len(axis.timeline.bounds):
+    values, away, seen = _disturbances(equation, layout, readings, held_out)
+    lacking = ~np.isnan(readings[node]).any(axis=0) & ~seen
+    lacking[1:] |= lacking[:-1] & (axis.age[1:] > 0)  # A step also needs the one before it.
+    if lacking.any():
         alone = _with_known_cycles(
             Equations(equations.problem, np.zeros_like(equations.edges)), node
         )
-        values[:, lacking] = _disturbances(alone, layout, readings, held_out)[:, lacking]
+        values[:, lacking] = _disturbances(alone, layout, readings, held_out)[0][:, lacking]
     kept = ~np.isnan(values[0])
     some = slice(None) if kept.all() else kept
-    away = readings[node] - equations.usual(layout, node)
-    parts = values, readings[node], away.astype(np.float32)
+    parts = values.astype(np.float32), readings[node], away.astype(np.float32)
     return Innovations(axis.moments[some], *(part[:, some] for part in parts))
 
 
@@ -67,7 +66,7 @@ def _with_known_cycles(equations: Equations, node: int) -> Equation:
 
     Its length is too uncertain to carry its phase on, and out of step it would raise alarms.
     """
-    equation, day = equations[node], equations.data.clock.day
+    equation, day = equations.lags_of(node), equations.data.clock.day
     span = len(axis := equations.fitted_layout.axes[node]) * equations.step_of(axis)
     lengths = np.array([period.length for period in equation.terms[node].calendar.periods])
     known = (span >= _FEWEST_TURNS * lengths) | ((day > 0) & (lengths >= day))
@@ -85,13 +84,17 @@ def _with_known_cycles(equations: Equations, node: int) -> Equation:
 
 def _disturbances(
     equation: Equation, layout: TimeLayout, readings: dict[int, Floats], held_out: bool
-) -> Floats:
+) -> tuple[Floats, Floats, Mask]:
+    """With the node's distance from usual, and where it and its parents all have readings."""
     inputs, seen = bridged_inputs(equation, layout, readings)
     axis = layout.axes[equation.node].by_stretches(seen)
     values = measured_disturbance(equation, axis, inputs, seen)
     if equation.is_walk and axis.timeline.joined:
         values[:, axis.age == 0] = np.nan  # After a break it may be anywhere.
-    return values + _left_out(equation, axis, inputs, seen) if held_out else values
+    if held_out:
+        values += _left_out(equation, axis, inputs, seen)
+    static = equation.terms[equation.node].static_effect(axis, inputs)
+    return values, inputs[equation.node] - static, seen
 
 
 def _left_out(equation: Equation, axis: Axis, inputs: dict[int, Floats], seen: Mask) -> Floats:
