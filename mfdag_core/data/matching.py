@@ -214,7 +214,7 @@ def _window_starts(reference: Dataset, moments: Floats, first: float) -> Floats:
     phase = (first - anchor - grid[0]) / step
     if abs(phase - round(phase)) > _JITTER and np.ptp(np.diff(grid)) < SAME_TIME * step:
         anchor += phase % 1 * step
-    if clock.day and period > 30 * clock.day:  # Months and years differ in length.
+    if clock.day and period >= 28 * clock.day:  # Months and years differ in length.
         unit = "M8[Y]" if period > 360 * clock.day else "M8[M]"
         begins, own = (
             clock.times_of(np.asarray(clock.dates(0, times - clock.starts[0])).astype(unit))

@@ -11,6 +11,7 @@ from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import (
     Dataset,
     Node,
+    finest_times,
     grid_step,
     take_samples,
     window_length,
@@ -138,10 +139,15 @@ def window_names(clock: Clock, owners: Sequence[str] | None, first: float = 0) -
 
 
 def window_period(data: Dataset) -> float:
-    """From the start of one window of a record to that of the next."""
-    starts = clock_of(data).starts
-    apart = np.diff(np.unique([] if starts is None else starts))
-    return max(float(apart.min()) if len(apart) else 0, window_length(data.nodes))
+    """From the start of one window of a record to that of the next, usually.
+
+    For days it is a day, even if the log is kept on only a few days of the week.
+    """
+    clock, length = clock_of(data), window_length(data.nodes)
+    apart = np.diff(np.unique([] if clock.starts is None else clock.starts))
+    if len(finest_times(data)) > 1 and length <= clock.day and not (apart % clock.day).any():
+        return clock.day if len(apart) else length
+    return max(float(np.median(apart)) if len(apart) else 0, length)
 
 
 def part_of(data: Dataset, rows: Ints) -> Dataset:

@@ -101,6 +101,13 @@ def test_windows_of_the_calendar_take_any_later_stretch(step, window):
         np.testing.assert_array_equal(new.clock.starts, whole.clock.starts[-new.n_samples :])
 
 
+def test_a_log_of_three_days_a_week_takes_later_days_in_another_window():
+    table = works()
+    table = table[table["time"].dt.day_of_week.isin([0, 2, 4])]
+    fit, new = mf.read_data(table[:720]), mf.read_data(table[720:], mapping={"window": "6h"})
+    assert matched(fit, new).samples == mf.read_data(table[720:]).samples
+
+
 def test_a_record_without_dates_goes_by_its_own_numbers():
     table = works(fault="lasting").assign(time=np.arange(2160) * 10)
     result = fitted(table[:1000])
