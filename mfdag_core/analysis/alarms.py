@@ -159,7 +159,7 @@ def _spread(sizes: Floats, span: int) -> Floats:
 
 def _highest_normal(peaks: Floats, gap: float) -> float:
     """Of the blocks' peaks. One that is `gap` times the next lower is a fault, as are all above."""
-    peaks = np.sort(peaks)[len(peaks) // 2 :].clip(CLEARLY_UNUSUAL / gap)
+    peaks = np.sort(peaks.astype(float))[len(peaks) // 2 :].clip(CLEARLY_UNUSUAL / gap)
     return float(peaks[np.argmax(np.append(peaks[1:], np.inf) > gap * peaks)])
 
 

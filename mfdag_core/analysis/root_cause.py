@@ -228,16 +228,11 @@ def explained(samples: Samples, row: int, j: int, incidents: BySample) -> RootCa
     absent = [i for i in sources if np.isnan(samples.data.nodes[i].values[row]).all()]
     with one_blas_thread():
         mean = model.usual(j, samples.measured)[row]
-        split = _without_blame(
-            model.split(samples.measured, row, j, sources), result, sources, absent
-        )
-        filled = mean + split.parts.sum(axis=0)
-        blame = _shares(split.parts / model.scales(j))
-        origin, start = (
-            sources[_origin(blame[: len(sources)], split.surprises[: len(sources)])],
-            None,
-        )
-        stuck = []
+        split = model.split(samples.measured, row, j, sources)
+        split = _without_blame(split, result, sources, absent)
+        filled, blame = mean + split.parts.sum(axis=0), _shares(split.parts / model.scales(j))
+        origin = sources[_origin(blame[: len(sources)], split.surprises[: len(sources)])]
+        start, stuck = None, []
         if row in incidents and (incident := incidents[row][0]).suspect in sources:
             origin, start = incident.suspect, incidents[row][1]
             stuck = [origin] * (incident.kind == "stuck")
