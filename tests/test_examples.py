@@ -37,6 +37,7 @@ def test_a_long_log(tmp_path):
     }
     assert delays == {("rive", "inta"): 3, ("inta", "tank"): 2, ("town", "tank"): 1}
     assert page.worst[["sample", "suspect", "onset"]].tolist() == ["2024-04-09", "intake (l/s)", 10]
+    assert page.incidents["start"].tolist() == [page.worst["time"]]
     rises = page.tank_level["predicted"].diff().abs()
     assert rises.iloc[2] > 2 * rises.iloc[1]
     assert page.found.trail["delay"].tolist() == [0, 2]
