@@ -112,7 +112,7 @@ def _when(watch: Watch, incident: Incident) -> str:
     data, row = watch.data, incident.row
     starts, named = clock_of(data).starts, watch.by_name
     text = f" in sample {data.samples[row]}" if named else ""
-    if len(data.nodes[incident.suspect].times) == 1 or (named and not watch.result.dynamics):
+    if named and (len(data.nodes[incident.suspect].times) == 1 or not watch.result.dynamics):
         return text
     offset = 0 if starts is None or data.clock.dated or named else starts[row]
     return f"{text} {TimeAxis(data, row).at(offset + incident.start)}"

@@ -99,3 +99,12 @@ def test_what_if_says_where_a_lasting_change_settles_and_sums_with_a_unit():
     next(box for box in app.selectbox if box.label == "Duration").select("From then on")
     settles = mf.what_if(ws.result, "rain (mm)", shift=1, duration=np.inf).travel["settles"][0]
     assert f"**2 hours later**, and the effect settles at **+{settles:.3g} m³/s**" in shown(app)
+
+
+def test_an_incident_in_a_daily_value_is_told_with_its_day():
+    rng = np.random.default_rng(0)
+    dose = rng.normal(size=60)
+    dose[10] = 30
+    table = log({"dose": dose.repeat(24), "flow": noise(rng, 24 * 60)})
+    app = open_page("root_cause", fitted_workspace(mf.read_data(table), method="search"))
+    assert "It began at ` dose ` **on 2021-01-14" in text_of(app)
