@@ -15,19 +15,9 @@ from mfdag_core.analysis.faults import SLACK, Fault, fault_of
 from mfdag_core.analysis.normal import normal_of, sample_tracks
 from mfdag_core.analysis.samples import Samples, samples_of
 from mfdag_core.arrays import Floats, Ints, Moments
-from mfdag_core.data.dataset import (
-    Dataset,
-    finest_times,
-    grid_step,
-    time_span,
-    window_length,
-)
+from mfdag_core.data.dataset import Dataset, finest_times, grid_step, time_span, window_length
 from mfdag_core.data.matching import is_part_of
-from mfdag_core.data.records import (
-    clock_of,
-    is_record,
-    origins_of,
-)
+from mfdag_core.data.records import clock_of, is_record, origins_of
 from mfdag_core.errors import InputError, check_amount
 from mfdag_core.interface.method import FittedGraph
 from mfdag_core.interface.model import CLEARLY_UNUSUAL

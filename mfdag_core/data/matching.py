@@ -14,7 +14,14 @@ from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import Dataset, Node, finest_times, grid_step, time_span, window_length
 from mfdag_core.data.limits import check_values
-from mfdag_core.data.records import clock_of, is_record, origins_of, window_names, window_period
+from mfdag_core.data.records import (
+    clock_of,
+    is_record,
+    origins_of,
+    placed_clock,
+    window_names,
+    window_period,
+)
 from mfdag_core.data.redundancy import flat_like
 from mfdag_core.data.timed import SAME_TIME
 from mfdag_core.data.units import conversion, split_unit
@@ -142,7 +149,7 @@ def _cut(reference: Dataset, data: Dataset) -> _Cut:
         rows, t = np.broadcast_arrays(rows, times * factor)
         return _Cut(data.samples, clock, times, seen, rows, t, is_record(reference), kept=True)
 
-    own = data.clock if data.clock.dated else clock_of(data)
+    own = placed_clock(data)
     assert own.starts is not None
     if own.dated and reference.clock.dated and own.unit != unit:
         moments = reference.clock.times_of(np.asarray(own.dates(rows, times)))

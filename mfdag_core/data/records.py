@@ -29,6 +29,11 @@ def clock_of(data: Dataset) -> Clock:
     return data._settled_clock
 
 
+def placed_clock(data: Dataset) -> Clock:
+    """With every sample's start. Unlike `clock_of`, it keeps the dates of separate trials."""
+    return data.clock if data.clock.dated else clock_of(data)
+
+
 def is_record(data: Dataset) -> bool:
     """Whether the samples are windows of records, and not separate trials."""
     return clock_of(data).joins

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.dataset import Dataset, window_length
 from mfdag_core.data.preparation import Member
-from mfdag_core.data.records import clock_of
+from mfdag_core.data.records import clock_of, placed_clock
 from mfdag_core.figures.labels import time_title, value_title
 from mfdag_core.figures.style import BLUE, GREEN, MARGIN, PURPLE, faded, label
 
@@ -42,7 +42,7 @@ def whole_axis(data: Dataset, rows: ArrayLike, times: ArrayLike) -> np.ndarray:
 
     That is their date, or their time in the one record, or else the sample's number from 1.
     """
-    clock = data.clock if data.clock.dated else clock_of(data)
+    clock = placed_clock(data)
     if (dates := clock.dates(rows, times)) is not None and _in_sequence(data):
         return dates
     if clock.starts is not None and _in_sequence(data):
@@ -61,7 +61,7 @@ def whole_title(data: Dataset) -> str:
 
 def _in_sequence(data: Dataset) -> bool:
     """Several subjects measured at the same time would lie on top of each other."""
-    starts = (data.clock if data.clock.dated else clock_of(data)).starts
+    starts = placed_clock(data).starts
     return starts is not None and len(np.unique(starts)) == len(starts)
 
 

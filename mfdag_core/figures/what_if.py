@@ -56,16 +56,16 @@ def travel_figure(found: WhatIf) -> go.Figure:
     length = "from then on" if lasts else f"for {span(data, len(change) * step)}"
     rows = [row((name, function), f"{size} {length}", 0, False)]
     for one in peaks.itertuples():
-        note = f"{_size(found, one)}, {later(data, one.delay)}"
+        note = f"{_size(found, one, one.peak)}, {later(data, one.delay)}"
         if not np.isnan(one.settles):
-            note = f"arrives {later(data, one.arrives)}, settles at {_size(found, one)}"
+            note = f"arrives {later(data, one.arrives)}, settles at {_size(found, one, one.peak)}"
         rows.append(row((one.node, one.function), note, one.arrives if lasts else one.delay, True))
     return cascade_figure(rows, TimeAxis(), time_title(data, "Time since the change began"))
 
 
-def _size(found: WhatIf, one: Any) -> str:
-    """Of a row of `found.travel`: where it settles, or else its peak."""
-    size = one.peak if np.isnan(one.settles) else one.settles
+def _size(found: WhatIf, one: Any, size: float) -> str:
+    """For a row of `found.travel`: this size, unless the effect settles at another."""
+    size = size if np.isnan(one.settles + one.delay) else one.settles
     return signed(size, found.data[one.node], one.function) + "*" * one.inflated
 
 
@@ -75,8 +75,7 @@ def travel_highlights(found: WhatIf) -> dict[str, Highlight]:
     largest = found.effects.drop_duplicates("node").merge(found.travel, on=["node", "function"])
     for one in largest.itertuples():
         size = one.mean_effect if np.isnan(one.delay) else one.peak
-        note = signed(size, data[one.node], one.function) + "*" * one.inflated
-        note = note if np.isnan(one.delay) else _size(found, one)
+        note = _size(found, one, size)
         delay = one.delay if np.isnan(one.settles) else one.arrives
         note += f", {span(data, delay)}" if delay > 0 else ""
         share = one.size / (largest["size"].max() or 1)

@@ -242,7 +242,7 @@ class FittedModel(ABC):
         if row is None:
             values = {j: self.usual(j, data).mean(axis=0) for j in nodes}
         else:
-            values = self.filled(data, row, nodes)
+            values = self._filled_sample(data, row, nodes)
         courses = {}
         for j in nodes:
             columns = np.arange(len(data.nodes[j].times))
@@ -254,7 +254,7 @@ class FittedModel(ABC):
         found = self.condition(data, range(len(data.nodes)))
         return {j: estimate.with_band(level) for j, estimate in found.items()}
 
-    def filled(self, data: Dataset, row: int, nodes: Sequence[int]) -> dict[int, Floats]:
+    def _filled_sample(self, data: Dataset, row: int, nodes: Sequence[int]) -> dict[int, Floats]:
         """(L, T) each: one sample as measured, with estimates in its gaps."""
         found = self.condition(take_samples(data, np.array([row])), nodes, banded=False)
         values = {j: data.nodes[j].values[row] for j in nodes}

@@ -67,11 +67,6 @@ class SvarModel(DynamicModel):
     def forecast(self, data: Dataset, start: float, level: float) -> dict[int, Forecast]:
         return rest_of_samples(self.equations, data, start, level)
 
-    def filled(self, data: Dataset, row: int, nodes: Sequence[int]) -> dict[int, Floats]:
-        row, found = self._near(data, row)
-        axes = found.readings.layout.axes
-        return {j: found.means[j][:, axes[j].timeline.position[row]] for j in nodes}
-
     def reconstruct(self, node: int, rows: Ints, times: Floats) -> Reconstructed:
         """A measured point's mean given all the others."""
         parts = [
