@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.own_curves import fixed_nodes
 from mfdag_core.data.records import windowed
 from mfdag_core.data.wild import wild_sentence
-from mfdag_core.errors import InputError
+from mfdag_core.errors import InputError, listed
 from mfdag_core.graph.constraints import Constraints
 from mfdag_core.interface.problem import problem_of
 from mfdag_core.linalg import one_blas_thread
@@ -39,6 +41,10 @@ def fit(
     keep_wild: bool = False,
 ) -> Result:
     """Learn which nodes drive which. The same input always gives the same result.
+
+    If the data has subjects or groups, their own mean curves are taken out first, since a
+    difference in build moves all of a person's curves and would pass for links. Every answer
+    puts them back.
 
     Parameters
     ----------
@@ -140,6 +146,12 @@ def fit_with(
         outcome = find_path(problem, monitor)
         if problem.wild:
             outcome = outcome.noting(f"Left out of the fit: {wild_sentence(data, problem.wild)}")
+        if problem.own and (fixed := [*compress(data.names, fixed_nodes(problem.own.data))]):
+            outcome = outcome.noting(
+                f"{listed(fixed)}: the same in all samples of a subject or group, so the fit can "
+                "show no link. To test such a trait, make it the group, or fit each subject's mean "
+                "curves as one sample."
+            )
         method = METHODS[outcome.method]
         result = Result(data, settings, outcome, method, problem, recording=recording)
         method.prepare(result, monitor)

@@ -1,6 +1,7 @@
 """Checks of a fit's assumptions, each in plain words with a remedy."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,7 +12,8 @@ from mfdag_core.analysis.samples import check_result
 from mfdag_core.arrays import Floats, Link, Pair
 from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Dataset, take_samples
-from mfdag_core.data.preparation import to_log
+from mfdag_core.data.own_curves import centred
+from mfdag_core.data.preparation import logged
 from mfdag_core.data.wild import wild_readings, wild_sentence
 from mfdag_core.errors import listed
 from mfdag_core.graph.algorithms import shortest_path
@@ -99,7 +101,8 @@ def _skew_checks(result: FittedGraph) -> Iterator[Diagnostic]:
         many_levels = len(np.unique(node.values[curves.seen][:100_000])) > 10
         if many_levels and np.mean(cubes / curves.variance**1.5) > 1.5:
             nodes.append(node.name)
-    if nodes and log_gain(result.modelled, nodes, result.pairs) > _CLEAR_GAIN:
+    whole = own.data if (own := result.problem.own) else result.modelled
+    if nodes and log_gain(whole, nodes, result.pairs) > _CLEAR_GAIN:
         yield Diagnostic(
             "skew",
             f"The values of {listed(nodes, 4)} are skewed, and their links are much closer to "
@@ -200,8 +203,8 @@ def log_gain(data: Dataset, nodes: Sequence[str], pairs: Sequence[Pair]) -> floa
 
     @cache
     def components(name: str, log: bool) -> Floats:
-        node = data[name]
-        return _components(to_log(node, node.values) if log else node.values)
+        alone = logged(replace(data, nodes=(data[name],)), [name] * log)
+        return _components(centred(alone).nodes[0].values)
 
     def shared(log: bool) -> float:
         total = 0.0

@@ -11,10 +11,18 @@ from mfdag_core.analysis.prediction import band_columns, binary_outcomes, check_
 from mfdag_core.analysis.samples import Samples, at_times, check_time, samples_of, to_model
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.curves import hidden_from, reached
-from mfdag_core.data.dataset import Dataset, finest_times, grid_step, node_step, tidy, with_time
+from mfdag_core.data.dataset import (
+    Dataset,
+    finest_times,
+    grid_step,
+    node_step,
+    tidy,
+    time_span,
+    with_time,
+)
 from mfdag_core.data.limits import check_horizon
 from mfdag_core.data.matching import after_earlier, matched
-from mfdag_core.data.records import clock_of, origins_of
+from mfdag_core.data.records import clock_of, in_time_order, origins_of
 from mfdag_core.data.timed import SAME_TIME, Plan, Timed, plan_of
 from mfdag_core.errors import InputError, check_count
 from mfdag_core.interface.method import FittedGraph
@@ -96,8 +104,9 @@ def _rest(
     result, model, data = samples.result, samples.result.model, samples.data
     times, rows = finest_times(data), np.arange(data.n_samples)
     times = np.tile(times[reached(times, start)], (len(rows), 1))
-    known = {} if plan is None else _on_clock(result, plan, data, rows, times)
-    given = known_from(Samples(result, hidden_from(data, start)).modelled, start, known)
+    blind = Samples(result, hidden_from(data, start))
+    known = {} if plan is None else _on_clock(blind, plan, data, rows, times)
+    given = known_from(blind.modelled, start, known)
     found = model.forecast(given, start, level)
     later = {j: reached(node.times, start) for j, node in enumerate(data.nodes)}
     outcomes = binary_outcomes(result.data, [j for j in later if later[j].any()])
@@ -112,7 +121,8 @@ def _rest(
         chances[j, f][:, later[j]] = np.where(np.isnan(stated), guessed, stated)
     for j, node in enumerate(data.nodes):
         if later[j].any():
-            columns = band_columns(result, j, found[j], chances) | {"observed": node.values}
+            banded = blind.with_own_band(j, found[j], level, rows, node.times)
+            columns = band_columns(result, j, banded, chances) | {"observed": node.values}
             columns = {name: values[..., later[j]] for name, values in columns.items()}
             yield tidy(at_times(node, node.times[later[j]]), columns, sample=data.samples)
 
@@ -121,21 +131,22 @@ def _past_end(
     samples: Samples, steps: int | None, level: float, plan: Plan | None
 ) -> Iterator[pd.DataFrame]:
     result, model = samples.result, dynamics_of(samples.result)
-    if not len(rows := model.last_rows(samples.modelled)):
+    if not len(lasts := model.last_rows(samples.modelled)):
         raise InputError("The samples hold no reading of any curve. Give some to forecast from.")
     data = after_earlier(result.modelled, samples.modelled)
-    rows = rows + data.n_samples - samples.data.n_samples
+    rows = lasts + data.n_samples - samples.data.n_samples
     known: Mapping[int, Timed] = {}
     if plan is not None and steps is None:
         steps = _steps_known(model, plan, data, rows)
     assert steps is not None
     check_horizon(steps, len(rows), sum(len(node.functions) for node in data.nodes))
     if plan is not None:
-        known = _on_clock(result, plan, data, rows, model.coming(data, rows, steps))
+        known = _on_clock(samples, plan, data, rows, model.coming(data, rows, steps))
     for j, future in model.ahead(data, rows, steps, known, level).items():
         mean = future.forecast.mean
         chances = {key: mean[:, key[1]].clip(0, 1) for key in binary_outcomes(result.data, [j])}
-        columns = band_columns(result, j, future.forecast, chances)
+        banded = samples.with_own_band(j, future.forecast, level, lasts, future.times)
+        columns = band_columns(result, j, banded, chances)
         columns["observed"] = np.full(mean.shape, np.nan)
         names = [data.samples[row] for row in rows]
         table = tidy(at_times(data.nodes[j], future.times), columns, sample=names)
@@ -154,7 +165,7 @@ def _steps_known(model: DynamicModel, plan: Plan, data: Dataset, rows: Ints) -> 
 
 
 def _on_clock(
-    result: FittedGraph, plan: Plan, data: Dataset, rows: Ints, coming: Floats
+    samples: Samples, plan: Plan, data: Dataset, rows: Ints, coming: Floats
 ) -> dict[int, Timed]:
     """On the model's scale. `coming` is (rows, steps): the times that are forecast."""
     known, origins = plan.timed(data, rows, coming), origins_of(data)[rows, None]
@@ -167,4 +178,17 @@ def _on_clock(
                 f"No known value of {data.names[j]!r} lies in the time that is forecast, from "
                 f"{' to '.join(ends)}. Give values for those times, or leave it out."
             )
-    return {j: replace(own, values=to_model(result, j, own.values)) for j, own in known.items()}
+    return {j: _as_modelled(samples, j, own) for j, own in known.items()}
+
+
+def _as_modelled(samples: Samples, node: int, known: Timed) -> Timed:
+    """Each value loses the own curve of the sample that it lies in, or that it continues."""
+    values = to_model(samples.result, node, known.values).copy()
+    if samples.own is not None:
+        order, origins = in_time_order(samples.data), origins_of(samples.data)
+        firsts = origins[order] + 1j * time_span(samples.data)[0]
+        rows = order[np.searchsorted(firsts, known.moments, side="right") - 1]
+        for row in np.unique(rows):
+            times = (known.moments[rows == row] - origins[row]).imag
+            values[:, rows == row] -= samples.own.at(node, np.array([row]), times)[0]
+    return replace(known, values=values)

@@ -11,6 +11,7 @@ from mfdag_core.arrays import Floats
 from mfdag_core.data.clock import SECONDS
 from mfdag_core.data.dataset import Dataset, finest_times, grid_step
 from mfdag_core.data.records import in_time_order, is_record, origins_of, part_of, window_period
+from mfdag_core.data.subjects import runs_of
 from mfdag_core.errors import InputError
 from mfdag_core.interface.method import FittedGraph
 from mfdag_core.interface.problem import Problem, check_fittable
@@ -58,7 +59,7 @@ def _held_out_scores(result: FittedGraph) -> Floats:
     """(N, P): by the same graph, with its parameters fitted to the other folds if they can be."""
     data = result.modelled
     scores = result.model.surprises(data).own
-    for rows in np.array_split(in_time_order(data), _FOLDS):
+    for rows in runs_of(data, _FOLDS):
         rest = part_of(data, np.delete(np.arange(data.n_samples), rows))
         with suppress(InputError):
             check_fittable(rest, result.settings.k)

@@ -41,7 +41,8 @@ def predict(
         New samples, in place of the fit's own. Values are matched by node, function and time, and
         converted to the fit's units. A record of any length goes by its clock, and is cut into the
         fit's windows. Whatever it lacks is a gap. A node, function or time that the fit lacks is
-        an `InputError`, and so is a unit that does not convert.
+        an `InputError`, and so is a unit that does not convert. In a study, the band for a subject
+        that the fit does not know also holds the differences between subjects.
     level : float
         The share of observations that the band should hold if the graph is right.
 
@@ -64,14 +65,16 @@ def predict(
     """
     samples, targets = samples_of(result, data), positions(result, nodes)
     check_level(level)
-    known = Samples(result, hidden(samples.data, targets)).modelled
+    blind, rows = Samples(result, hidden(samples.data, targets)), np.arange(samples.data.n_samples)
+    known = blind.modelled
     with one_blas_thread():
         found = result.model.condition(known, targets)
         chances = probabilities(result, binary_outcomes(result.data, targets), known, found)
     tables = []
     for j, estimate in found.items():
         node = samples.data.nodes[j]
-        columns = band_columns(result, j, estimate.with_band(level), chances)
+        banded = blind.with_own_band(j, estimate.with_band(level), level, rows, node.times)
+        columns = band_columns(result, j, banded, chances)
         columns["observed"] = node.values
         tables.append(tidy(node, columns, sample=samples.data.samples))
     return with_time(pd.concat(tables, ignore_index=True), samples.data)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from mfdag_core.analysis.samples import to_user
+from mfdag_core.analysis.samples import samples_of, to_user
 from mfdag_core.arrays import Floats
 from mfdag_core.errors import check_known
 from mfdag_core.interface.method import FittedGraph
@@ -71,7 +71,8 @@ def reconstruct(
     z, centre = ndtri((1 + _LEVEL) / 2), found.centre
     half, wide = (z * np.sqrt(found.variance + extra) for extra in (0, found.point_noise))
     parts = [centre, centre - half, centre + half, centre - wide, centre + wide, found.from_parents]
-    return Reconstruction(times, *(to_user(result, j, part) for part in parts))
+    restored = (samples_of(result, None).with_own(j, part, rows, times) for part in parts)
+    return Reconstruction(times, *(to_user(result, j, part) for part in restored))
 
 
 def explained_shares(result: FittedGraph, name: str, model: FittedModel | None = None) -> Shares:

@@ -227,7 +227,8 @@ def explained(samples: Samples, row: int, j: int, incidents: BySample) -> RootCa
     sources = [*(i for i in np.flatnonzero(paths[:, j]).tolist() if i != j), j]
     absent = [i for i in sources if np.isnan(samples.data.nodes[i].values[row]).all()]
     with one_blas_thread():
-        mean = model.usual(j, samples.measured)[row]
+        mean = model.usual(j, samples.measured)[[row]]
+        mean = samples.with_own(j, mean, np.array([row]), samples.data.nodes[j].times)[0]
         split = model.split(samples.measured, row, j, sources)
         split = _without_blame(split, result, sources, absent)
         filled, blame = mean + split.parts.sum(axis=0), _shares(split.parts / model.scales(j))

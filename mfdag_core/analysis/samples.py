@@ -7,14 +7,18 @@ from functools import cached_property
 from numbers import Real
 
 import numpy as np
+from scipy.special import ndtri
 
-from mfdag_core.arrays import Floats, Name
-from mfdag_core.data.dataset import Dataset, Node
-from mfdag_core.data.matching import matched
+from mfdag_core.arrays import Floats, Ints, Name
+from mfdag_core.data.dataset import Dataset, Node, take_samples
+from mfdag_core.data.matching import is_part_of, matched
+from mfdag_core.data.own_curves import OwnCurves, own_curves_like
 from mfdag_core.data.preparation import from_log, log_offsets, to_log
+from mfdag_core.data.subjects import owners_of
 from mfdag_core.data.wild import without_wild
 from mfdag_core.errors import InputError, check_known, listed
 from mfdag_core.interface.method import FittedGraph
+from mfdag_core.interface.model import Forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,25 +31,59 @@ class Samples:
 
     @cached_property
     def measured(self) -> Dataset:
-        """After any log transform. Fault-finding looks at these."""
+        """After any log transform, and less the `own` curves. Fault-finding looks at these."""
         if self.data is self.result.data and not self.result.problem.wild:
             return self.result.modelled
-        nodes = tuple(
-            replace(node, values=to_model(self.result, j, node.values))
-            for j, node in enumerate(self.data.nodes)
-        )
-        return replace(self.data, nodes=nodes)
+        return self.own.taken_out_of(self._logged) if self.own else self._logged
 
     @cached_property
     def modelled(self) -> Dataset:
         """And with gaps for the wild readings that the fit left out."""
         if self.data is self.result.data:
             return self.result.modelled
-        return without_wild(self.measured, self.result.problem.wild)
+        tame = without_wild(self._logged, self.result.problem.wild)
+        return self.own.taken_out_of(tame) if self.own else tame
+
+    @cached_property
+    def own(self) -> OwnCurves | None:
+        """Those of their subjects and groups, if the fit took any out."""
+        problem = self.result.problem
+        if problem.own is None or self.data is self.result.data:
+            return problem.own
+        tame = without_wild(self._logged, problem.wild)
+        return own_curves_like(problem.own, tame, is_part_of(self.result.data, self.data))
+
+    @cached_property
+    def _logged(self) -> Dataset:
+        nodes = tuple(
+            replace(node, values=to_model(self.result, j, node.values))
+            for j, node in enumerate(self.data.nodes)
+        )
+        return replace(self.data, nodes=nodes)
+
+    def with_own(self, node: int, values: Floats, rows: Ints, times: Floats) -> Floats:
+        """(rows, L, times) values of the model, with the `own` curves put back."""
+        return values + self.own.at(node, rows, times) if self.own else values
+
+    def with_own_band(
+        self, node: int, found: Forecast, level: float, rows: Ints, times: Floats
+    ) -> Forecast:
+        """Likewise, with the band widened by as much as the own curves are in doubt."""
+        if (own := self.own) is None:
+            return found
+        doubt = ndtri((1 + level) / 2) ** 2 * own.variance(node, rows, times)
+        factor = own.inflation[own.cells[rows], None, None]
+        below, above = (np.sqrt(factor * (end - found.mean) ** 2 + doubt) for end in found[1:])
+        mean = self.with_own(node, found.mean, rows, times)
+        return Forecast(mean, mean - below, mean + above)
 
     def around(self, sample: object) -> Dataset:
-        """The sample, with the neighbours in its record that bear on answers about it."""
-        return self.result.model.around(self.data, sample_row(self.data, sample))
+        """The sample, with those of its subject or record that bear on answers about it."""
+        row = sample_row(self.data, sample)
+        if self.result.problem.own and self.data.subjects:
+            owners = owners_of(self.data)
+            return take_samples(self.data, np.flatnonzero(owners == owners[row]))
+        return self.result.model.around(self.data, row)
 
 
 def sample_row(data: Dataset, sample: object) -> int:

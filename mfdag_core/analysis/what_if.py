@@ -191,12 +191,18 @@ def what_if(
         starts, begins = {i: one.values for i, one in courses.items()}, change.begins(courses[j])
         if (level := change.compared_with(instead_of, row is not None)) is not None:
             starts = _at_level(result, j, level, baseline)
-        before = to_user(result, j, starts[j])
+        levels = starts
+        if row is not None:
+            rows = np.array([row])
+            levels = {
+                i: samples.with_own(i, starts[i][None], rows, courses[i].times)[0] for i in below
+            }
+        before = to_user(result, j, levels[j])
         asked = change.applied(courses[j], before)
         found = baseline.intervene(starts, to_model(result, j, asked) - to_model(result, j, before))
 
     effects = {
-        i: _Effect(result, i, replace(courses[i], values=starts[i]), found.moves[i], change)
+        i: _Effect(result, i, replace(courses[i], values=levels[i]), found.moves[i], change)
         for i in below
     }
     doubtful = uncertain_edges(result) & leads_to(result)[j][:, None]

@@ -80,6 +80,18 @@ def squares(curves: Floats) -> Floats:
     return np.einsum("nlt,nlt->l", curves, curves)
 
 
+def filled(values: Floats) -> Floats:
+    """With each gap along the last axis bridged by a line, or at an end by the nearest reading."""
+    seen, places = ~np.isnan(values), np.arange(count := values.shape[-1])
+    if seen.all():
+        return values
+    before = np.maximum.accumulate(np.where(seen, places, -1), axis=-1)
+    after = np.minimum.accumulate(np.where(seen, places, count)[..., ::-1], axis=-1)[..., ::-1]
+    before, after = np.where(before < 0, after, before), np.where(after == count, before, after)
+    low, high = (np.take_along_axis(values, end.clip(0, count - 1), -1) for end in (before, after))
+    return low + (high - low) * (places - before) / np.maximum(after - before, 1)
+
+
 def gram_matrices(seen: Mask | Floats, basis: Floats) -> Floats:
     """B' B over each curve's observed rows: (N, L, T) to (N, L, K, K)."""
     n_times, k = basis.shape

@@ -18,6 +18,7 @@ from mfdag_core.arrays import Floats, Ints, Mask, Name
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.continuity import continued
 from mfdag_core.data.limits import check_size, check_values
+from mfdag_core.data.roster import ROLES, Roster, roster_of
 from mfdag_core.errors import InputError, check_known, counted, listed
 
 
@@ -103,6 +104,8 @@ class Dataset:
         Columns of words that were left out in reading. `as_categories` makes nodes of them.
     notices : tuple of str
         What was assumed or changed in reading.
+    subjects, groups : tuple of str
+        For each sample, whose it is and in which group or condition. Empty if they were not given.
 
     Examples
     --------
@@ -119,12 +122,14 @@ class Dataset:
     """What the reader left out as flat. As new samples for a fit, these are readings like any."""
     clock: Clock = field(default_factory=Clock)
     spare: tuple[Node, ...] = ()
+    roster: Roster = field(default_factory=Roster)
 
     def __post_init__(self) -> None:
         if not self.nodes or not self.samples:
             raise InputError("The data is empty. Give at least one node and one sample.")
         _check_distinct(self.names, "nodes")
         _check_distinct(self.samples, "samples")
+        self.roster.check(self.samples)
         for node in self.nodes:
             if len(node.values) != self.n_samples:
                 raise InputError(
@@ -143,6 +148,8 @@ class Dataset:
         consecutive: bool | ArrayLike | None = None,
         units: Mapping[Any, str | Mapping[str, str]] | None = None,
         time_unit: str = "",
+        subjects: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Dataset:
         """Copy one array a node into a data set.
 
@@ -166,6 +173,12 @@ class Dataset:
             For each node its unit, or a dict of function name to unit.
         time_unit : str, optional
             The unit of the times, such as "hours".
+        subjects : list, optional
+            For each sample, whose trial it is. A fit then learns from how each subject's trials
+            differ from each other, or with one trial a subject from how the subjects differ.
+        groups : list, optional
+            For each sample, its group. It may differ between subjects, as patients and controls
+            do, or within them, as a condition.
 
         Returns
         -------
@@ -211,7 +224,8 @@ class Dataset:
             consecutive = np.zeros(n_samples) if consecutive else np.arange(n_samples)
         if consecutive is not None:
             clock = clock.with_records(consecutive, n_samples, window_length(nodes))
-        return cls(_labels(samples, n_samples), nodes, clock=clock)
+        roster = roster_of(subjects, groups)
+        return cls(_labels(samples, n_samples), nodes, clock=clock, roster=roster)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -222,6 +236,16 @@ class Dataset:
     def n_samples(self) -> int:
         """The number of samples, N."""
         return len(self.samples)
+
+    @property
+    def subjects(self) -> tuple[str, ...]:
+        """Each sample's subject. Empty if they were not given."""
+        return self.roster.labels("subject")
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """Each sample's group or condition. Empty if they were not given."""
+        return self.roster.labels("group")
 
     @property
     def records(self) -> pd.Series:
@@ -286,8 +310,11 @@ class Dataset:
             apart = np.abs(np.diff(np.sort(clock.starts)) - window)
             finest = min(grid_step(node.times) for node in self.nodes)
             joined = 2 * (apart < finest / 2).sum() > len(apart)
+            if joined and self.subjects:
+                return clock.with_records(self.subjects, self.n_samples, window)
             return clock.with_records(separate * (not joined), self.n_samples, window)
-        cuts = continued(node.values for node in self.nodes)
+        # A subject's trials lie at one level, which would pass for running on.
+        cuts = None if self.subjects else continued(node.values for node in self.nodes)
         if cuts is None:
             return clock.with_records(separate, self.n_samples, window)
         return replace(clock, starts=window * separate, records=np.append(0, ~cuts).cumsum())
@@ -306,7 +333,7 @@ class Dataset:
         -------
         pandas.DataFrame
             One row a point: `sample`, `node`, `function`, `t` and `value`, with NaN for a gap.
-            Dated data also has `time`, the timestamp.
+            Dated data also has `time`, the timestamp, and a study its `subject` and `group`.
 
         Examples
         --------
@@ -317,7 +344,7 @@ class Dataset:
         1      1    a        1  1.0    2.5
         """
         parts = [tidy(node, {"value": node.values}, sample=self.samples) for node in self.nodes]
-        return with_time(pd.concat(parts, ignore_index=True), self)
+        return with_roster(with_time(pd.concat(parts, ignore_index=True), self), self)
 
     @cached_property
     def _digest(self) -> str:
@@ -328,6 +355,7 @@ class Dataset:
         digest.update(repr([node.levels for node in self.nodes]).encode())
         for array in (self.clock.starts, self.clock.records):
             digest.update(repr(None if array is None else array.tolist()).encode())
+        digest.update(repr((self.subjects, self.groups)).encode())
         return digest.hexdigest()
 
 
@@ -345,7 +373,8 @@ def take_samples(data: Dataset, rows: Ints) -> Dataset:
         for group in (data.nodes, data.spare)
     )
     clock = data._settled_clock if data._settled_clock.joins else data.clock
-    return Dataset(samples, nodes, clock=clock.of_samples(rows), spare=spare)
+    roster = data.roster.of_samples(rows)
+    return Dataset(samples, nodes, clock=clock.of_samples(rows), spare=spare, roster=roster)
 
 
 def is_per_sample(node: Node) -> bool:
@@ -402,6 +431,13 @@ def with_time(table: pd.DataFrame, data: Dataset, row: int | None = None) -> pd.
         return table
     rows = pd.Index(data.samples).get_indexer(table["sample"]) if row is None else row
     return table.assign(time=data.clock.dates(rows, table["t"]))
+
+
+def with_roster(table: pd.DataFrame, data: Dataset) -> pd.DataFrame:
+    """With last columns `subject` and `group`, where the data has them."""
+    rows = pd.Index(data.samples).get_indexer(table["sample"])
+    roles = {role: data.roster.labels(role) for role in ROLES}
+    return table.assign(**{role: np.array(own, object)[rows] for role, own in roles.items() if own})
 
 
 def _labels(given: Sequence[object] | None, count: int) -> tuple[str, ...]:

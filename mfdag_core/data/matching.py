@@ -23,6 +23,7 @@ from mfdag_core.data.records import (
     window_period,
 )
 from mfdag_core.data.redundancy import flat_like
+from mfdag_core.data.subjects import roles_like
 from mfdag_core.data.timed import SAME_TIME
 from mfdag_core.data.units import conversion, split_unit
 from mfdag_core.errors import InputError, listed
@@ -40,7 +41,7 @@ def matched(reference: Dataset, data: Dataset) -> Dataset:
         )
     if data is reference:
         return data
-    data = flat_like(reference, _in_units_of(reference, data))
+    data = flat_like(reference, _in_units_of(reference, roles_like(reference, data)))
     if unknown := [name for name in data.names if name not in reference.names]:
         raise InputError(
             f"The new samples have nodes that the fit lacks: {listed(unknown)}. Rename or remove "
@@ -61,7 +62,8 @@ def matched(reference: Dataset, data: Dataset) -> Dataset:
     spare = data.spare if cut.kept else ()
     if not cut.kept:
         notices = [notice for notice in notices if not notice.startswith("The log was cut into")]
-    return Dataset(cut.samples, (*nodes,), (*notices,), clock=cut.clock, spare=spare)
+    roster = data.roster.of_samples(cut.origins)
+    return Dataset(cut.samples, (*nodes,), (*notices,), (), cut.clock, spare, roster)
 
 
 def _in_units_of(reference: Dataset, data: Dataset) -> Dataset:
@@ -130,6 +132,8 @@ class _Cut:
     """Among `samples`."""
     t: Floats
     """Within that sample, in the fit's unit."""
+    origins: Ints
+    """For each of `samples`, the one of the new data in which it begins."""
     of_record: bool
     kept: bool
     """Whether the samples are the new data's own."""
@@ -147,7 +151,8 @@ def _cut(reference: Dataset, data: Dataset) -> _Cut:
         starts = None if clock.starts is None else clock.starts * factor
         clock = replace(clock, unit=unit or clock.unit, starts=starts)
         rows, t = np.broadcast_arrays(rows, times * factor)
-        return _Cut(data.samples, clock, times, seen, rows, t, is_record(reference), kept=True)
+        of_record = is_record(reference)
+        return _Cut(data.samples, clock, times, seen, rows, t, rows[:, 0], of_record, kept=True)
 
     own = placed_clock(data)
     assert own.starts is not None
@@ -163,7 +168,8 @@ def _cut(reference: Dataset, data: Dataset) -> _Cut:
     clock = Clock(unit or own.unit, windows.imag, windows.real.astype(np.intp), own.dated)
     into = np.zeros(seen.shape, dtype=np.intp)
     into[seen] = places
-    owners = [data.samples[row].rsplit(" / ", 1)[0] for row in np.nonzero(seen)[0][firsts]]
+    origins = np.nonzero(seen)[0][firsts]
+    owners = [data.samples[row].rsplit(" / ", 1)[0] for row in origins]
     first = float(finest_times(reference)[0]) if unit == "months" else 0.0
     names = window_names(clock, owners if np.ptp(windows.real) else None, first)
     fitted = origins_of(reference)
@@ -172,7 +178,8 @@ def _cut(reference: Dataset, data: Dataset) -> _Cut:
         names = tuple(
             known.get(start, name) for start, name in zip(windows.imag, names, strict=True)
         )
-    return _Cut(names, clock, times, seen, into, moments - starts, of_record=True, kept=False)
+    t = moments - starts
+    return _Cut(names, clock, times, seen, into, t, origins, of_record=True, kept=False)
 
 
 def _holds_throughout(reference: Dataset, data: Dataset, node: Node) -> bool:

@@ -90,7 +90,8 @@ def windowed(data: Dataset) -> Dataset:
         f"{clock.duration(length)}, with t counted from each window's start. Lags cross the cuts."
     )
     samples = window_names(clock, [data.samples[n] for n in owner] if data.n_samples > 1 else None)
-    return Dataset(samples, nodes, (*data.notices, notice), clock=clock, spare=spare)
+    notices, roster = (*data.notices, notice), data.roster.of_samples(owner)
+    return Dataset(samples, nodes, notices, clock=clock, spare=spare, roster=roster)
 
 
 def _window(clock: Clock, step: float, n_times: int) -> tuple[float, float | None]:

@@ -3,23 +3,29 @@
 The fourth is a running process cut into samples, as most measured curves are. Each function is an
 autoregression of its own, plus each parent's functions mixed, delayed and smoothed. The record runs
 at several steps for each one observed, so delays fall between the points.
+
+The fifth is a study. Its basis is a row of bumps, and each edge joins one bump of its source to one
+of its target, so that a link has a place in the trial.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag, solve_banded
 
-from mfdag_core.arrays import Floats, Link
+from mfdag_core.arrays import Floats, Ints, Link
+from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.limits import check_coefficients, check_size
+from mfdag_core.data.roster import roster_of
 from mfdag_core.data.truth import Mechanism, Truth
 from mfdag_core.errors import InputError, check_amount, check_choice, check_count
 
 KINDS = ("paper", "generic", "natural")
 """Those that follow the paper's model, and so come with a `Mechanism`."""
 SIMULATORS = (*KINDS, "process")
+"""Those on which methods are compared."""
 
 _MOST_BYTES = 2e9
 _SUBSTEPS = 4
@@ -29,6 +35,11 @@ _MEMORY = (2.0, 10.0)
 _DELAY = (0.3, 2.0)
 """An edge's delay, and also the time constant of its smoothing, in observed steps."""
 _GAIN = (0.5, 1.2)
+_BUMP_WIDTH = 0.45
+"""As a share of the distance between two bumps."""
+_USUAL = (2.0, 12.0)
+_GROUP_SHIFT = 2.0
+"""In standard deviations between subjects."""
 _CURVES: tuple[Callable[[Floats], Floats], ...] = (
     lambda x: np.tanh(2 * x),
     lambda x: np.maximum(x, 0),
@@ -48,17 +59,20 @@ def simulate(
     noise_variance: float = 0.01,
     missing: float = 0.0,
     seed: int = 0,
+    n_subjects: int = 24,
 ) -> tuple[Dataset, Truth]:
     """Draw a data set from a random graph, and return the truth behind it.
 
     Parameters
     ----------
-    kind : {"paper", "generic", "natural", "process"}
+    kind : {"paper", "generic", "natural", "process", "study"}
         The first three follow the paper's model. In "paper", all entries of an edge's CL are equal
         and CK is the identity, so variance grows along the graph and gives the order away: never
         judge a method on it alone. "generic" has Gaussian CL and CK. "natural" adds correlated
         functions, fading shapes and a unit for each node. "process" cuts the samples from one
         record with a daily cycle, in which each effect is delayed and smoothed over a few steps.
+        "study" has trials of subjects who differ as much as their trials do, in two groups.
+        Patients lack the first edge of the truth, and have a higher mean curve in X1.
     n_samples, n_nodes : int
         N and P.
     n_functions, k, n_times : int or list of int
@@ -72,6 +86,8 @@ def simulate(
         The share of points that become gaps.
     seed : int
         The same seed gives the same data.
+    n_subjects : int
+        In a study, how many share the N trials.
 
     Returns
     -------
@@ -86,7 +102,7 @@ def simulate(
     >>> data["X1"].values.shape, len(truth.edges)
     ((50, 2, 24), 6)
     """
-    check_choice("kind", kind, SIMULATORS)
+    check_choice("kind", kind, (*SIMULATORS, "study"))
     check_count("n_samples", n_samples)
     check_count("n_nodes", n_nodes)
     check_coefficients(n_nodes)
@@ -116,6 +132,15 @@ def simulate(
 
     shapes = list(zip(ls, ks, strict=True))
     coefficients, disturbance, scores = _draw_scores(kind, shapes, order, edges, n_samples, rng)
+    if kind == "study":
+        if check_count("n_subjects", n_subjects, least=2) > n_samples:
+            raise InputError(f"n_subjects is {n_subjects}. Give at most {n_samples}, one a sample.")
+        subjects = np.arange(n_samples) * n_subjects // n_samples
+        scores = _in_subjects(scores, coefficients, _spans(shapes), edges[:1], subjects, rng)
+        bases = tuple(bump_basis(points, size) for points, size in zip(ts, ks, strict=True))
+        noise = tuple(np.full(count, noise_variance) for count in ls)
+        mechanism = Mechanism(names, bases, coefficients, disturbance, noise, scores)
+        return _as_study(observe(mechanism, scores, rng, missing), subjects), Truth(pairs)
 
     units = 10 ** rng.uniform(-2, 2, n_nodes) if kind == "natural" else np.ones(n_nodes)
     unit = np.repeat(units, np.multiply(ls, ks))
@@ -208,6 +233,55 @@ def fourier_basis(n_times: int, size: int) -> Floats:
     return basis / np.linalg.norm(basis, axis=0)
 
 
+def bump_basis(n_times: int, size: int) -> Floats:
+    """Bells at even distances on [0, 1), turned as little as it takes to be orthonormal columns."""
+    places = (np.arange(n_times) + 0.5)[:, None] / n_times * size - (np.arange(size) + 0.5)
+    left, _, right = np.linalg.svd(np.exp(-np.square(places / _BUMP_WIDTH)), full_matrices=False)
+    return left @ right
+
+
+def _in_subjects(
+    scores: Floats,
+    coefficients: Floats,
+    spans: Sequence[slice],
+    lost: Sequence[Link],
+    subjects: Ints,
+    rng: np.random.Generator,
+) -> Floats:
+    """With usual values, and each subject's own. Every second subject lacks the `lost` edges.
+
+    Half of the variance between subjects is a build that moves all nodes at once.
+    """
+    cut, patients, identity = coefficients.copy(), subjects % 2 == 1, np.eye(len(coefficients))
+    for source, target in lost:
+        cut[spans[source], spans[target]] = 0
+    carried = np.linalg.inv(identity - coefficients)
+    scores = scores.copy()
+    scores[patients] = scores[patients] @ (identity - coefficients) @ np.linalg.inv(identity - cut)
+    build, rest = (rng.normal(size=(subjects.max() + 1, size)) for size in (1, len(identity)))
+    own = (build + rest) / np.sqrt(2) * np.linalg.norm(carried, axis=0)
+    own[1::2, 0] += _GROUP_SHIFT * np.linalg.norm(carried[:, 0])
+    return scores + own[subjects] + rng.uniform(*_USUAL, len(identity))
+
+
+def _as_study(data: Dataset, subjects: Ints) -> Dataset:
+    """With its roster, and with t as a percentage of the trial."""
+    names = [f"s{subject + 1:02}" for subject in subjects]
+    trials = np.arange(len(subjects)) - np.searchsorted(subjects, subjects) + 1
+    return Dataset(
+        tuple(f"{name} / {trial}" for name, trial in zip(names, trials, strict=True)),
+        tuple(replace(node, times=(100 * node.times).round(9)) for node in data.nodes),
+        clock=Clock("%"),
+        roster=roster_of(names, np.where(subjects % 2, "patient", "control")),
+    )
+
+
+def _spans(shapes: Sequence[tuple[int, int]]) -> list[slice]:
+    """Each node's place among all coefficients."""
+    stops = np.cumsum([count * size for count, size in shapes])
+    return [slice(stop - a * b, stop) for stop, (a, b) in zip(stops, shapes, strict=True)]
+
+
 def _per_node(name: str, value: int | Sequence[int], n_nodes: int) -> list[int]:
     values = list(value) if isinstance(value, Sequence | np.ndarray) else [value] * n_nodes
     if len(values) != n_nodes:
@@ -224,10 +298,9 @@ def _draw_scores(
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats, Floats]:
     """C, Omega and x, node by node in causal order."""
-    stops = np.cumsum([count * size for count, size in shapes])
-    spans = [slice(stop - a * b, stop) for stop, (a, b) in zip(stops, shapes, strict=True)]
+    spans = _spans(shapes)
     omegas = [_draw_disturbance(kind, *shape, rng) for shape in shapes]
-    coefficients = np.zeros((stops[-1], stops[-1]))
+    coefficients = np.zeros((spans[-1].stop, spans[-1].stop))
     loadings = block_diag(*(np.linalg.cholesky(omega).T for omega in omegas))  # x = u @ loadings
     for child in order:
         for parent in (i for i, j in edges if j == child):
@@ -236,13 +309,18 @@ def _draw_scores(
             if kind == "paper":
                 weight = rng.uniform(0.5, 2) * rng.choice([-1, 1])
                 block = weight * np.kron(np.ones((l_from, l_to)), np.eye(k_from, k_to))
+            elif kind == "study":
+                within = np.zeros((k_from, k_to))
+                within[rng.integers(k_from), rng.integers(k_to)] = 1
+                block = np.kron(rng.normal(size=(l_from, l_to)), within)
+                block *= rng.uniform(*_GAIN) * np.sqrt(l_to) / np.linalg.norm(source @ block)
             else:
                 block = np.kron(rng.normal(size=(l_from, l_to)), rng.normal(size=(k_from, k_to)))
                 wanted = rng.uniform(0.5, 1.2) * np.sqrt(np.trace(omegas[child]))
                 block *= wanted / np.linalg.norm(source @ block)
             coefficients[spans[parent], spans[child]] = block
             loadings[:, spans[child]] += source @ block
-    scores = rng.standard_normal((n_samples, stops[-1])) @ loadings
+    scores = rng.standard_normal((n_samples, len(loadings))) @ loadings
     return coefficients, block_diag(*omegas), scores
 
 

@@ -168,7 +168,7 @@ def _warped(data: Dataset, warp: Callable[[Node], Node], notice: str) -> Dataset
         for group in (data.nodes, data.spare)
     )
     clock = consecutive_clock(data, np.arange(data.n_samples))
-    return Dataset(data.samples, nodes, (*data.notices, notice), data._flat, clock, spare)
+    return replace(data, nodes=nodes, notices=(*data.notices, notice), clock=clock, spare=spare)
 
 
 def _spans(data: Dataset) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.subjects import rows_of
 from mfdag_core.errors import check_amount, counted
 
 
@@ -97,7 +98,8 @@ def usual_block(n_samples: int) -> int:
     return max(min(round(2 * n_samples ** (1 / 3)), n_samples // 2), 1)
 
 
-def resampled_rows(n_samples: int, block: int, rng: np.random.Generator) -> Ints:
-    """The circular block bootstrap, in which every sample is equally likely."""
-    starts = rng.integers(n_samples, size=-(-n_samples // block))
-    return (starts[:, None] + np.arange(block)).ravel()[:n_samples] % n_samples
+def resampled_rows(owners: Ints, block: int, rng: np.random.Generator) -> Ints:
+    """The circular block bootstrap of the samples' owners, each with all of its samples."""
+    count = owners.max() + 1
+    starts = rng.integers(count, size=-(-count // block))
+    return rows_of(owners, (starts[:, None] + np.arange(block)).ravel()[:count] % count)

@@ -254,7 +254,7 @@ class FittedGraph:
 
     @property
     def modelled(self) -> Dataset:
-        """The data after any log transform."""
+        """The data after any log transform, and less the subjects' and groups' own curves."""
         return self.problem.data
 
     @property

@@ -6,12 +6,16 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from mfdag_core.arrays import Ints
 from mfdag_core.data.curves import Curves, check_varies
 from mfdag_core.data.dataset import Dataset, take_samples
 from mfdag_core.data.limits import FEWEST_SAMPLES, check_coefficients
+from mfdag_core.data.own_curves import OwnCurves, fixed_nodes, own_curves
 from mfdag_core.data.preparation import logged
 from mfdag_core.data.records import clock_of, is_record, separate_clock
+from mfdag_core.data.subjects import check_subjects
 from mfdag_core.data.wild import WildReading, wild_readings, without_wild
 from mfdag_core.errors import InputError, check_known
 from mfdag_core.graph.constraints import Rules, rules_for
@@ -25,7 +29,7 @@ class Problem:
     """Shared by the results at every lambda, so that nothing is computed twice."""
 
     data: Dataset
-    """After any log transform, and with gaps for the `wild` readings."""
+    """After any log transform, with gaps for the `wild` readings, and less the `own` curves."""
     settings: Settings
     rules: Rules
     saved_k: tuple[int, ...] = ()
@@ -37,6 +41,8 @@ class Problem:
     wild: tuple[WildReading, ...] = ()
     saved: object = None
     """The method's own parameters from a saved project, which hold in place of a new fit."""
+    own: OwnCurves | None = None
+    """Of the subjects and groups, if the data has any."""
 
     def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         if (value := self.cache.get(key)) is None:
@@ -67,7 +73,14 @@ def problem_of(data: Dataset, settings: Settings, saved_k: tuple[int, ...] = ())
     rules = rules_for(settings.constraints, data.names)
     data = logged(data, settings.log)
     wild = () if settings.keep_wild else wild_readings(data)
-    return Problem(without_wild(data, wild), settings, rules, saved_k, wild=wild)
+    data = without_wild(data, wild)
+    check_subjects(data)
+    if own := own_curves(data):
+        # Trials say nothing on what they all share, and would count each subject many times.
+        varies = ~fixed_nodes(data)
+        rules = replace(rules, allowed=rules.allowed & np.outer(varies, varies) | rules.required)
+        data = own.taken_out_of(data)
+    return Problem(data, settings, rules, saved_k, wild=wild, own=own)
 
 
 def check_fittable(data: Dataset, k: int | Mapping[str, int] | None) -> None:

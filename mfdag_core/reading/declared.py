@@ -8,6 +8,8 @@ After `sample,node,function,t,value` come, each only where it is needed:
     start       of the sample, as a date or in the unit of t
     record      a number that the samples cut from one record share
     time        the timestamp, which follows from the others and is not read
+    subject     whose sample it is
+    group       of the sample
 """
 
 from dataclasses import replace
@@ -18,7 +20,8 @@ import pandas as pd
 from mfdag_core.arrays import Floats
 from mfdag_core.data.categories import level_codes
 from mfdag_core.data.clock import CALENDAR_UNITS, SECONDS, Clock
-from mfdag_core.data.dataset import Dataset, Node, tidy, with_time
+from mfdag_core.data.dataset import Dataset, Node, tidy, with_roster, with_time
+from mfdag_core.data.roster import ROLES
 from mfdag_core.errors import InputError
 from mfdag_core.reading.cells.dates import DAY, Stamps, date_share, iso_labels
 from mfdag_core.reading.cells.numbers import Numbers
@@ -28,7 +31,7 @@ from mfdag_core.reading.layouts.points import Points, Readings
 from mfdag_core.reading.mapping import FileMapping
 from mfdag_core.reading.table import FILE_COLUMN, TIDY_NAMES, Column, Table
 
-_COLUMNS = ("level", "time_unit", "start", "record")
+_COLUMNS = ("level", "time_unit", "start", "record", *ROLES)
 
 
 def full_frame(data: Dataset) -> pd.DataFrame:
@@ -37,7 +40,7 @@ def full_frame(data: Dataset) -> pd.DataFrame:
     frame = frame[[name for name in (*TIDY_NAMES.values(), "unit", "level") if name in frame]]
     clock, rows = data.clock, pd.Index(data.samples).get_indexer(frame["sample"])
     if _same(clock, clock_of_names(data.samples, longest_grid(data), "") or Clock()):
-        return with_time(frame, data)
+        return with_roster(with_time(frame, data), data)
     if clock.unit:
         frame["time_unit"] = clock.unit
     if clock.starts is not None:
@@ -46,7 +49,7 @@ def full_frame(data: Dataset) -> pd.DataFrame:
         frame["start"] = np.asarray(starts)[rows]
     if clock.records is not None:
         frame["record"] = clock.records[rows]
-    return with_time(frame, data)
+    return with_roster(with_time(frame, data), data)
 
 
 def _further_names(table: Table) -> list[str]:
@@ -84,9 +87,7 @@ def as_declared(readings: Readings, columns: dict[str, Column], numbers: Numbers
     if "time_unit" in columns:
         clock = replace(clock, unit=columns["time_unit"].labels[0])
     if "start" in columns:
-        rows = np.zeros(len(readings.samples), dtype=np.intp)
-        for part in readings.parts:
-            rows[part.sample] = part.row
+        rows = readings.sample_rows
         starts, dated = _starts(columns["start"], clock.unit, numbers)
         records = pd.factorize(columns["record"].codes[rows])[0] if "record" in columns else None
         clock = Clock(clock.unit, starts[rows], records, dated)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
+from mfdag_core.data.roster import ROLES
 from mfdag_core.errors import InputError, listed
 from mfdag_core.reading.formats.encoding import decode
 from mfdag_core.reading.sources import read_path
@@ -68,6 +69,8 @@ class FileMapping:
     units: dict[str, str] = field(default_factory=dict)
     categories: dict[str, Names] = field(default_factory=dict)
     """Each with its levels in order, or with none for their natural order."""
+    subject: Names = ()
+    group: Names = ()
 
     @property
     def columns(self) -> Names:
@@ -180,7 +183,7 @@ def _flag(value: Any) -> bool:
 
 _READERS: dict[str, tuple[Callable[[Any], Any], str]] = {
     **dict.fromkeys(
-        ("sample", "node", "function", "time", "values", "ignore", "sheets", "gap_words"),
+        (*ROLE_KEYS, *ROLES, "ignore", "sheets", "gap_words"),
         (_names, "a name or a list of names"),
     ),
     "nodes": (

@@ -26,6 +26,7 @@ from mfdag_core.reading.layouts.arrays import arranged
 from mfdag_core.reading.layouts.assemble import assemble
 from mfdag_core.reading.layouts.curves import read_curves
 from mfdag_core.reading.layouts.points import Readings
+from mfdag_core.reading.layouts.roster import read_roster
 from mfdag_core.reading.layouts.rows import read_rows
 from mfdag_core.reading.layouts.timeless import roles_of_timed_rows
 from mfdag_core.reading.mapping import LAYOUTS, MappingSource, check_mapping
@@ -233,6 +234,7 @@ def _from_roles(roles: Roles, numbers: Numbers) -> Readings:
         )
     roles = tidied_keys(roles, table, report)
     readings = (read_curves if roles.layout == "curves" else read_rows)(roles, numbers)
+    readings = replace(readings, roster=read_roster(roles, readings, declared, numbers))
     return as_declared(readings, declared, numbers)
 
 

@@ -222,6 +222,12 @@ def combined_codes(columns: Sequence[Column], n_rows: int) -> Ints:
     return codes
 
 
+def named_columns(table: Table, names: Sequence[str]) -> list[Column]:
+    """Those of the names that are columns. The others may be parts of the samples' names."""
+    known = {folded(column.name) for column in table.columns}
+    return [table[name] for name in names if folded(name) in known]
+
+
 def quiet(values: np.ndarray) -> np.ndarray:
     """With plain NaN for a signalling one, such as R's NA, of which every sum would warn."""
     if values.dtype.kind != "f" or not (gaps := np.isnan(values)).any():
@@ -293,6 +299,7 @@ def note_roles(roles: Roles, columns: Sequence[Column], report: Report) -> None:
             "to correct this, or name other columns under these roles",
         )
     used = {FILE_COLUMN, *(column.name for column in roles.used)}
+    used |= {*report.mapping.subject, *report.mapping.group}
     if unused := [column.name for column in columns if column.name not in used]:
         report.note(f"Columns left out: {listed(unused, 20)}.")
     if words := [c.name for c in roles.spare if c.name in unused and len(c.labels) > 1]:

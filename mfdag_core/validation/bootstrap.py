@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from mfdag_core.arrays import Mask
+from mfdag_core.arrays import Ints, Mask
+from mfdag_core.data.subjects import owners_of
 from mfdag_core.errors import InputError, check_count
 from mfdag_core.graph.stability import Stability, resampled_rows
 from mfdag_core.interface.method import Resampler
@@ -29,9 +30,9 @@ def bootstrap(
 ) -> Stability:
     """Count how often each edge comes back when the fit is rerun on resampled data.
 
-    The method, K, the noise model and a record's background are held as they were. The work goes
-    through joblib's current backend, so inside ``joblib.parallel_config(backend="dask")`` it runs
-    on your Dask cluster.
+    A study is resampled by whole subjects. The method, K, the noise model and a record's background
+    are held as they were. The work goes through joblib's current backend, so inside
+    ``joblib.parallel_config(backend="dask")`` it runs on your Dask cluster.
 
     Parameters
     ----------
@@ -79,9 +80,10 @@ def resampling(
     From `done`, a tally with the same block and seed, it ends as if it had never been stopped.
     """
     check_count("n_resamples", n_resamples)
-    data = result.modelled
-    if check_count("block", block) > data.n_samples // 2:
-        raise InputError(f"block is {block}. Give at most {data.n_samples // 2}, half the samples.")
+    data, owners = result.modelled, owners_of(result.modelled)
+    if check_count("block", block) > (most := (owners.max() + 1) // 2):
+        drawn = "subjects" if data.subjects else "samples"
+        raise InputError(f"block is {block}. Give at most {most}, half the {drawn}.")
     stops = result.outcome.stops if result.whole_path else ()
     lams = tuple(sorted({result.lam, *(stop.lam for stop in stops)}))
     seeds = np.random.SeedSequence(check_count("seed", seed, least=0)).spawn(n_resamples)
@@ -89,7 +91,7 @@ def resampling(
     tally = done or Stability(data.names, result.lam, lams, counts, 0, 0, block, seed)
     with one_blas_thread():
         resampler = resampler_for(result, Monitor(on_step))
-    tasks = [partial(_refit, resampler, data.n_samples, tally.lams, block, s) for s in seeds]
+    tasks = [partial(_refit, resampler, owners, tally.lams, block, s) for s in seeds]
     stage = f"Resampling, after {done.n_tried} done before" if done else "Resampling"
     for graphs in run_tasks(tasks[tally.n_tried :], stage, n_jobs, on_step):
         if isinstance(graphs, InputError):
@@ -104,13 +106,13 @@ def resampling(
 
 def _refit(
     resampler: Resampler,
-    n_samples: int,
+    owners: Ints,
     lams: tuple[float, ...],
     block: int,
     seed: np.random.SeedSequence,
     on_step: OnStep,
 ) -> Mask | InputError:
-    rows = resampled_rows(n_samples, block, np.random.default_rng(seed))
+    rows = resampled_rows(owners, block, np.random.default_rng(seed))
     try:
         return np.array(resampler(rows, lams, Monitor(on_step)))
     except InputError as error:

@@ -13,6 +13,7 @@ from mfdag_core.data.curves import hidden_from, reached
 from mfdag_core.data.dataset import Dataset, finest_times, grid_step, node_step, window_length
 from mfdag_core.data.limits import MAX_FORECAST, check_horizon
 from mfdag_core.data.records import in_time_order, is_record, origins_of, part_of
+from mfdag_core.data.subjects import runs_of
 from mfdag_core.data.timed import Timed, timed_node
 from mfdag_core.errors import InputError
 from mfdag_core.interface.model import LEVEL, Forecast
@@ -104,6 +105,8 @@ def forecast_scores(
         _check_steps(steps, data, times)
         start = None if times is None else float(times[-steps])
     rows = in_time_order(data)[-max(data.n_samples // 4, 1) :]
+    if data.subjects and not is_record(data):
+        rows = runs_of(data, 4)[-1]
     fitted = fit_without(data, rows, settings, on_step)
     with one_blas_thread():
         trials = (

@@ -19,7 +19,8 @@ from mfdag_core.analysis.samples import positions, samples_of
 from mfdag_core.arrays import Floats, Ints, Name
 from mfdag_core.data.curves import Curves, hidden
 from mfdag_core.data.dataset import Dataset
-from mfdag_core.data.records import clock_of, in_time_order, part_of
+from mfdag_core.data.records import clock_of, part_of
+from mfdag_core.data.subjects import owners_of, rows_of, runs_of
 from mfdag_core.errors import InputError, check_count, counted
 from mfdag_core.fitting import fit_with
 from mfdag_core.interface.model import LEVEL
@@ -89,7 +90,8 @@ def held_out(
     Each fold repeats the whole fit with the result's settings, so that the graph and the
     calibration never see the samples on which they are judged. A lambda that you set is kept, and
     otherwise each fold takes its own suggestion. Where neighbouring samples resemble each other,
-    as consecutive days do, a fold is a run of them: random folds would flatter the fit.
+    as consecutive days do, a fold is a run of them: random folds would flatter the fit. In a study,
+    a fold is whole subjects, and the scores are of how their trials differ from their own curves.
 
     Parameters
     ----------
@@ -121,8 +123,9 @@ def held_out(
     0   X1      R2
     """
     data, targets = samples_of(result, None).modelled, positions(result, nodes)
-    if check_count("folds", folds, least=2) > data.n_samples:
-        raise InputError(f"folds is {folds}. Give at most {data.n_samples}, one a sample.")
+    if check_count("folds", folds, least=2) > (most := owners_of(data).max() + 1):
+        held = "subject" if data.subjects else "sample"
+        raise InputError(f"folds is {folds}. Give at most {most}, one a {held}.")
     outcomes = binary_outcomes(result.data, targets)
     parts = folds_of(result, folds, check_count("seed", seed, least=0))
     settings = settings_for_refit(result)
@@ -154,10 +157,11 @@ def held_out(
 
 
 def folds_of(result: Result, folds: int, seed: int) -> list[Ints]:
-    """Runs of samples where neighbours resemble each other, and otherwise random ones."""
-    if clock_of(result.modelled).joins or serial_nodes(result):
-        return np.array_split(in_time_order(result.modelled), folds)
-    return fold_rows(result.data.n_samples, folds, seed)
+    """Runs of samples where neighbours resemble each other, and otherwise random subjects."""
+    data, owners = result.modelled, owners_of(result.modelled)
+    if not data.subjects and (clock_of(data).joins or serial_nodes(result)):
+        return runs_of(data, folds)
+    return [rows_of(owners, part) for part in fold_rows(owners.max() + 1, folds, seed)]
 
 
 def fold_rows(n_samples: int, folds: int, seed: int) -> list[Ints]:

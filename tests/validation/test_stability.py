@@ -66,7 +66,7 @@ def test_raising_stops_the_resampling(case, n_jobs):
 
 
 def test_blocks_are_consecutive():
-    rows = resampled_rows(20, 5, np.random.default_rng(0)).reshape(4, 5)
+    rows = resampled_rows(np.arange(20), 5, np.random.default_rng(0)).reshape(4, 5)
     assert (np.diff(rows) % 20 == 1).all()
 
 

@@ -9,6 +9,8 @@ from scipy.special import chdtri
 from mfdag_core.analysis.checks import hidden_cause_checks
 from mfdag_core.arrays import Floats, Link, Mask
 from mfdag_core.data.curves import squares
+from mfdag_core.data.records import is_record
+from mfdag_core.data.subjects import is_within_subjects, runs_of
 from mfdag_core.errors import listed
 from mfdag_core.graph.algorithms import Parents, parent_sets, worst_first
 from mfdag_core.interface.method import Diagnostic, FittedGraph
@@ -63,7 +65,12 @@ def _noise_checks(result: FittedGraph) -> Iterator[Diagnostic]:
 
 
 def serial_nodes(result: FittedGraph) -> dict[str, float]:
-    """The nodes in which consecutive samples resemble each other, with that correlation."""
+    """The nodes in which consecutive samples resemble each other, with that correlation.
+
+    That does no harm within subjects, as these are resampled and tested whole.
+    """
+    if is_within_subjects(result.data):
+        return {}
     start = start_of(result)
     scores = start.scores / start.moments.scale
     correlations = {
@@ -82,7 +89,9 @@ def serial_checks(result: FittedGraph) -> Iterator[Diagnostic]:
             f"Consecutive samples resemble each other in {listed(nodes, 4)} (correlation up to "
             f"{max(correlations.values()):.2f}). They count for less than independent samples, "
             "and a shared season can look like an edge.",
-            "Check stability with blocks of consecutive samples.",
+            "Check stability with blocks of consecutive samples."
+            + " If they are trials of several subjects, say whose each is."
+            * (not is_record(result.data) and not result.data.subjects),
             nodes,
         )
 
@@ -131,8 +140,8 @@ def cross_validate(result: FittedGraph, on_step: OnStep | None = None) -> Floats
     """For each stop of the path, the share of a node's variance that its parents fail to predict.
 
     Unless the method has a measure of its own, it is the mean over nodes and five folds of
-    consecutive samples. The coefficients are refitted on each fold, but the bases and the graphs
-    come from all the data, so it is a little optimistic.
+    consecutive samples or of subjects. The coefficients are refitted on each fold, but the bases
+    and the graphs come from all the data, so it is a little optimistic.
     """
     monitor = Monitor(on_step)
     with one_blas_thread():
@@ -144,7 +153,7 @@ def cross_validate(result: FittedGraph, on_step: OnStep | None = None) -> Floats
     stops = result.outcome.stops
     errors = np.zeros(len(stops))
     with one_blas_thread():
-        for fold, held in enumerate(np.array_split(scores, _FOLDS)):
+        for fold, held in enumerate(scores[rows] for rows in runs_of(result.data, _FOLDS)):
             monitor.report(stage="Cross-validating", fraction=fold / _FOLDS)
             unseen, n_seen = held.T @ held, len(scores) - len(held)
             train = Moments((total - unseen) / n_seen, layout, n_seen)

@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.subjects import owners_of
 from mfdag_core.graph.algorithms import topological_order
 from mfdag_core.graph.stability import resampled_rows, usual_block
 from mfdag_core.interface.method import FittedGraph
@@ -139,8 +140,9 @@ def _resampled(result: FittedGraph, child: int) -> _Draws:
         blocks = coefficient_matrix([*none, new], layout)[: span.start, span]
         return blocks, invert(new.noise if free else family.noise)[0]
 
-    block, rng = usual_block(n_samples) if serial_nodes(result) else 1, np.random.default_rng(0)
-    fits = [refitted(moments_of(resampled_rows(n_samples, block, rng))) for _ in range(_RESAMPLES)]
+    owners, rng = owners_of(result.data), np.random.default_rng(0)
+    block = usual_block(n_samples) if serial_nodes(result) else 1
+    fits = [refitted(moments_of(resampled_rows(owners, block, rng))) for _ in range(_RESAMPLES)]
     blocks, precisions = map(np.array, zip(*fits, strict=True))
     fitted = model.coefficients[rows[: span.start], model.layout.spans[child]]
     return _Draws(fitted + blocks - blocks.mean(axis=0), precisions)

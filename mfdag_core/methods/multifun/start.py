@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -10,6 +11,7 @@ from mfdag_core.arrays import Floats
 from mfdag_core.data.curves import Curves, Observed, observed_from
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.limits import FEWEST_SAMPLES, check_coefficients
+from mfdag_core.data.subjects import free_share, is_within_subjects, owners_of, subject_scatter
 from mfdag_core.interface.problem import Problem, check_fittable, wanted_sizes
 from mfdag_core.linalg import invert, is_positive_definite, one_blas_thread, whitener
 from mfdag_core.methods.multifun.fpca import Components, principal_components
@@ -20,6 +22,7 @@ from mfdag_core.progress import Monitor
 
 _ODD_CURVES = 0.005
 """So few curves change no moment, and the fit must not change its method for their sake."""
+_MOST_PAIRS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,7 @@ def start_from(data: Dataset, k: int | Mapping[str, int] | None, monitor: Monito
     expansions = tuple(part.expansion for part in parts)
     check_coefficients(coefficient_layout(expansions).total)
     hidden = any(map(_hides_scores, observed.nodes, expansions))
-    scores, moments = _scores_and_moments(parts, observed, hidden, monitor)
+    scores, moments = _scores_and_moments(parts, observed, hidden, _worth(data, parts), monitor)
     truncated = 4 * sum(part.truncated for part in parts) > len(parts)
     leftover = moments.layout.per_coefficient(
         [p.expansion.point_noise * p.truncated for p in parts]
@@ -68,10 +71,26 @@ def start_from(data: Dataset, k: int | Mapping[str, int] | None, monitor: Monito
     )
 
 
+def _worth(data: Dataset, parts: Sequence[Components]) -> float:
+    """The share with which the samples count: in a study, one over the design effect.
+
+    Where some subjects vary more than others in every node, chance correlations are larger.
+    """
+    if not is_within_subjects(data) or len(parts) < 2:
+        return free_share(data)
+    white = [np.linalg.qr(part.expected)[0] * np.sqrt(data.n_samples) for part in parts]
+    owners, pairs = owners_of(data), [*combinations(white, 2)]
+    effects = [
+        subject_scatter(x, y, owners).trace() / (x.shape[1] * y.shape[1])
+        for x, y in pairs[:: -(-len(pairs) // _MOST_PAIRS)]
+    ]
+    return min(free_share(data), 1 / max(float(np.median(effects)), 1))
+
+
 def _scores_and_moments(
-    parts: Sequence[Components], observed: Observed, hidden: bool, monitor: Monitor
+    parts: Sequence[Components], observed: Observed, hidden: bool, share: float, monitor: Monitor
 ) -> tuple[Floats, Moments]:
-    """The scores and their moments.
+    """The scores and their moments, for which the samples count with this share.
 
     Where gaps hide whole scores, the other nodes have to speak for them: EM then estimates an
     unrestricted covariance from all observed points, kept regular by adding r2 to its diagonal.
@@ -88,7 +107,7 @@ def _scores_and_moments(
     ]
     blur = layout.per_coefficient(white) if any(part.leaves_white_noise for part in parts) else None
     if not hidden:
-        moments = Moments(matrix, layout, n_samples)
+        moments = Moments(matrix, layout, max(n_samples * share, FEWEST_SAMPLES))
         return scores, moments if blur is None else _without_noise(moments, blur)
 
     matrix += spread
@@ -102,7 +121,8 @@ def _scores_and_moments(
             break
     present = np.mean(np.hstack([curves.counts > 0 for curves in observed.nodes]))
     scores = current.means - current.means.mean(axis=0)
-    return scores, Moments(matrix, layout, max(n_samples * present**2, FEWEST_SAMPLES), blur)
+    worth = max(n_samples * share * present**2, FEWEST_SAMPLES)
+    return scores, Moments(matrix, layout, worth, blur)
 
 
 def _without_noise(moments: Moments, noise: Floats) -> Moments:

@@ -1,13 +1,14 @@
 """One matrix of weighted second moments, from which every lagged regression is solved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from mfdag_core.arrays import Floats, Ints, Mask
+from mfdag_core.data.subjects import subject_scatter
 from mfdag_core.linalg import invert, solve
 from mfdag_core.methods.svar.series import Series
 from mfdag_core.progress import Monitor
@@ -18,6 +19,7 @@ RIDGE = 1e-7
 """Added to variances near 1, so that copies and noise-free curves stay solvable."""
 _CHUNK_ROWS = 4000
 _EM_ROUNDS = 6
+_SCATTER_LAGS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,9 @@ class Gram:
     kurtosis: Floats
     """(P,), of each node's surprises: 3 if they are Gaussian."""
     overlap: Floats
-    """(P, P): the share of blocks in which both nodes were measured."""
+    """(P, P): the share of the rows that counts for a pair, as both nodes were measured."""
+    scatter: Floats | float = 0.0
+    """(P, P), in a study: the variance that the subjects' disagreement gives an edge's z."""
 
     @property
     def widths(self) -> Ints:
@@ -60,6 +64,32 @@ def gram_of(series: Sequence[Series], monitor: Monitor) -> Gram:
     return Gram(series, matrix, weights, kurtosis, overlap)
 
 
+def among_subjects(gram: Gram, owners: Ints, monitor: Monitor) -> Gram:
+    """With the `scatter` of the rows' owners, in the direction in which they disagree most.
+
+    A subject has many rows, so its own small link is measured sharply, and is no link of all.
+    """
+    white = [
+        np.linalg.qr((_innovations(one) * np.sqrt(gram.weights)).T)[0] * np.sqrt(len(owners))
+        for one in gram.series
+    ]
+    scatter = np.zeros(gram.overlap.shape)
+    for i, source in enumerate(white):
+        monitor.tick()
+        lagged = np.hstack([np.roll(source, lag, axis=0) for lag in range(_SCATTER_LAGS)])
+        for j, target in enumerate(white):
+            scatter[i, j] = np.linalg.eigvalsh(subject_scatter(lagged, target, owners))[-1]
+    return replace(gram, scatter=scatter)
+
+
+def _innovations(series: Series) -> Floats:
+    """(L, rows): what its own past does not predict."""
+    columns, size = series.columns(), len(series.values)
+    now, past = columns[:size], columns[size:-size]
+    gram = past @ past.T + RIDGE * now.shape[1] * np.eye(len(past))
+    return now - solve(gram, past @ now.T).T @ past
+
+
 def _absent(series: Series, blocks: Ints) -> Mask:
     """(L, blocks)."""
     seen = series.seen[:, series.rows]
@@ -76,11 +106,8 @@ def _tails(
     lengths = np.diff(blocks, append=len(total))
     for one, mask in zip(series, absent, strict=True):
         monitor.tick()
-        columns, size = one.columns(), len(mask)
-        now, past = columns[:size], columns[size:-size]
-        gram = past @ past.T + RIDGE * len(total) * np.eye(len(past))
         there = np.repeat(~mask, lengths, axis=1)
-        squared = np.square(now - solve(gram, past @ now.T).T @ past) * there
+        squared = np.square(_innovations(one)) * there
         usual = squared.sum(axis=1) / np.maximum(there.sum(axis=1), 1) + RIDGE
         squared /= usual[:, None]
         kurtosis.append(np.square(squared).sum() / max(there.sum(), 1))

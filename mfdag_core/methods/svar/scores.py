@@ -132,13 +132,15 @@ class LagScorer:
     def _costs(self) -> Floats:
         """BIC's price for one pair of functions and AIC's for the rest, or wide nodes never link.
 
-        An edge costs at least the critical value over all pairs, which filled gaps raise.
+        An edge costs at least the critical value over all pairs, which filled gaps raise. In a
+        study it must also stand out from how the subjects disagree.
         """
         freedom, n_nodes = self.widths * self.sizes, len(self.sizes)
-        critical_value = chdtri(freedom, CHANCE / max(n_nodes * (n_nodes - 1), 1))
+        chance = CHANCE / max(n_nodes * (n_nodes - 1), 1)
         first = self.widths // self.sizes[:, None]
         price = first * np.log(self.n_rows) + 2 * (freedom - first)
-        return np.maximum(price, critical_value) / self.gram.overlap
+        price = np.maximum(price, chdtri(freedom, chance)) / self.gram.overlap
+        return np.maximum(price, chdtri(1, chance) * self.gram.scatter)
 
     def _pair_gains(self) -> Floats:
         table = np.zeros(self.widths.shape)

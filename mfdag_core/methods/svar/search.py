@@ -7,11 +7,13 @@ the rest of the graph, as it would a share of the total gain.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from mfdag_core.arrays import Floats, Mask
+from mfdag_core.data.subjects import free_share, is_within_subjects, owners_of
 from mfdag_core.graph.algorithms import (
     Graph,
     Parents,
@@ -39,7 +41,7 @@ from mfdag_core.methods.svar.driver import (
     innovations_of,
     shares_of,
 )
-from mfdag_core.methods.svar.gram import Gram, gram_of
+from mfdag_core.methods.svar.gram import Gram, among_subjects, gram_of
 from mfdag_core.methods.svar.pair_test import CONFIRMED, PairTest
 from mfdag_core.methods.svar.scores import LagScorer
 from mfdag_core.methods.svar.timeline import StepGrid
@@ -85,7 +87,12 @@ class LaggedSearch:
 
     @cached_property
     def gram(self) -> Gram:
-        return gram_of(self.design.series, self._monitor)
+        data, series = self.grid.data, self.design.series
+        gram = gram_of(series, self._monitor)
+        if is_within_subjects(data):
+            owners = owners_of(data)[self.grid.sample_at[series[0].rows]]
+            gram = among_subjects(gram, owners, self._monitor)
+        return replace(gram, overlap=gram.overlap * free_share(data))
 
     @cached_property
     def innovations(self) -> Innovations | None:

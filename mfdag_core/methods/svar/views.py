@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from mfdag_core.analysis.samples import to_user
+from mfdag_core.analysis.samples import samples_of, to_user
 from mfdag_core.figures.labels import (
     amount,
     curve_name,
@@ -145,7 +145,8 @@ def background_figure(
     """
     data, j = result.data, result.data.names.index(name)
     node, count = data[name], data.n_samples
-    background = to_user(result, j, np.array(design_of(result.problem).backgrounds.at(j)))
+    shared, samples = design_of(result.problem).backgrounds.at(j), samples_of(result, None)
+    background = to_user(result, j, samples.with_own(j, shared, np.arange(count), node.times))
     places = whole_axis(data, np.arange(count)[:, None], node.times)
     values, level = node.values[:, function], background[:, function]
     order = np.argsort(places[:, 0], kind="stable")

@@ -88,6 +88,13 @@ GROUPS = _words(
     "group grp treatment treat trt arm cohort diet sex gender genotype strain class gruppe groupe"
 )
 """What sorts samples into kinds, and does not tell a sample's curves apart."""
+SUBJECTS = _words(
+    "subject subj sub patient participant person individual volunteer player athlete runner "
+    "speaker talker child infant donor animal mouse rat proband sujet sujeto"
+)
+"""Who may have several trials."""
+TRIALS = _words("shot stride repetition attempt throw swing jump reach sweep")
+"""What counts them, besides the words for a sample."""
 PACKED_CLOCKS = _words("hhmm hhmmss hrmn hrmin hourmin hourminute")
 CALENDAR = {
     "second": _words("second seconds sec secs ss sekunde seconde segundo"),

@@ -15,7 +15,7 @@ from mfdag_core.reading.cells.words import GROUPS, calendar_part, folded, role_o
 from mfdag_core.reading.guess.shapes import Shapes
 from mfdag_core.reading.mapping import ROLE_KEYS, FileMapping
 from mfdag_core.reading.report import Report
-from mfdag_core.reading.table import FILE_COLUMN, Column, Roles
+from mfdag_core.reading.table import FILE_COLUMN, Column, Roles, named_columns
 
 _UNUSED_ROLE = {"log": "sample", "curves": "time", "columns": "node"}
 
@@ -38,12 +38,20 @@ class Draft:
         self.roles: dict[str, list[Column]] = {key: [] for key in ROLE_KEYS}
         categories = asked_categories(shapes)
         self.free = [column for column in shapes.columns if column not in categories]
+        self.labels: list[Column] = []
+        """The subject and the group, which never hold values, and may tell samples apart."""
         wanted = set(self.free)
         for key in ROLE_KEYS:
             columns = [self.table[name] for name in getattr(self.mapping, key) or ()]
             if twice := [c for c in columns if c in self.keys or columns.count(c) > 1]:
                 raise InputError(f"The mapping gives column {twice[0].name!r} two roles. Keep one.")
             self.take(key, *(c for c in columns if key != "values" or c in wanted))
+        subject = named_columns(self.table, mapping.subject)
+        named = (*subject, *named_columns(self.table, mapping.group))
+        self.labels = [column for column in dict.fromkeys(named) if column in self.free]
+        self.free = [column for column in self.free if column not in self.labels]
+        if mapping.sample is None:
+            self.take("sample", *(column for column in subject if column in self.labels))
 
     def take(self, key: str, *columns: Column) -> None:
         self.roles[key] += columns
@@ -60,6 +68,10 @@ class Draft:
 
     @property
     def keys(self) -> list[Column]:
+        return [*self._placed, *(column for column in self.labels if column not in self._placed)]
+
+    @property
+    def _placed(self) -> list[Column]:
         return [column for key in ROLE_KEYS[:4] for column in self.roles[key]]
 
     @property
@@ -85,6 +97,9 @@ class Draft:
         return times.days * DAY + times.seconds if isinstance(times, Stamps) else times
 
     def settled(self) -> Roles:
+        for column in self.labels:  # Trials may be numbered afresh for each subject or condition.
+            if self._placed and not self.shapes.settles(self._placed, column):
+                self.take("sample", column)
         layout = self.layout or ("tidy" if self.roles["node"] else "columns")
         if self.layout is None and self.roles["time"] and not self.roles["sample"]:
             layout = "log"

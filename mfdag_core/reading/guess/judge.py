@@ -11,7 +11,7 @@ import pandas as pd
 
 from mfdag_core.data.limits import FEWEST_SAMPLES
 from mfdag_core.reading.cells.numbers import Numbers
-from mfdag_core.reading.cells.words import GROUPS, folded, role_of, tokens
+from mfdag_core.reading.cells.words import GROUPS, SUBJECTS, TRIALS, folded, role_of, tokens
 from mfdag_core.reading.guess.draft import Draft, with_extras
 from mfdag_core.reading.guess.runs import by_restarts, by_row_order, in_row_order
 from mfdag_core.reading.guess.shapes import Shapes
@@ -69,7 +69,12 @@ def _sample_or_function(roles: Roles, trial: Trial) -> Roles:
     column = unnamed[0]
     functions = tuple(other for other in roles.function if other is not column)
     rival = replace(roles, sample=(*roles.sample, column), function=functions)
-    if set(tokens(column.name)) & set(GROUPS) or _has_own_traits(column, roles, trial):
+    if (words := {*tokens(column.name)}) & {*SUBJECTS}:
+        return replace(rival, sample=(column, *roles.sample))
+    if words & {*TRIALS}:
+        return rival
+    counts_trials = trial.mapping.subject and trial.shapes.is_number(column)
+    if counts_trials or words & {*GROUPS} or _has_own_traits(column, roles, trial):
         roles, rival = rival, roles
     trial.ask(roles, rival, f"Does {column.name!r} tell samples apart, or the curves of a sample?")
     return roles

@@ -26,6 +26,7 @@ from mfdag_core.reading.layouts.points import (
     grouped,
     with_units,
 )
+from mfdag_core.reading.layouts.roster import with_roster_of
 from mfdag_core.reading.mapping import ROLE_KEYS, FileMapping
 from mfdag_core.reading.report import Report
 from mfdag_core.reading.table import ROW_COLUMN
@@ -40,6 +41,7 @@ def assemble(readings: Readings, layout: str, report: Report) -> Dataset:
     names = {node.name for node in nodes}
     spare = tuple(node for node in _spare(readings, layout, report) if node.name not in names)
     data = Dataset(tuple(readings.samples), nodes, clock=readings.clock, spare=spare)
+    data = with_roster_of(replace(data, roster=readings.roster), report.mapping)
     data = replace(data, clock=settled_clock(data, report))
     data = without_flat(windowed(data) if len(longest_grid(data)) > MAX_GRID else data)
     for notice in data.notices:

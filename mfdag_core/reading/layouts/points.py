@@ -7,6 +7,7 @@ import numpy as np
 
 from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.clock import Clock
+from mfdag_core.data.roster import Roster
 from mfdag_core.errors import InputError, listed
 from mfdag_core.reading.cells.words import folded, unit_in
 from mfdag_core.reading.report import Report
@@ -59,6 +60,15 @@ class Readings:
     clock: Clock = field(default_factory=Clock)
     spare: Sequence[Points] = ()
     """Columns of words that nobody asked for."""
+    roster: Roster = field(default_factory=Roster)
+
+    @property
+    def sample_rows(self) -> Ints:
+        """For each sample, a row of the table that belongs to it."""
+        rows = np.zeros(len(self.samples), dtype=np.intp)
+        for part in self.parts:
+            rows[part.sample] = part.row
+        return rows
 
 
 def split_name(name: str) -> tuple[str, str]:

@@ -9,6 +9,7 @@ import numpy as np
 from mfdag_core.arrays import Floats, Ints, Pair
 from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.own_curves import centred
 from mfdag_core.data.preparation import logged
 from mfdag_core.data.truth import Truth, compare
 from mfdag_core.figures.labels import time_title, with_unit
@@ -28,7 +29,7 @@ MOST_ENTRIES = 120
 
 class FramePictures:
     def __init__(self, data: Dataset, settings: Settings, truth: Truth | None) -> None:
-        self._data = logged(data, settings.log)
+        self._data = centred(logged(data, settings.log))
         self._logged = settings.log
         self._index = {name: j for j, name in enumerate(data.names)}
         self._mechanism = mechanism_for(truth, data, settings)

@@ -1,6 +1,7 @@
 """K for each node, beside the variance that it explains."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -8,6 +9,7 @@ import streamlit as st
 
 from mfdag_core.data.curves import Curves, check_varies
 from mfdag_core.data.dataset import Dataset, fingerprint
+from mfdag_core.data.own_curves import centred
 from mfdag_core.data.preparation import logged
 from mfdag_core.errors import InputError
 from mfdag_core.glossary import GLOSSARY
@@ -108,7 +110,7 @@ def _check(data: Dataset, name: str, size: int | None) -> None:
 @st.cache_data(max_entries=2000, show_spinner=False)
 def _spectrum(digest: str, name: str, k: int | None, log: bool, _data: Dataset) -> Spectrum | None:
     """None for a node with a function that the fit refuses: the page names those at its top."""
-    node = logged(_data, [name] if log else [])[name]
+    node = centred(logged(replace(_data, nodes=(_data[name],)), [name] * log))[name]
     curves = Curves(node.values)
     try:
         check_varies(node, curves)
