@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mfdag_core.analysis.prediction import predict
     from mfdag_core.analysis.questions import questions
     from mfdag_core.analysis.root_cause import root_cause, unusual_samples
+    from mfdag_core.analysis.significance import compare_groups, edge_tests
     from mfdag_core.analysis.what_if import what_if
     from mfdag_core.data.categories import as_categories
     from mfdag_core.data.dataset import Dataset
@@ -50,6 +51,8 @@ __all__ = [
     "as_categories",
     "bootstrap",
     "checks",
+    "compare_groups",
+    "edge_tests",
     "export",
     "fit",
     "forecast",
@@ -77,6 +80,8 @@ _MODULES = {
     "as_categories": "data.categories",
     "bootstrap": "validation.bootstrap",
     "checks": "analysis.checks",
+    "compare_groups": "analysis.significance",
+    "edge_tests": "analysis.significance",
     "export": "saving.export",
     "fit": "fitting",
     "forecast": "forecasting",

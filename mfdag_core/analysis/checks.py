@@ -101,8 +101,7 @@ def _skew_checks(result: FittedGraph) -> Iterator[Diagnostic]:
         many_levels = len(np.unique(node.values[curves.seen][:100_000])) > 10
         if many_levels and np.mean(cubes / curves.variance**1.5) > 1.5:
             nodes.append(node.name)
-    whole = own.data if (own := result.problem.own) else result.modelled
-    if nodes and log_gain(whole, nodes, result.pairs) > _CLEAR_GAIN:
+    if nodes and log_gain(result.problem.uncentred, nodes, result.pairs) > _CLEAR_GAIN:
         yield Diagnostic(
             "skew",
             f"The values of {listed(nodes, 4)} are skewed, and their links are much closer to "

@@ -244,20 +244,23 @@ def _in_subjects(
     scores: Floats,
     coefficients: Floats,
     spans: Sequence[slice],
-    lost: Sequence[Link],
+    unequal: Sequence[Link],
     subjects: Ints,
     rng: np.random.Generator,
 ) -> Floats:
-    """With usual values, and each subject's own. Every second subject lacks the `lost` edges.
+    """With usual values, and each subject's own. Every second subject is a patient.
 
-    Half of the variance between subjects is a build that moves all nodes at once.
+    The `unequal` edges are twice as strong in controls, and absent in patients. Half of the variance
+    between subjects is a build that moves all nodes at once.
     """
-    cut, patients, identity = coefficients.copy(), subjects % 2 == 1, np.eye(len(coefficients))
-    for source, target in lost:
-        cut[spans[source], spans[target]] = 0
-    carried = np.linalg.inv(identity - coefficients)
-    scores = scores.copy()
-    scores[patients] = scores[patients] @ (identity - coefficients) @ np.linalg.inv(identity - cut)
+    identity = np.eye(len(coefficients))
+    disturbances, carried = scores - scores @ coefficients, np.linalg.inv(identity - coefficients)
+    scores = np.empty(scores.shape)
+    for group, factor in enumerate((2, 0)):
+        own, rows = coefficients.copy(), subjects % 2 == group
+        for source, target in unequal:
+            own[spans[source], spans[target]] *= factor
+        scores[rows] = disturbances[rows] @ np.linalg.inv(identity - own)
     build, rest = (rng.normal(size=(subjects.max() + 1, size)) for size in (1, len(identity)))
     own = (build + rest) / np.sqrt(2) * np.linalg.norm(carried, axis=0)
     own[1::2, 0] += _GROUP_SHIFT * np.linalg.norm(carried[:, 0])

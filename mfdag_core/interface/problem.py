@@ -44,6 +44,11 @@ class Problem:
     own: OwnCurves | None = None
     """Of the subjects and groups, if the data has any."""
 
+    @property
+    def uncentred(self) -> Dataset:
+        """`data` with the own curves still in it."""
+        return self.own.data if self.own else self.data
+
     def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         if (value := self.cache.get(key)) is None:
             value = self.cache[key] = compute()
