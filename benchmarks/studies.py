@@ -70,9 +70,12 @@ def in_subjects(
     count = len(subjects)
     data, truth = mf.simulate("natural", 2 * count, _NODES, n_edges=_EDGES, seed=seed)
     rng, arrays = np.random.default_rng(seed), {}
+    builds = pd.Series(scales * np.ones(count)).groupby(subjects).transform("mean").to_numpy()
     for node in data.nodes:
         own = node.values[count:][rng.permutation(count)][subjects]
-        values = (node.values[:count] + own) * np.reshape(scales, (-1, 1, 1))
+        values = node.values[:count] * np.reshape(scales, (-1, 1, 1)) + own * np.reshape(
+            builds, (-1, 1, 1)
+        )
         lost = (rng.random(values.shape) < missing) | (rng.random((count, 1, 1)) < missing / 4)
         arrays[node.name] = np.where(lost, np.nan, values)
     return mf.Dataset.from_arrays(arrays, subjects=subjects, groups=groups), truth
@@ -87,13 +90,19 @@ def awkward_cases(seed: int) -> dict[str, Callable[[], Case]]:
     def ungrouped(kind: str, count: int) -> Case:
         return mf.simulate(kind, count, _NODES, n_edges=_EDGES, n_times=24, seed=seed)
 
+    def one_each() -> Case:
+        data, truth = ungrouped("natural", 60)
+        return replace(data, roster=roster_of(trials[:60], trials[:60] % 2)), truth
+
     return {
         "mixed units": lambda: in_subjects(seed, subjects, subjects % 2),
         "three groups": lambda: in_subjects(seed, subjects, subjects % 3),
         "conditions": lambda: in_subjects(seed, subjects, trials % 2),
         "4 or 20 trials, by group": lambda: in_subjects(seed, uneven, uneven % 2),
-        "one trial each": lambda: in_subjects(seed, trials[:100], trials[:100] % 2),
-        "a small group varies more": lambda: in_subjects(seed, subjects, small, 1 + 0.6 * small),
+        "one trial each": one_each,
+        "a small group varies more": lambda: in_subjects(
+            seed, subjects, small * 1, 1 + 0.6 * small
+        ),
         "heavy tails": lambda: in_subjects(seed, subjects, subjects % 2, tails),
         "a fifth missing": lambda: in_subjects(seed, subjects, subjects % 2, missing=0.2),
         "no subjects": lambda: ungrouped("natural", 200),

@@ -69,6 +69,13 @@ DEMOS: dict[str, Demo] = {
         constraints=Constraints(),
         time_unit="hours",
     ),
+    "study": Demo(
+        title="A study of two groups",
+        description="24 simulated people with 12 trials each. The patients lack one link.",
+        credit="Drawn by mfdag's own simulator.",
+        constraints=Constraints(),
+        time_unit="%",
+    ),
     "nyc": Demo(
         title="New York weather and flight delays",
         description="364 days of 2013, hour by hour, at three airports.",
@@ -117,6 +124,8 @@ def _data_and_truth(key: str) -> tuple[Dataset, Truth | None]:
         return simulate("generic", n_samples=200, n_nodes=7, n_times=25, n_edges=9, seed=0)
     if key == "process":
         return simulate("process", 300, 8, n_functions=1, n_times=24, n_edges=10, seed=0)
+    if key == "study":
+        return simulate("study", 288, 6, n_functions=1, n_edges=6, seed=0)
     path = app_root() / "demo_data" / f"{key}.csv.gz"
     if not path.is_file():
         raise InputError(f"The demo's file {path} is missing. Reinstall mfdag.")

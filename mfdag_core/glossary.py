@@ -5,6 +5,10 @@ GLOSSARY = {
     "function": "One of a node's curves, such as the humidity at one airport.",
     "sample": "One stretch of time over which the nodes were measured, such as a day or a trial.",
     "record": "One unbroken run of measurement, such as a year's log. It may be cut into samples.",
+    "subject": "The person, animal or machine whose trial a sample is.",
+    "group": "A kind of subject, such as patients, or a condition under which each has trials.",
+    "corrected p": "The chance of so clear a result in any of the tests made, if nothing were "
+    "there. At 0.05 or less it is called significant.",
     "edge": "An arrow from a cause (the parent, or source) to its effect (the child, or target). "
     "A link is an edge without its direction.",
     "grade": "How likely it is that an arrow is real and points this way: strong, fair or weak.",

@@ -7,6 +7,7 @@ from plotly.graph_objects import Figure
 
 from mfdag_core.analysis.root_cause import RootCause
 from mfdag_core.analysis.samples import position, sample_row
+from mfdag_core.analysis.significance import group_tests, link_tests
 from mfdag_core.analysis.what_if import WhatIf
 from mfdag_core.arrays import Name
 from mfdag_core.data.dataset import Dataset
@@ -22,6 +23,7 @@ from mfdag_core.figures.path import path_figure
 from mfdag_core.figures.prediction import prediction_figure
 from mfdag_core.figures.response import response_figure, responses_of
 from mfdag_core.figures.root_cause import shares_figure
+from mfdag_core.figures.significance import difference_view, link_view
 from mfdag_core.figures.what_if import (
     before_after_figure,
     effects_figure,
@@ -37,6 +39,7 @@ from mfdag_core.result import Result
 from mfdag_core.saving.writing import with_result
 
 __all__ = [
+    "along_trial",
     "background",
     "coefficients",
     "curves",
@@ -200,6 +203,42 @@ def edge(result: Result | Project, source: Name, target: Name) -> Figure:
     views = edge_views(result, source, target)
     view = views.get("Levels") or views.get("Shape")
     return _styled(view.figure() if view and view.figure else effect_figure(result, source, target))
+
+
+def along_trial(result: Result | Project, source: Name | None, target: Name) -> Figure:
+    """Draw an edge's effect along the trial, or a node's mean curve, with one curve a group.
+
+    Parameters
+    ----------
+    result : Result or Project
+        What `fit` or `load_project` returned, for separate trials.
+    source, target : str
+        A row of `edge_tests`. With an empty source, the row of `compare_groups` for that node.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+        With 95% bands that hold for all times together. If the row is significant, its stretch is
+        shaded. An effect is that of one standard deviation in the source's most telling stretch.
+
+    Examples
+    --------
+    >>> import mfdag_core as mf
+    >>> result = mf.fit(mf.simulate("study", 96, 2, n_edges=1, n_subjects=12)[0])
+    >>> [trace.name for trace in mf.plot.along_trial(result, "", "X1").data if trace.showlegend]
+    ['control', 'patient']
+    """
+    result = with_result(result, None, None)[1]
+    key = None if source in ("", None) else position(result, str(source)), position(result, target)
+    tests, view_of = (group_tests, difference_view) if key[0] is None else (link_tests, link_view)
+    if (finding := tests(result).findings.get(key)) is None:
+        raise InputError(f"The graph has no edge {source} → {target}. Choose one of result.edges.")
+    if (figure := view_of(result, key, finding).figure) is None:
+        raise InputError(
+            "This row has no curve along a trial, as the data is a record or the row could not be "
+            "tested. For an edge of a lagged fit, see mf.plot.response."
+        )
+    return _styled(figure())
 
 
 def response(result: Result | Project, source: Name, target: Name) -> Figure:

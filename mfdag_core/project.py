@@ -20,6 +20,7 @@ from mfdag_core.data.preparation import (
     with_units,
 )
 from mfdag_core.data.records import consecutive_clock, windowed
+from mfdag_core.data.subjects import with_roles
 from mfdag_core.data.trials import align_trials
 from mfdag_core.data.truth import Truth
 from mfdag_core.errors import InputError
@@ -38,6 +39,8 @@ PREPARATION = (
     "units",
     "time_unit",
     "groups",
+    "subject",
+    "group",
     "period",
     "alignment",
 )
@@ -56,7 +59,8 @@ class Project:
     Attributes
     ----------
     data : Dataset
-        The data to fit: with the categories, units, nodes, period and alignment that were chosen.
+        The data to fit: with the categories, units, nodes, subjects, groups, period and alignment
+        that were chosen.
     source : Dataset
         The data as it was read.
     result : Result or None
@@ -108,6 +112,9 @@ class Project:
     period: Period | None = None
     alignment: str | None = None
     """How the trials are aligned, as `align_trials` takes it."""
+    subject: str | None = None
+    group: str | None = None
+    """The columns of labels in these roles, or "" for none. None leaves a role as it was read."""
 
     @cached_property
     def ungrouped(self) -> Dataset:
@@ -119,7 +126,7 @@ class Project:
 
     @cached_property
     def data(self) -> Dataset:
-        data = regrouped(self.ungrouped, self.groups)
+        data = with_roles(regrouped(self.ungrouped, self.groups), self.subject, self.group)
         if self.period is not None:
             data = data.between(*self.period)
         return windowed(data if self.alignment is None else align_trials(data, self.alignment))

@@ -2,16 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import fdtrc
 
-from mfdag_core.arrays import Floats
+from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.curves import Curves, check_varies
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.preparation import Member, Stretch
-from mfdag_core.data.records import windowed
+from mfdag_core.data.records import is_record, windowed
 from mfdag_core.data.redundancy import redundancies
+from mfdag_core.data.roster import codes_of
+from mfdag_core.data.subjects import subject_columns, with_roles
 from mfdag_core.data.trials import lengths_text, shifted_nodes, stretched_nodes
 from mfdag_core.errors import InputError, listed
 from mfdag_core.interface.method import Diagnostic
@@ -120,7 +125,18 @@ def _name(node: Node, function: str) -> str:
 
 
 def preparation_checks(data: Dataset) -> Iterator[Diagnostic]:
-    """Of the kinds trial_length, trial_shift and dropped_column, at most one of each."""
+    """Of the kinds subjects, trial_length, trial_shift and dropped_column, at most one of each."""
+    subject, nodes = clustering_column(data)
+    if subject:
+        yield Diagnostic(
+            "subjects",
+            f"Trials with the same {subject!r} resemble each other in {listed(nodes, 4)}, as one "
+            "subject's do. That alone can link these nodes.",
+            "Name it as the subject. In Python: read the data with "
+            f"mapping={{'subject': {subject!r}}}, or pass subjects= to from_arrays.",
+            nodes,
+        )
+        data = with_roles(data, subject, None)  # What a subject never changes goes with it.
     if nodes := stretched_nodes(data):
         yield Diagnostic(
             "trial_length",
@@ -151,6 +167,36 @@ def preparation_checks(data: Dataset) -> Iterator[Diagnostic]:
         )
 
 
+def clustering_column(data: Dataset) -> tuple[str, tuple[str, ...]]:
+    """Among trials without subjects: the labels that best explain two nodes or more, and those."""
+    columns = {} if data.subjects or is_record(data) else subject_columns(data)
+    features = [_summed_up(node) for node in data.nodes] if columns else []
+    best: tuple[float, str, tuple[str, ...]] = 0, "", ()
+    for name, labels in columns.items():
+        shares = [_share_between(codes_of(labels), own) for own in features]
+        if len(nodes := tuple(compress(data.names, shares))) > 1:
+            best = max(best, (sum(shares), name, nodes))
+    return best[1:]
+
+
+def _share_between(codes: Ints, features: Floats) -> float:
+    """The largest share of a feature's variance that lies between the codes, beyond chance."""
+    table = pd.DataFrame(features)
+    counts, levels = table.count(), (table.groupby(codes).count() > 0).sum()
+    left = np.square(table - table.groupby(codes).transform("mean")).sum()
+    left /= np.square(table - table.mean()).sum()
+    shares = 1 - left * (counts - 1) / (counts - levels)
+    return float(
+        shares[_is_clear(left, levels - 1, counts - levels, len(left))].to_numpy().max(initial=0)
+    )
+
+
+def _is_clear(left: Any, rank: Any, free: Any, n_features: int) -> Any:
+    """The F test of a regression that leaves this share of the variance."""
+    ratio = (1 - left) * free / np.maximum(left * rank, 1e-12)
+    return (left < 1 - _LEAST_SHARE) & (fdtrc(rank, free, ratio) < _F_TEST_LEVEL / n_features)
+
+
 def explaining_columns(data: Dataset) -> dict[str, tuple[str, ...]]:
     """The spare columns that explain two nodes or more, each with those nodes."""
     found = {}
@@ -174,10 +220,8 @@ def _explains(column: Node, node: Node) -> bool:
         x, y = levels[rows] - levels[rows].mean(axis=0), feature[rows] - feature[rows].mean()
         weights, _, rank, _ = np.linalg.lstsq(x, y)
         left, free = np.square(y - x @ weights).sum() / (y @ y), len(y) - rank - 1
-        if rank and free > 0 and left < 1 - _LEAST_SHARE:
-            ratio = (1 - left) * free / max(left * rank, 1e-12)
-            if fdtrc(rank, free, ratio) < _F_TEST_LEVEL / features.shape[1]:
-                return True
+        if rank and free > 0 and _is_clear(left, rank, free, features.shape[1]):
+            return True
     return False
 
 

@@ -78,22 +78,24 @@ def sign_flips(n_units: int, count: int, rng: np.random.Generator) -> Floats:
     return (1 - 2 * flipped).astype(np.float32)
 
 
-def standard_errors(values: Floats, common: Floats | float) -> Floats:
+def standard_errors(values: Floats, common: float) -> Floats:
     """(cells,): of the means, with the variances moderated towards the `common` one."""
     squares = len(values) * values.var(axis=0) + _PRIOR_UNITS * common
     return np.sqrt(squares / (len(values) - 1 + _PRIOR_UNITS) / len(values))
 
 
-def mean_test(values: Floats, common: Floats | float, signs: Floats, worth: float = 1) -> Outcome:
+def mean_test(values: Floats, common: float | None, signs: Floats, worth: float = 1) -> Outcome:
     """Whether any cell's mean differs from 0, by |t|. The units count with the share `worth`.
 
-    A flip leaves the sum of squares as it is, so t follows from the sum alone.
+    Without a `common` variance t is the plain one. A flip leaves the sum of squares as it is, so t
+    follows from the sum alone.
     """
-    count, whole = len(values), np.square(values).sum(axis=0) + _PRIOR_UNITS * common
+    count, prior = len(values), 0 if common is None else _PRIOR_UNITS
+    whole = np.square(values).sum(axis=0) + prior * (common or 0)
     unit = (values / np.sqrt(np.maximum(whole, 1e-300))).astype(np.float32)
 
     def t(sums: Floats) -> Floats:
-        return sums * np.sqrt((count - 1 + _PRIOR_UNITS) / np.maximum(count - sums**2, 1e-6))
+        return sums * np.sqrt((count - 1 + prior) / np.maximum(count - sums**2, 1e-6))
 
     largest = np.max([np.abs(signs @ part).max(axis=1) for part in _parts(unit, len(signs))], 0)
     return Outcome(t(np.abs(unit.sum(axis=0))) * worth**0.5, t(largest))

@@ -37,6 +37,11 @@ _REACHES = 20
 _ROUNDING, _RIDGE = 1e-12, 1e-9
 
 
+def is_stepwise(result: FittedGraph) -> bool:
+    """Whether the rows are a record's steps, and not trials."""
+    return is_record(result.modelled) and len(finest_times(result.data)) > 1
+
+
 def block_starts(node: Node) -> Ints:
     """The position of each block's first time."""
     count = min(N_BLOCKS, len(node.times), max(_MOST_FEATURES // len(node.functions), 1))
@@ -62,7 +67,7 @@ class _Features:
 
     @cached_property
     def there(self) -> Mask:
-        return self.seen.any(axis=(1, 2))
+        return np.logical_or.reduce(self.seen, axis=(1, 2))
 
     @cached_property
     def components(self) -> tuple[Floats, Floats]:
@@ -123,6 +128,11 @@ class Residuals:
             [(_unit(x).T @ _unit(y)).ravel() * total**0.5 for x, y, total in self._by_unit(units)]
         )
 
+    def variance(self, units: Ints, feature: int) -> float:
+        """Of one of the source's features in these units, over that in all rows."""
+        own = [x[:, feature] @ x[:, feature] / (total or 1) for x, _, total in self._by_unit(units)]
+        return float(np.mean(own) / self.scales[0][feature] ** 2) or np.nan
+
     def _by_unit(self, units: Ints) -> Iterator[tuple[Floats, Floats, float]]:
         order = np.argsort(own := units[self.rows], kind="stable")
         for rows in np.split(order, np.searchsorted(own[order], np.arange(units.max() + 2)))[1:-1]:
@@ -139,7 +149,7 @@ class Regressions:
 
     def __init__(self, result: FittedGraph) -> None:
         data = result.modelled
-        self.stepwise = is_record(data) and len(finest_times(data)) > 1
+        self.stepwise = is_stepwise(result)
         self._graph = parent_sets(result.adjacency)
         self.samples, tables = _steps(result) if self.stepwise else _trials(result)
         """(rows,): the sample that each lies in."""
@@ -170,7 +180,7 @@ class Regressions:
         left = table = values[rows].reshape(shape)
         shares = np.concatenate([np.zeros(0), *(shares for _, shares in given)])
         most, ample = (int(total / count) for count in _ROWS_A_REGRESSOR)
-        count = min(max(np.count_nonzero(shares > 1 - _MAIN), ample), most, len(shares))
+        count = min(max(int((shares > 1 - _MAIN).sum()), ample), most, len(shares))
         if count:
             chosen = np.argsort(-shares, kind="stable")[:count]
             design = np.hstack([components for components, _ in given])[rows][:, chosen]
@@ -203,7 +213,7 @@ def _steps(result: FittedGraph) -> tuple[Ints, list[tuple[Floats, Mask]]]:
     lags = np.append([0, 1], 2 ** np.arange(N_BLOCKS - 1) + 1)
     lags = lags[: max(np.count_nonzero(lags <= count // _REACHES), 3)]
     rows = np.arange(lags[-1] - 1, count, -(-count // MOST_STEPS))
-    tables = []
+    tables: list[tuple[Floats, Mask]] = []
     for j, node in enumerate(data.nodes):
         left = node.values - (model.usual(j, data) if model else Curves(node.values).mean)
         held = np.maximum(np.searchsorted(node.times, times, side="right") - 1, 0)

@@ -22,12 +22,12 @@ from mfdag_core.analysis.residual_products import (
     Regressions,
     block_means,
     block_starts,
+    is_stepwise,
 )
 from mfdag_core.analysis.samples import check_result
 from mfdag_core.analysis.units import Cells, cells_of, link_units, unit_noun
 from mfdag_core.arrays import Floats, Mask
 from mfdag_core.data.dataset import Node, finest_times
-from mfdag_core.data.records import is_record
 from mfdag_core.errors import check_count, counted, listed
 from mfdag_core.interface.method import FittedGraph
 from mfdag_core.linalg import one_blas_thread
@@ -37,8 +37,8 @@ PERMUTATIONS = 2000
 _FEWEST_PERMUTATIONS = 100
 _FEW_UNITS = 12
 """With fewer, simulated studies lose most links of a usual strength."""
-_QUICK = 100_000
-"""The work of about a second: cells, and rows times pairs over 10."""
+_QUICK, _ROWS_A_CELL = 40_000, 100
+"""Work is counted in cells to permute. Regressing so many rows of a feature costs as much."""
 _COLUMNS = {"source": str, "target": str} | dict.fromkeys(
     ("p", "p_corrected", "start", "stop"), float
 )
@@ -57,6 +57,10 @@ class Finding:
     p_corrected: float
     blocks: Mask
     """(the target's functions, blocks): where it is significant by its own p."""
+
+    def stretches(self, node: Node) -> list[tuple[float, float]]:
+        """Those of the target in which any function is significant."""
+        return stretches(node, np.logical_or.reduce(self.blocks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +185,7 @@ def table_of(result: FittedGraph, tests: Tests) -> pd.DataFrame:
     """As `edge_tests` and `compare_groups` return it."""
     nodes, rows = result.data.nodes, []
     for (source, target), one in tests.findings.items():
-        spans = stretches(nodes[target], one.blocks.any(axis=0)) or [(np.nan, np.nan)]
+        spans = one.stretches(nodes[target]) or [(np.nan, np.nan)]
         names = "" if source is None else nodes[source].name, nodes[target].name
         rows.append((*names, one.p, one.p_corrected, spans[0][0], spans[-1][1]))
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
@@ -196,18 +200,17 @@ def stretches(node: Node, blocks: Mask) -> list[tuple[float, float]]:
     return [(node.times[edges[first]], node.times[edges[stop] - 1]) for first, stop in runs]
 
 
-def are_quick(result: FittedGraph) -> bool:
-    """Whether the tests take about a second at most, so that a page may run them unasked."""
-    data = result.data
-    sizes = np.array([len(node.functions) * len(block_starts(node)) for node in data.nodes])
-    steps = len(finest_times(data)) * is_record(result.modelled)
-    rows = min(data.n_samples * steps, MOST_STEPS) or data.n_samples
-    return bool(sizes.sum() ** 2 / 2 + rows * len(sizes) ** 2 / 5 < _QUICK)
-
-
-def are_known(result: FittedGraph, tests: Callable[..., Tests]) -> bool:
-    """Whether `link_tests` or `group_tests` would return at once."""
-    return (tests, result.pairs, PERMUTATIONS, 0) in result.problem.cache
+def are_ready(result: FittedGraph, tests: Callable[..., Tests]) -> bool:
+    """Whether `link_tests` or `group_tests` are known already, or take about half a second."""
+    data, n_nodes = result.data, len(result.data.nodes)
+    rows, features = (
+        data.n_samples,
+        sum(len(n.functions) * len(block_starts(n)) for n in data.nodes),
+    )
+    if is_stepwise(result):
+        rows = min(rows * len(finest_times(data)), MOST_STEPS)
+    work = features**2 / 2 + rows * n_nodes * features / _ROWS_A_CELL
+    return work < _QUICK or (tests, result.pairs, PERMUTATIONS, 0) in result.problem.cache
 
 
 def link_tests(
@@ -264,7 +267,8 @@ def _test_links(
     if regressions.stepwise:
         notices.append(
             "In a record it tests a straight effect on the next steps, beside the background. A "
-            "curved effect, or one that comes with the calendar, can escape it."
+            "curved effect, or one that comes with the calendar, can escape it. It looks at up to "
+            f"{MOST_STEPS:,} evenly spaced steps."
         )
     if not result.data.subjects and not regressions.stepwise:
         notices.append("The trials count as independent. If several are one subject's, say so.")
@@ -327,7 +331,7 @@ def _findings(
         if outcome is not None:
             blocks = np.full((shape[0], 1), outcome.significant.any())
             if key[0] is None or not stepwise:
-                blocks = outcome.significant.reshape(-1, *shape).any(axis=0)
+                blocks = np.logical_or.reduce(outcome.significant.reshape(-1, *shape))
             findings[key], largest[key] = Finding(outcome.p, np.nan, blocks), outcome.observed.max()
             nulls.append(outcome.null)
         monitor.report(fraction=(number + 1) / len(keys))

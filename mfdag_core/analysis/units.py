@@ -12,7 +12,7 @@ from mfdag_core.data.records import is_record
 from mfdag_core.data.subjects import owners_of, runs_of
 from mfdag_core.errors import InputError, counted, listed
 
-_MOST_UNITS = 50
+MOST_UNITS = 50
 """Any more are pooled. That loses little, and makes each unit's mean more symmetric."""
 _RUNS = 20
 """Of a record whose groups are compared. They are long, as a mean curve has a long memory."""
@@ -28,7 +28,7 @@ def link_units(data: Dataset, regressions: Regressions) -> Ints:
     owners = owners_of(data)[regressions.samples] if data.subjects else np.arange(len(useful))
     owners = np.unique(owners[useful], return_inverse=True)[1]
     units = np.full(len(useful), -1)
-    units[useful] = owners * min(_MOST_UNITS, owners.max() + 1) // (owners.max() + 1)
+    units[useful] = owners * min(MOST_UNITS, owners.max() + 1) // (owners.max() + 1)
     return units
 
 
@@ -102,7 +102,7 @@ def _pooled(owners: Ints, kinds: Ints) -> Ints:
     """New owners, each of equally many of one kind. The rarest kind keeps 25 at least, or all."""
     ranks = [np.unique(owners[kinds == kind], return_inverse=True)[1] for kind in np.unique(kinds)]
     sizes, pooled = [int(rank.max()) + 1 for rank in ranks], np.empty_like(owners)
-    together = max(2 * min(sizes) // _MOST_UNITS, 1)
+    together = max(2 * min(sizes) // MOST_UNITS, 1)
     for kind, (rank, size) in enumerate(zip(ranks, sizes, strict=True)):
         pooled[kinds == kind] = kind * max(sizes) + rank * (size // together) // size
     return pooled

@@ -131,7 +131,8 @@ def _varies(node: Node, strata: Ints) -> Mask:
     """(L,): whether two samples of some stratum differ."""
     order = np.argsort(strata, kind="stable")
     values, starts = node.values[order], np.flatnonzero(np.diff(strata[order], prepend=-1))
-    return (np.fmax.reduceat(values, starts) > np.fmin.reduceat(values, starts)).any(axis=(0, 2))
+    differ = np.fmax.reduceat(values, starts) > np.fmin.reduceat(values, starts)
+    return np.logical_or.reduce(differ, axis=(0, 2))
 
 
 def _is_centred(node: Node, strata: Ints) -> Mask:

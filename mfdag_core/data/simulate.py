@@ -250,8 +250,8 @@ def _in_subjects(
 ) -> Floats:
     """With usual values, and each subject's own. Every second subject is a patient.
 
-    The `unequal` edges are twice as strong in controls, and absent in patients. Half of the variance
-    between subjects is a build that moves all nodes at once.
+    The `unequal` edges are twice as strong in controls, and absent in patients. Half of the
+    variance between subjects is a build that moves all nodes at once.
     """
     identity = np.eye(len(coefficients))
     disturbances, carried = scores - scores @ coefficients, np.linalg.inv(identity - coefficients)

@@ -17,6 +17,7 @@ from mfdag_core.errors import InputError, counted, listed
 
 _REPEATED = 1.5
 """With fewer trials for each subject on average, too little would be left to compare."""
+_FEWEST = 3
 _MOST_SUBJECTS = 50
 """Further subjects are pooled with these, which saves time and changes little."""
 
@@ -31,6 +32,16 @@ def label_columns(data: Dataset) -> dict[str, Labels]:
         if not any(is_nested(own, labels) and is_nested(labels, own) for own in columns.values()):
             columns[f"(name part {number})"] = labels
     return columns
+
+
+def subject_columns(data: Dataset) -> dict[str, Labels]:
+    """Those of the `label_columns` that could be the subject: several labels, each repeated."""
+    return {
+        name: labels
+        for name, labels in label_columns(data).items()
+        if all(labels) and _FEWEST <= len({*labels}) <= data.n_samples / _REPEATED
+        if name != data.roster.group
+    }
 
 
 def is_nested(inner: Labels | Ints, outer: Labels | Ints) -> bool:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from mfdag_core.data.clock import SECONDS, Clock
 from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.subjects import study_text
 
 _TWO_DAYS = np.timedelta64(2, "D")
 
@@ -93,6 +94,8 @@ def period_of(data: Dataset) -> str:
 def extent_of(data: Dataset) -> str:
     """Such as "364 samples (2013-01-01 to 2013-12-30)"."""
     count = f"{data.n_samples:,} samples"
+    if study := study_text(data):
+        count += f" {'of' if data.subjects else 'in'} {study}"
     return f"{count} ({period_of(data)})" if data.clock.dated else count
 
 

@@ -67,6 +67,8 @@ class Wording:
     """One sentence on the data that it suits."""
     noun: str = ""
     """Its name within a sentence, if that is not "<name> method"."""
+    citation: str = ""
+    """How a paper would name it, after "We estimated a graph with mfdag, "."""
     grade_record: Mapping[str, float] = field(default_factory=dict)
     """If it grades its arrows: by grade, the share that were right on outside data."""
     lam: str = "Larger keeps fewer edges. It has no units, and you can slide it after the fit."

@@ -1,4 +1,4 @@
-"""What to propose from a node's name and values: that it is a root, or a category.
+"""What to propose from a column's name and values: that it is a root, a category or a role.
 
 A root is a node that nothing else in the data is likely to cause: the calendar, or a setting.
 """
@@ -10,9 +10,10 @@ import numpy as np
 
 from mfdag_core.data.categories import columns_of, level_codes, levels_of
 from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.subjects import is_nested, label_columns, subject_columns
 from mfdag_core.errors import InputError
 from mfdag_core.graph.constraints import Constraints
-from mfdag_core.reading.cells.words import tokens
+from mfdag_core.reading.cells.words import GROUPS, SUBJECTS, tokens
 
 _CALENDAR = (
     "year yr season quarter month mnth week weekofyear day dayofyear doy dayofmonth dayofweek dow "
@@ -26,6 +27,7 @@ _CODES = "category class code kind type mode state status phase shift program la
 _AMOUNTS = {"age", "setpoint", "year", "yr"}
 _FILLERS = {"is", "flag", "index", "number", "no", "public", "bank", "school", "sin", "cos"}
 _MOST_LEVELS = 12
+_MOST_GROUPS = 6
 _LONGEST_CYCLE = 31
 _REGULAR = 0.8
 """Agreement with the value one cycle earlier, from 0 for chance to 1."""
@@ -45,6 +47,31 @@ def proposed_categories(data: Dataset) -> list[str]:
         if 1 < len(levels_of(node)) <= _MOST_LEVELS
         and (name not in data.names or (not node.levels and _holds_codes(node)))
     ]
+
+
+def named_subject(data: Dataset) -> str:
+    """The first column that could be the subject and is called so. Empty if there is none."""
+    return next((name for name in subject_columns(data) if {*tokens(name)} & {*SUBJECTS}), "")
+
+
+def proposed_group(data: Dataset, subject: str) -> str:
+    """A column of a few labels: one that is called so, or else words that sort these subjects.
+
+    A trait of the subjects goes before a condition.
+    """
+    columns, ranks = label_columns(data), {}
+    for name, labels in columns.items():
+        levels = {*labels}
+        if name == subject or "" in levels or not 1 < len(levels) <= _MOST_GROUPS:
+            continue
+        named = bool({*tokens(name)} & {*GROUPS, "condition", "cond"})
+        trait = bool(subject) and is_nested(columns[subject], labels)
+        worded = bool(subject) and not any(map(str.isdigit, "".join(levels)))
+        if (named or trait or worded) and 2 * len(levels) <= len(
+            {*columns.get(subject, data.samples)}
+        ):
+            ranks[name] = named, trait
+    return max(ranks, key=ranks.__getitem__, default="")
 
 
 def _holds_codes(node: Node) -> bool:

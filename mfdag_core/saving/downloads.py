@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from mfdag_core.analysis.significance import group_tests, link_tests, table_of
 from mfdag_core.figures.graph_svg import graph_svg
 from mfdag_core.figures.network_vis import graph_html
 from mfdag_core.linalg import one_blas_thread
@@ -14,7 +15,7 @@ from mfdag_core.project import Project, truth_for_result
 from mfdag_core.saving.graph_formats import dagitty, dot, graphml, tetrad
 from mfdag_core.saving.project_file import SUFFIX, project_bytes
 from mfdag_core.saving.report import report_html
-from mfdag_core.saving.tables import adjacency_csv, curves_csv, edges_csv
+from mfdag_core.saving.tables import adjacency_csv, csv_bytes, curves_csv, edges_csv
 
 MOST_CURVE_ROWS = 5_000_000
 """About 600 MB of CSV. Past it, curves are exported a node at a time."""
@@ -70,6 +71,8 @@ def downloads(project: Project, saved_as: str | None = None) -> dict[str, Downlo
         "graph.dagitty": partial(dagitty, result, options),
         "tetrad.txt": partial(tetrad, result),
         "edges.csv": partial(edges_csv, result, stability),
+        "tests.csv": lambda: csv_bytes([table_of(result, link_tests(result))]),
+        "groups.csv": lambda: csv_bytes([table_of(result, group_tests(result))]),
         "adjacency.csv": partial(adjacency_csv, result),
         "curves.csv": partial(curves_csv, result),
         "coefficients.svg": lambda: heatmap_svg(

@@ -18,7 +18,7 @@ CONTENTS = {
     ".dagitty": ("graph",),
     ".txt": ("tetrad",),
     ".svg": ("graph", "coefficients"),
-    ".csv": ("edges", "adjacency", "curves"),
+    ".csv": ("edges", "adjacency", "curves", "tests", "groups"),
     ".html": ("report", "graph"),
 }
 """What each format can hold. The first is the default."""
@@ -48,15 +48,16 @@ def export(
         - `.mfdag`: the project, with its data, as `save_project` writes it.
         - `.html`: a report, or the interactive graph. Neither needs a network.
         - `.svg`: the graph, or the heatmap of the paper's matrix C.
-        - `.csv`: the edges, the adjacency matrix, or the observed and reconstructed curves.
+        - `.csv`: the edges, the adjacency matrix, the observed and reconstructed curves, or the
+          tables of `edge_tests` and `compare_groups`.
         - `.graphml`, `.dot`: the graph with the columns of `Result.edges`, for Gephi, Cytoscape,
           NetworkX or Graphviz.
         - `.dagitty`: the graph as dagitty's model code.
         - `.txt`: the graph as Tetrad's graph text.
     what : str, optional
         Chooses where a format can hold several things, by default the first: "edges",
-        "adjacency" or "curves" for `.csv`; "graph" or "coefficients" for `.svg`; "report" or
-        "graph" for `.html`.
+        "adjacency", "curves", "tests" or "groups" for `.csv`; "graph" or "coefficients" for `.svg`;
+        "report" or "graph" for `.html`.
     truth : Truth, optional
         A known graph to compare with, as `simulate` returns it.
     stability : Stability, optional

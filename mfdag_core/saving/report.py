@@ -3,22 +3,35 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
-from importlib.metadata import PackageNotFoundError, version
 from importlib.resources import files
 
 import numpy as np
 
+from mfdag_core import __version__
 from mfdag_core.analysis.checks import diagnose
 from mfdag_core.analysis.data_checks import check_data
+from mfdag_core.analysis.permutation import ALPHA
 from mfdag_core.analysis.reconstruction import explained_shares
+from mfdag_core.analysis.residual_products import is_stepwise
+from mfdag_core.analysis.significance import Tests, are_ready, group_tests, link_tests
 from mfdag_core.data.truth import Truth, compare
-from mfdag_core.errors import counted
+from mfdag_core.errors import InputError, counted
 from mfdag_core.figures.chart_svg import chart_svg
 from mfdag_core.figures.edge import edge_views
 from mfdag_core.figures.graph_svg import graph_svg
 from mfdag_core.figures.labels import extent_of, span, with_unit
 from mfdag_core.figures.markup import escaped, tag
 from mfdag_core.figures.network import true_pairs
+from mfdag_core.figures.significance import (
+    BANDS,
+    by_p,
+    difference_view,
+    differences_table,
+    groups_headline,
+    link_stretch,
+    link_view,
+    p_text,
+)
 from mfdag_core.figures.wording import (
     best_first,
     direction_summary,
@@ -29,11 +42,13 @@ from mfdag_core.figures.wording import (
 )
 from mfdag_core.graph.constraints import Constraints
 from mfdag_core.graph.stability import Stability
+from mfdag_core.interface.method import View
 from mfdag_core.methods.multifun.coefficients import align, coefficients_of
 from mfdag_core.methods.multifun.heatmaps import heatmap_svg
 from mfdag_core.progress import Monitor
 from mfdag_core.project import Project, truth_for_result
 from mfdag_core.result import Result
+from mfdag_core.saving.methods_text import methods_paragraph, references
 from mfdag_core.settings import Settings
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -49,14 +64,20 @@ def report_html(project: Project, result: Result, project_file: str) -> str:
     result.fitted_by.prepare(result, Monitor())
     truth, stability = truth_for_result(project), project.stability
     title = project.label if project.label and not project.out_of_date else "mfdag report"
+    # The tests of a large graph can take minutes, which only a study is sure to be worth.
+    is_study = bool(result.data.subjects or result.data.groups)
+    links = link_tests(result) if is_study or are_ready(result, link_tests) else None
+    groups, comparison = _groups(result)
     sections = {
         "Graph": graph_svg(result, truth, project.draw_options) + _against_truth(result, truth),
-        "Edges": _edges(result, stability),
+        "Edges": _edges(result, stability, links),
+        "Groups": comparison,
         "Diagnostics": _diagnostics(result),
-        "Effects": _effects(result),
+        "Effects": _effects(result, links),
         "Nodes": _nodes(result),
         "Coefficients": _coefficients(result, truth),
         "Settings": _table(("Setting", "Value"), _settings(result)),
+        "Methods": _methods(result, links, groups),
         "Repeat this fit": _note(f"Save the project as {project_file}, then run in Python:")
         + tag("pre", escaped(python_lines(result, stability, project_file))),
     }
@@ -65,7 +86,7 @@ def report_html(project: Project, result: Result, project_file: str) -> str:
         warning = "The data or settings were changed after this fit. This report shows the fit."
         body.append(tag("p", warning, class_="warning"))
     body += [f"{tag('h2', name)}\n{content}" for name, content in sections.items() if content]
-    body.append(_note(f"Made with mfdag {_version()}".strip() + "."))
+    body.append(_note(f"Made with mfdag {__version__}."))
     style = (files(__package__) / "report.css").read_text(encoding="utf-8")
     head = [
         '<meta charset="utf-8">',
@@ -117,7 +138,7 @@ def _diagnostics(result: Result) -> str:
     return text + (tag("p", "Notes from reading and fitting:") + _list(notices) if notices else "")
 
 
-def _edges(result: Result, stability: Stability | None) -> str:
+def _edges(result: Result, stability: Stability | None, links: Tests | None) -> str:
     if not result.links:
         return tag("p", "There is no edge at this lambda.")
     pairs, edges = zip(*best_first(result), strict=True)
@@ -140,27 +161,66 @@ def _edges(result: Result, stability: Stability | None) -> str:
         counts = stability.counts[stability.lams.index(lam)]
         for name, table in (("Present", counts + counts.T), ("This direction", counts)):
             columns[name] = [f"{table[edge.source, edge.target]} of {total}" for edge in edges]
-        note += f" The last two columns count resamples, fitted at lambda {lam:g}."
+        note += f" Present and This direction count resamples, fitted at lambda {lam:g}."
     else:
         note += " Stability was not checked."
+    if links is not None:
+        found = [(edge.target, links.findings[edge.source, edge.target]) for edge in edges]
+        columns["Corrected p"] = [p_text(one.p_corrected) for _, one in found]
+        columns["Shows at t"] = [link_stretch(result, target, one) for target, one in found]
+        note += f" The p-values are corrected over all pairs of nodes. {' '.join(links.notices)}"
     columns = {name: cells for name, cells in columns.items() if any(cells)}
     return _note(note.strip()) + _table(list(columns), zip(*columns.values(), strict=True))
 
 
-def _effects(result: Result) -> str:
+def _groups(result: Result) -> tuple[Tests | None, str]:
+    """The comparison if it can be made, and its section."""
+    if not result.data.groups:
+        return None, ""
+    try:
+        tests = group_tests(result)
+    except InputError as error:
+        return None, tag("p", escaped(f"The groups were not compared. {error}"))
+    table = differences_table(result, tests)
+    shown = [(key, one) for key, one in by_p(tests) if one.p_corrected <= ALPHA]
+    views = [difference_view(result, *row) for row in shown[:_MOST_PICTURES]]
+    notices = [notice for notice in tests.notices if notice != tests.too_few]
+    parts = [
+        tag("p", tag("strong", escaped(groups_headline(result, tests)))),
+        _note(" ".join(["The corrected p holds for all rows together.", *notices])),
+        _table(list(table.columns), table.itertuples(index=False)),
+        *(_picture(view, _note(view.caption)) for view in views if view.figure),
+    ]
+    return tests, "\n".join(parts)
+
+
+def _effects(result: Result, links: Tests | None) -> str:
     """What a click on each edge shows in the app."""
     rows: list[str] = []
     for pair, edge in best_first(result):
         heading = tag("strong", escaped(" → ".join(pair))) + f" ({edge.grade})" * bool(edge.grade)
-        for view in edge_views(result, *pair).values():
-            if not view.in_report or view.figure is None:
-                continue
-            sentence = view.sentence()
-            picture = chart_svg(view.figure(), sentence) if len(rows) < _MOST_PICTURES else ""
-            words = tag("p", heading) + tag("p", escaped(sentence))
-            rows.append(tag("div", picture + tag("div", words), class_="effect"))
+        views, key = [*edge_views(result, *pair).values()], (edge.source, edge.target)
+        if links is not None and len(rows) < _MOST_PICTURES:
+            views.insert(0, link_view(result, key, links.findings[key]))
+        for view in (view for view in views if view.in_report and view.figure is not None):
+            rows.append(_picture(view, before=tag("p", heading), drawn=len(rows) < _MOST_PICTURES))
     note = "In the data's own units, if the arrow is right. A response holds other causes fixed."
+    if links is not None and not is_stepwise(result):
+        note += f" Along the trial, the stretch in which a link shows is shaded. {BANDS}"
     return _note(note) + "\n".join(rows) if rows else ""
+
+
+def _picture(view: View, after: str = "", before: str = "", drawn: bool = True) -> str:
+    """Beside its sentence, which has this markup around it."""
+    sentence = view.sentence()
+    picture = chart_svg(view.figure(), sentence) if drawn and view.figure else ""
+    words = before + tag("p", escaped(sentence)) + after
+    return tag("div", picture + tag("div", words), class_="effect")
+
+
+def _methods(result: Result, links: Tests | None, groups: Tests | None) -> str:
+    paragraph = methods_paragraph(result, links, groups)
+    return tag("p", escaped(paragraph)) + _list(map(escaped, references(paragraph)))
 
 
 def _nodes(result: Result) -> str:
@@ -250,13 +310,6 @@ def _note(text: str) -> str:
     return tag("p", escaped(text), class_="note")
 
 
-def _version() -> str:
-    try:
-        return version("mfdag")
-    except PackageNotFoundError:
-        return ""
-
-
 def python_lines(result: Result, stability: Stability | None, project_file: str) -> str:
     """The data comes from the saved project, as that holds it exactly as it was fitted."""
     settings, default = replace(result.settings, lam=result.lam), Settings()
@@ -277,6 +330,8 @@ def python_lines(result: Result, stability: Stability | None, project_file: str)
         ")",
         "print(result.edges)",
     ]
+    lines += ["print(mf.edge_tests(result))"] * bool(result.data.subjects)
+    lines += ["print(mf.compare_groups(result))"] * (len({*result.data.groups}) > 1)
     if stability is not None:
         there = "result" if stability.lam == result.lam else f"result.at({float(stability.lam)!r})"
         count = stability.n_resamples + stability.n_failed

@@ -74,6 +74,7 @@ def left_behind(old: Project, new: Project) -> list[str]:
         "your word on records": old.breaks is not None,
         "categories": old.categories,
         "typed units": old.units or old.time_unit,
+        "subjects and groups": old.subject or old.group,
         "the stretch to fit": old.period,
         "aligned trials": old.alignment,
         "the known graph": old.truth is not None and new.truth is None and not is_demo(old.label),

@@ -8,9 +8,11 @@ import streamlit as st
 from mfdag_core.analysis.data_checks import (
     Fault,
     check_data,
+    clustering_column,
     explaining_columns,
     preparation_checks,
 )
+from mfdag_core.data.categories import columns_of
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.preparation import Member, groups_of, homes_of, regrouped
 from mfdag_core.interface.method import Diagnostic
@@ -30,6 +32,7 @@ _KINDS = {
 _MOST_LINES = 4
 
 TITLES = {
+    "subjects": "The trials cluster",
     "trial_length": "Trials differ in length",
     "trial_shift": "Trials are not aligned",
     "dropped_column": "A column that was left out matters",
@@ -98,20 +101,21 @@ def _checked(digest: str, left_out: list[Member], _data: Dataset) -> list[Fault]
     return check_data(regrouped(_data, groups_of(homes_of(_data, None) | dict.fromkeys(left_out))))
 
 
-def preparation_boxes(ws: Workspace, project: Project) -> None:
+def preparation_boxes(ws: Workspace, project: Project, asked: Sequence[str] = ()) -> None:
+    """Less the kinds that the page has `asked` about already."""
     data = project.data
     with st.spinner("Checking the data"):
         checks = _preparation_checks(
-            fingerprint(data), [n.name for n in data.spare], data.clock.unit, data
+            fingerprint(data), [*columns_of(data), *data.roster.columns], data.clock.unit, data
         )
-    for check in checks:
+    for check in (check for check in checks if check.kind not in asked):
         heading = f"**{TITLES[check.kind]}.**"
         warning_box(ws, check.kind, heading, check.finding, data_remedy(ws, check))
 
 
 @st.cache_data(max_entries=32, show_spinner=False)
 def _preparation_checks(
-    digest: str, spare: list[str], unit: str, _data: Dataset
+    digest: str, columns: list[str], unit: str, _data: Dataset
 ) -> list[Diagnostic]:
     return list(preparation_checks(_data))
 
@@ -120,6 +124,9 @@ def data_remedy(ws: Workspace, check: Diagnostic) -> Remedy | None:
     """It is one step of Undo, and starts no fit."""
     if (project := ws.project) is None:
         return None
+    if check.kind == "subjects":
+        label, subject = "Name the subjects", clustering_column(project.data)[0]
+        return label, partial(ws.prepare, label, subject=subject)
     if check.kind == "dropped_column":
         chosen = {**project.categories, **dict.fromkeys(explaining_columns(project.data), ())}
         return "Add as a category", partial(ws.categorise, chosen)

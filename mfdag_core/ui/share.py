@@ -12,13 +12,14 @@ from mfdag_core.ui.widgets import input_errors, need_project, need_result
 
 _EXPORTS = {
     "To read and show": {
-        "report.html": ("Report", "Graph, edges, diagnostics and settings."),
+        "report.html": ("Report", "Graph, edges, tests, diagnostics and a methods paragraph."),
         "graph.html": ("Interactive graph", "Drag, zoom and hover in any browser, offline."),
         "graph.svg": ("Graph picture", "A vector drawing for papers and slides."),
         "coefficients.svg": ("Coefficients picture", "The heatmap of C as a vector drawing."),
     },
     "For spreadsheets": {
         "edges.csv": ("Edges", "One row an edge, with its evidence and any stability."),
+        "tests.csv": ("Tests", "Each edge's p-values, and where in the trial its link shows."),
         "adjacency.csv": ("Adjacency", "Rows are sources. 1: an edge. 0.5: direction uncertain."),
         "curves.csv": ("Curves", "Observed and reconstructed, with the band."),
     },

@@ -61,6 +61,7 @@ class SearchMethod(MultiFunMethod):
     wording = Wording(
         title="Search",
         summary="For curves whose whole shapes drive each other, in any units.",
+        citation="by a search over causal orders in the MultiFun-DAG model of Lan et al., 2024",
         grade_record=_GRADE_RECORD,
         residuals=_RESIDUALS,
         paper_model="",
@@ -84,6 +85,7 @@ class PaperMethod(MultiFunMethod):
         title="The paper's method",
         summary="Regularised EM with NOTEARS. Slower; needs comparable units.",
         noun="paper's method",
+        citation="by the regularised EM algorithm for MultiFun-DAG of Lan et al., 2024",
         lam="The group-lasso penalty, in your data's units. If empty, a grid is fitted.",
     )
 

@@ -66,6 +66,7 @@ class LaggedMethod(Method):
     wording = Wording(
         title="Lagged method",
         summary="For a running process: who moves first, from step to step.",
+        citation="by a structural vector autoregression after Hyvärinen et al., 2010",
         grade_record=CHANCE_RIGHT,
         sparser="drops those that are small beside the best link of both their nodes: start there.",
         none_sparser="there is no faint web of side effects to drop",

@@ -6,6 +6,7 @@ from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.limits import check_coefficients, check_size
 from mfdag_core.data.preparation import Groups, Stretch, logged
+from mfdag_core.data.roster import ROLES, Roster
 from mfdag_core.data.truth import Mechanism, Truth
 from mfdag_core.data.wild import wild_readings
 from mfdag_core.graph.constraints import Constraints
@@ -74,6 +75,8 @@ def _prepared(root: Field) -> Project:
         },
         time_unit=root.get("time_unit").optional(Field.text),
         groups=root["groups"].optional(_groups),
+        subject=root.get("subject").optional(Field.text),
+        group=root.get("group").optional(Field.text),
         period=root.get("period").optional(Field.pair),
         alignment=root.get("alignment").optional(Field.text),
     )
@@ -98,7 +101,14 @@ def _data(field: Field) -> Dataset:
         field["notices"].texts(),
         clock=_clock(field.get("clock", {}), len(samples)),
         spare=_nodes(spare, len(samples)),
+        roster=_roster(field, len(samples)),
     )
+
+
+def _roster(field: Field, n_samples: int) -> Roster:
+    entries = field.get("labels", []).items()
+    columns = {entry["name"].text(): entry["values"].texts(n_samples) for entry in entries}
+    return Roster(columns, *(field.get(role, "").choice(("", *columns)) for role in ROLES))
 
 
 def _nodes(field: Field, n_samples: int) -> tuple[Node, ...]:

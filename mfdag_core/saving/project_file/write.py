@@ -1,4 +1,4 @@
-"""A project as the JSON of format version 4. Arrays go to `store`, which returns their names."""
+"""A project as the JSON of format version 5. Arrays go to `store`, which returns their names."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -50,6 +50,8 @@ def describe_project(project: Project, store: Store) -> Json:
             for (node, function), unit in project.units.items()
         ],
         "time_unit": project.time_unit,
+        "subject": project.subject,
+        "group": project.group,
         "period": project.period,
         "alignment": project.alignment,
         "settings": _settings(project.settings),
@@ -69,6 +71,9 @@ def _data(data: Dataset, store: Store) -> Json:
         "spare": [_node(node, store) for node in data.spare],
         "clock": _clock(data.clock, store),
         "notices": data.notices,
+        "labels": [{"name": name, "values": own} for name, own in data.roster.columns.items()],
+        "subject": data.roster.subject,
+        "group": data.roster.group,
     }
 
 

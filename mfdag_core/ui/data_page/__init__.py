@@ -23,6 +23,7 @@ _KINDS = {
     "paper": "As in the paper",
     "natural": "Random effects, mixed units",
     "process": "A running process",
+    "study": "A study of two groups",
 }
 
 
@@ -96,7 +97,8 @@ def simulation_form(ws: Workspace) -> None:
             key="sim_kind",
             persist_state="session",
             help="The paper's kind is the easiest. A running process is the most like measured "
-            "data: windows cut from one long record, in which effects take time.",
+            "data: windows cut from one long record, in which effects take time. A study has a "
+            "subject for every 12 samples.",
         )
         first, second, third = st.columns(3)
         with first:
@@ -134,6 +136,7 @@ def simulation_form(ws: Workspace) -> None:
             noise_variance=noise,
             missing=gaps / 100,
             seed=int(seed),
+            n_subjects=max(int(n) // 12, 2),
         )
     ws.use_data(data, f"Simulation ({kind}, seed {seed})", truth)
     if n_edges > most:

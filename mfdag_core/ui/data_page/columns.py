@@ -8,6 +8,7 @@ from mfdag_core.data.categories import columns_of, levels_of
 from mfdag_core.data.clock import CALENDAR_UNITS
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.preparation import Member, homes_of, units_of
+from mfdag_core.data.subjects import with_roles
 from mfdag_core.figures.labels import curve_name
 from mfdag_core.glossary import GLOSSARY
 from mfdag_core.project import Project
@@ -25,6 +26,10 @@ def categories_question(ws: Workspace, project: Project) -> None:
     """Whoever has chosen categories is not asked."""
     source, homes = project.source, homes_of(project.ungrouped, project.groups)
     left_out = {name for (name, _), home in homes.items() if home is None}
+    left_out |= (
+        columns_of(project.ungrouped).keys()
+        - columns_of(with_roles(project.ungrouped, project.subject, project.group)).keys()
+    )
     proposed = [name for name in _proposed(source) if name not in left_out]
     if project.categories or not proposed:
         return

@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.subjects import study_text
 from mfdag_core.demos import DEMOS, is_demo
 from mfdag_core.errors import counted
 from mfdag_core.figures.data import MOST_NODES, contents, curves_preview
@@ -15,6 +16,7 @@ from mfdag_core.project import Project
 from mfdag_core.ui.data_check import data_check, preparation_boxes
 from mfdag_core.ui.data_page.columns import categories_question, categories_tab, units_tab
 from mfdag_core.ui.data_page.records import continuity, records_tab
+from mfdag_core.ui.data_page.subjects import open_proposal, study_question
 from mfdag_core.ui.proposals import roots_question
 from mfdag_core.ui.routes import link
 from mfdag_core.ui.state import Workspace
@@ -38,8 +40,10 @@ def overview(ws: Workspace, project: Project) -> None:
             st.caption("The result pages show the earlier data, marked out of date, until you fit.")
         _steps_taken(ws, project)
         data_check(ws, project)
-        preparation_boxes(ws, project)
-        if not is_demo(project.label):
+        if proposed := open_proposal(project):
+            study_question(ws, project, proposed)
+        preparation_boxes(ws, project, ["subjects", "dropped_column"] * bool(proposed))
+        if not (proposed or is_demo(project.label)):
             categories_question(ws, project)
         roots_question(ws, project)
     panels = {
@@ -120,11 +124,12 @@ def _headline(data: Dataset) -> str:
     share = 100 * gaps / sum(node.values.size for node in data.nodes)
     parts = [
         counted(data.n_samples, "sample"),
+        study_text(data),
         counted(len(data.nodes), "node"),
         counted(sum(len(node.functions) for node in data.nodes), "function"),
         f"{counted(gaps, 'gap')} ({share:.2g}%)" if gaps else "no gaps",
     ]
-    return " · ".join(parts)
+    return " · ".join(filter(None, parts))
 
 
 def _curves(ws: Workspace, project: Project) -> None:

@@ -1,4 +1,4 @@
-"""How the samples lie in time: records or trials, and the stretch to fit."""
+"""What the samples are: whose, records or trials, and the stretch to fit."""
 
 from functools import partial
 
@@ -11,6 +11,7 @@ from mfdag_core.errors import counted
 from mfdag_core.figures.record import record_figure
 from mfdag_core.glossary import GLOSSARY
 from mfdag_core.project import Period, Project
+from mfdag_core.ui.data_page.subjects import roles_controls
 from mfdag_core.ui.graph.memory import TAB
 from mfdag_core.ui.routes import go_to
 from mfdag_core.ui.state import Workspace
@@ -43,6 +44,7 @@ def continuity(project: Project) -> str:
 def records_tab(ws: Workspace, project: Project) -> None:
     whole = project.changed(period=None, alignment=None).data
     show_refusal()
+    roles_controls(ws, project)
     _word(ws, project, whole)
     if not is_record(whole) or project.alignment:
         _alignment(ws, project)

@@ -5,9 +5,11 @@ from functools import partial
 
 import streamlit as st
 
+from mfdag_core.analysis.residual_products import is_stepwise
 from mfdag_core.arrays import Pair
 from mfdag_core.figures.edge import edge_views
 from mfdag_core.figures.network import truth_verdicts
+from mfdag_core.figures.significance import link_view, p_text
 from mfdag_core.figures.wording import edge_facts, resamples_summary, signs_of
 from mfdag_core.graph.directions import Direction
 from mfdag_core.graph.path import Edge
@@ -17,6 +19,7 @@ from mfdag_core.methods.multifun.views import surface_caption, surface_figure
 from mfdag_core.result import Result
 from mfdag_core.ui.graph.edits import edge_buttons
 from mfdag_core.ui.graph.memory import Scene, Selection
+from mfdag_core.ui.graph.significance import links_if_ready
 from mfdag_core.ui.result_pages import paper_model_note, show_view
 from mfdag_core.ui.text import literal
 from mfdag_core.ui.widgets import chart, input_errors
@@ -57,6 +60,9 @@ def _facts(scene: Scene, pair: Pair, edge: Edge | None) -> list[str]:
     facts = edge_facts(scene.result, edge) if edge else ["Not in the graph at this lambda"]
     if edge and edge.grade:
         facts[0] = facts[0].replace(word := edge.grade.capitalize(), f"**{word}**", 1)
+    if edge and (tests := links_if_ready(scene)):
+        p = tests.findings[edge.source, edge.target].p_corrected
+        facts += [f"Corrected p of the link: {p_text(p)}"]
     if edge and edge.feedback:
         facts.append(f"{literal(pair[1])} also acts back on {literal(pair[0])}, later")
     if verdict := truth_verdicts(scene.result, scene.truth).get(pair):
@@ -75,12 +81,21 @@ def _views(scene: Scene, selection: Selection, edge: Edge) -> dict[str, Callable
         title: partial(show_view, view, f"edge_{title.lower().replace(' ', '_')}", 250)
         for title, view in edge_views(result, *selection.pair).items()
     }
-    direction = {"Direction": partial(_evidence, result, edge.direction)}
-    if not result.answers_from_paper:
-        return views | direction | {"Paper's model": surface}
-    if not views or _waits(scene, selection):
+    if result.answers_from_paper and (not views or _waits(scene, selection)):
         views = {"Effect": surface}
-    return views | direction
+    if not is_stepwise(result):
+        along = {"Along the trial": partial(_along_trial, scene, edge)}
+        views = along | views if result.data.subjects or result.data.groups else views | along
+    views["Direction"] = partial(_evidence, result, edge.direction)
+    return views if result.answers_from_paper else views | {"Paper's model": surface}
+
+
+def _along_trial(scene: Scene, edge: Edge) -> None:
+    if (tests := links_if_ready(scene)) is None:
+        st.caption("This needs the tests of the links, which the Edges tab runs.")
+        return
+    key = edge.source, edge.target
+    show_view(link_view(scene.result, key, tests.findings[key]), "edge_along", 250)
 
 
 def _waits(scene: Scene, selection: Selection) -> bool:

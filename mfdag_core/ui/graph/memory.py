@@ -19,6 +19,7 @@ from mfdag_core.ui.state import Workspace
 Value = TypeVar("Value")
 
 PATH_JOB, ERRORS_JOB, STABILITY_JOB = "lambda_path", "cross_validation", "stability"
+LINKS_JOB, GROUPS_JOB = "link_tests", "group_tests"
 TAB = "graph_tab"
 """The key of the tabs under the graph."""
 
@@ -114,7 +115,7 @@ def scene_of(ws: Workspace, result: Result) -> Scene:
     about = result.data.names, result.data.samples
     memory: Memory = ws.extras.setdefault("graph", Memory(Notes(result.identity, about)))
     if memory.notes.identity is not result.identity:
-        for name in {PATH_JOB, ERRORS_JOB, STABILITY_JOB} & ws.jobs.keys():
+        for name in {PATH_JOB, ERRORS_JOB, STABILITY_JOB, LINKS_JOB, GROUPS_JOB} & ws.jobs.keys():
             ws.jobs.pop(name).stop()
         alike = memory.notes.about == about
         memory.notes = Notes(result.identity, about, replaced=memory.shown if alike else None)

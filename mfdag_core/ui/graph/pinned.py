@@ -1,4 +1,4 @@
-"""The Compare tab: pin a result, and see how later ones differ from it."""
+"""The Compare tab: a study's groups, and how the result differs from one that was pinned."""
 
 from dataclasses import fields, replace
 
@@ -11,6 +11,7 @@ from mfdag_core.figures.comparison import comparison_figure, comparison_table, t
 from mfdag_core.figures.network import describe
 from mfdag_core.result import Result
 from mfdag_core.ui.graph.memory import Scene
+from mfdag_core.ui.graph.significance import groups_section
 from mfdag_core.ui.graph.view import graph_view
 from mfdag_core.ui.result_pages import choose
 from mfdag_core.ui.text import safe
@@ -34,6 +35,9 @@ def compare_tab(scene: Scene) -> None:
     def pin(chosen: Result | None) -> None:
         ws.edit("Pin a result" if chosen else "Unpin", pinned=chosen)
 
+    if result.data.groups:
+        groups_section(scene)
+        st.divider()
     with st.container(horizontal=True, vertical_alignment="center"):
         st.button("Pin this result", "pin", icon=":material/keep:", on_click=pin, args=(result,))
         if pinned is None:

@@ -27,7 +27,8 @@ _FILTERS = (0.0, 0.5, 0.8, 0.95)
 def stability_tab(scene: Scene) -> None:
     st.caption(
         "Would other data give the same graph? The fit is rerun on resamples of yours. "
-        "A stable edge is no accident of the sample, but a hidden cause can make one too."
+        + "Each draws whole subjects. " * bool(scene.result.data.subjects)
+        + "A stable edge is no accident of the sample, but a hidden cause can make one too."
     )
     _controls(scene)
     with st.container():
@@ -115,6 +116,7 @@ def _controls(scene: Scene) -> None:
             max_value=max(n_samples // 2, block),
             value=block,
             key=_BLOCK,
+            disabled=bool(scene.result.data.subjects),
             width=170,
             help=f"1 for independent samples. For consecutive days, try {usual_block(n_samples)}.",
         )

@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
+from mfdag_core.analysis.significance import Tests, table_of
 from mfdag_core.arrays import Pair
 from mfdag_core.figures.network import truth_verdicts
 from mfdag_core.figures.wording import best_first, direction_summary, grades_note, remarks_on
 from mfdag_core.glossary import GLOSSARY
 from mfdag_core.ui.graph.edge import edge_panel
 from mfdag_core.ui.graph.memory import Scene
+from mfdag_core.ui.graph.significance import links_or_progress
+from mfdag_core.ui.text import message
 
 _RESAMPLED = {
     "Present": "The resamples that link the two nodes, in either direction.",
@@ -19,7 +23,8 @@ _RESAMPLED = {
 
 
 def edge_table(scene: Scene) -> None:
-    frame, selection = edge_frame(scene), scene.memory.selection
+    tests = links_or_progress(scene) if scene.result.links else None
+    frame, selection = edge_frame(scene, tests), scene.memory.selection
     if frame.empty:
         st.caption("There are no edges at this lambda.")
         return
@@ -49,16 +54,23 @@ def edge_table(scene: Scene) -> None:
             column_config={
                 "Grade": st.column_config.TextColumn(help=GLOSSARY["grade"]),
                 "Strength": st.column_config.NumberColumn(format="%.2f", help=GLOSSARY["strength"]),
+                "Corrected p": st.column_config.NumberColumn(
+                    format="%.2g", help=GLOSSARY["corrected p"]
+                ),
                 **resampled_columns(scene),
             },
         )
+        if tests is not None and tests.too_few:
+            message("warning", tests.too_few)
+        elif tests is not None:
+            st.text(" ".join(tests.notices))
         st.caption("Click an edge, here or in the graph, to see its evidence or to change it.")
     if selection is not None and beside:
         with columns[1]:
             edge_panel(scene, selection)
 
 
-def edge_frame(scene: Scene) -> pd.DataFrame:
+def edge_frame(scene: Scene, tests: Tests | None = None) -> pd.DataFrame:
     """Best grade first, then the true edges that were missed. Empty columns are left out."""
     result = scene.result
     verdicts = truth_verdicts(result, scene.truth)
@@ -72,6 +84,9 @@ def edge_frame(scene: Scene) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=columns).assign(
         **resampled_values(scene, pairs), Truth=[verdicts.get(pair, "") for pair in pairs]
     )
+    if tests is not None:
+        found = table_of(result, tests).set_index(["source", "target"])["p_corrected"]
+        frame["Corrected p"] = [found.get(pair, np.nan) for pair in pairs]
     return frame.drop(columns=[name for name in ("Grade", "Also", "Truth") if not any(frame[name])])
 
 

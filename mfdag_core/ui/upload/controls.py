@@ -7,6 +7,7 @@ from typing import Any
 import streamlit as st
 
 from mfdag_core.data.clock import CALENDAR_UNITS
+from mfdag_core.glossary import GLOSSARY
 from mfdag_core.reading.cells.dates import ORDERS
 from mfdag_core.reading.formats.encoding import CODE_PAGES
 from mfdag_core.reading.mapping import LAYOUTS
@@ -20,6 +21,8 @@ _ROLES = {
     "function": "Tells the curves of one node apart: a station, a channel.",
     "time": f"One column, several such as a date and an hour, or {ROW_COLUMN} for the rows' order.",
     "values": "The columns that hold the measurements.",
+    "subject": GLOSSARY["subject"],
+    "group": GLOSSARY["group"],
 }
 
 

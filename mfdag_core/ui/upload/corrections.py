@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mfdag_core.data.roster import ROLES
 from mfdag_core.errors import InputError
 from mfdag_core.reading.mapping import ROLE_KEYS, check_mapping, mapping_json, parse_mapping
 from mfdag_core.ui.text import message
@@ -60,6 +61,7 @@ def _roles(upload: Upload, shown: list[str]) -> None:
         _grid(upload, ["layout", *(role for role in roles if role != "values"), *header])
         if "values" in roles:
             control(upload, "values")
+        _grid(upload, [*ROLES])
     elif report.columns:
         st.caption("Which axis of the arrays is which.")
         _grid(upload, ["sample", "time", "node"])

@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.roster import ROLES
 from mfdag_core.errors import InputError
 from mfdag_core.reading.mapping import ROLE_KEYS, FileMapping, check_mapping
 from mfdag_core.reading.reader import read
@@ -87,7 +88,7 @@ class Upload:
         given = dict(self.given)
         if key in ("layout", "header", "separator", "sheets", "encoding"):
             void = (*ROLE_KEYS, "window", "nodes", "ignore", "time_range", "units", "categories")
-            given = {other: entry for other, entry in given.items() if other not in void}
+            given = {name: entry for name, entry in given.items() if name not in (*void, *ROLES)}
         elif key in ROLE_KEYS:
             for role in set(ROLE_KEYS) & set(given):
                 names = getattr(self.reading.report.mapping, role)

@@ -35,6 +35,8 @@ LABELS = {
     "time_unit": "Unit of t",
     "units": "Units",
     "categories": "Categories",
+    "subject": "Subject",
+    "group": "Group or condition",
 }
 _KEY = re.compile(rf'"({"|".join(LABELS)})"')
 _ABOUT = re.compile(rf"{_KEY.pattern} in the mapping")
