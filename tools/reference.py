@@ -20,6 +20,7 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 _TOPICS = {
     "Data": ("read_data", "Dataset", "Node", "as_categories", "align_trials", "simulate", "Truth"),
     "The graph": ("fit", "Constraints", "Result", "checks", "questions", "bootstrap", "Stability"),
+    "Tests": ("edge_tests", "compare_groups"),
     "Answers": (
         *("forecast", "forecast_scores", "predict", "held_out", "HeldOut", "what_if", "WhatIf"),
         *("incidents", "unusual_samples", "root_cause", "RootCause"),

@@ -8,7 +8,14 @@ import pandas as pd
 
 from mfdag_core.analysis.calibration import calibrated
 from mfdag_core.analysis.prediction import band_columns, binary_outcomes, check_level
-from mfdag_core.analysis.samples import Samples, at_times, check_time, samples_of, to_model
+from mfdag_core.analysis.samples import (
+    Samples,
+    at_times,
+    check_time,
+    samples_of,
+    to_model,
+    with_own_band,
+)
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.curves import hidden_from, reached
 from mfdag_core.data.dataset import (
@@ -108,6 +115,9 @@ def _rest(
     known = {} if plan is None else _on_clock(blind, plan, data, rows, times)
     given = known_from(blind.modelled, start, known)
     found = model.forecast(given, start, level)
+    banded = blind.answered(
+        found, level, lambda other: model.forecast(hidden_from(other, start), start, level)
+    )
     later = {j: reached(node.times, start) for j, node in enumerate(data.nodes)}
     outcomes = binary_outcomes(result.data, [j for j in later if later[j].any()])
     seen, chances = found, {}
@@ -121,8 +131,7 @@ def _rest(
         chances[j, f][:, later[j]] = np.where(np.isnan(stated), guessed, stated)
     for j, node in enumerate(data.nodes):
         if later[j].any():
-            banded = blind.with_own_band(j, found[j], level, rows, node.times)
-            columns = band_columns(result, j, banded, chances) | {"observed": node.values}
+            columns = band_columns(result, j, banded[j], chances) | {"observed": node.values}
             columns = {name: values[..., later[j]] for name, values in columns.items()}
             yield tidy(at_times(node, node.times[later[j]]), columns, sample=data.samples)
 
@@ -145,7 +154,7 @@ def _past_end(
     for j, future in model.ahead(data, rows, steps, known, level).items():
         mean = future.forecast.mean
         chances = {key: mean[:, key[1]].clip(0, 1) for key in binary_outcomes(result.data, [j])}
-        banded = samples.with_own_band(j, future.forecast, level, lasts, future.times)
+        banded = with_own_band(samples.own, j, future.forecast, level, lasts, future.times)
         columns = band_columns(result, j, banded, chances)
         columns["observed"] = np.full(mean.shape, np.nan)
         names = [data.samples[row] for row in rows]

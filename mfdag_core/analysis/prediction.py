@@ -65,16 +65,19 @@ def predict(
     """
     samples, targets = samples_of(result, data), positions(result, nodes)
     check_level(level)
-    blind, rows = Samples(result, hidden(samples.data, targets)), np.arange(samples.data.n_samples)
-    known = blind.modelled
+    blind, model = Samples(result, hidden(samples.data, targets)), result.model
     with one_blas_thread():
-        found = result.model.condition(known, targets)
+        found = model.condition(known := blind.modelled, targets)
+        banded = blind.answered(
+            {j: estimate.with_band(level) for j, estimate in found.items()},
+            level,
+            lambda other: model.condition(hidden(other, targets), targets, banded=False),
+        )
         chances = probabilities(result, binary_outcomes(result.data, targets), known, found)
     tables = []
-    for j, estimate in found.items():
+    for j, forecast in banded.items():
         node = samples.data.nodes[j]
-        banded = blind.with_own_band(j, estimate.with_band(level), level, rows, node.times)
-        columns = band_columns(result, j, banded, chances)
+        columns = band_columns(result, j, forecast, chances)
         columns["observed"] = node.values
         tables.append(tidy(node, columns, sample=samples.data.samples))
     return with_time(pd.concat(tables, ignore_index=True), samples.data)

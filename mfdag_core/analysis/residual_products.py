@@ -73,6 +73,11 @@ class _Features:
     def components(self) -> tuple[Floats, Floats]:
         return _components(self.values)
 
+    @cached_property
+    def past(self) -> tuple[Floats, Floats]:
+        """In a record, the components of its lags."""
+        return _components(self.values[..., 1:])
+
 
 def _components(values: Floats) -> tuple[Floats, Floats]:
     """The principal components (rows, some), and the share of variance in each and all later."""
@@ -166,8 +171,10 @@ class Regressions:
         given = [self._nodes[j].components for j in others]
         now = slice(1 if self.stepwise else None)
         if self.stepwise:
-            given.append(_components(effect.values[..., 1:]))
+            given.append(effect.past)
         x, worth = self._left(cause.values, cause.seen, given, rows)
+        if self.stepwise:
+            x = _news(x, cause.values.shape[1])
         given += [cause.components] * beyond_edge
         y, _ = self._left(effect.values[..., now], effect.seen[..., now], given, rows)
         return Residuals(x, y, rows, self.freedom[rows], worth)
@@ -188,6 +195,20 @@ class Regressions:
             left = table - design @ solve(gram, design.T @ table)
         real = np.square(left).sum(axis=0) > _ROUNDING * np.square(table).sum(axis=0)
         return left * seen[rows].reshape(shape) * real, 1 - count / total
+
+
+def _news(bands: Floats, n_functions: int) -> Floats:
+    """What each of the (rows, L x bands) adds to the older ones, less the oldest.
+
+    That one holds the level, and the levels of two nodes that wander agree by chance (Toda and
+    Yamamoto 1995).
+    """
+    if len(bands) <= bands.shape[1]:
+        return bands * 0
+    table = bands.reshape(len(bands), n_functions, -1)[..., ::-1].swapaxes(1, 2)
+    news, triangle = np.linalg.qr(table.reshape(bands.shape))
+    real = np.square(triangle.diagonal()) > _ROUNDING * np.square(triangle).sum(axis=0)
+    return (news * real)[:, n_functions:]
 
 
 def _features(table: Floats, seen: Mask, strata: Ints) -> _Features:

@@ -1,6 +1,6 @@
 """Samples as a fit sees them: matched to its nodes, on its scale, and back in tidy tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +18,7 @@ from mfdag_core.data.subjects import owners_of
 from mfdag_core.data.wild import without_wild
 from mfdag_core.errors import InputError, check_known, listed
 from mfdag_core.interface.method import FittedGraph
-from mfdag_core.interface.model import Forecast
+from mfdag_core.interface.model import Estimate, Forecast
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +65,32 @@ class Samples:
         """(rows, L, times) values of the model, with the `own` curves put back."""
         return values + self.own.at(node, rows, times) if self.own else values
 
-    def with_own_band(
-        self, node: int, found: Forecast, level: float, rows: Ints, times: Floats
-    ) -> Forecast:
-        """Likewise, with the band widened by as much as the own curves are in doubt."""
-        if (own := self.own) is None:
-            return found
-        doubt = ndtri((1 + level) / 2) ** 2 * own.variance(node, rows, times)
-        factor = own.inflation[own.cells[rows], None, None]
-        below, above = (np.sqrt(factor * (end - found.mean) ** 2 + doubt) for end in found[1:])
-        mean = self.with_own(node, found.mean, rows, times)
-        return Forecast(mean, mean - below, mean + above)
+    def answered(
+        self,
+        found: Mapping[int, Forecast],
+        level: float,
+        ask: Callable[[Dataset], Mapping[int, Estimate | Forecast]],
+    ) -> dict[int, Forecast]:
+        """Answers about all samples, `with_own_band`. `ask` hides what was hidden, and answers.
+
+        A stranger's own curves stay in the nodes that are seen, and the model passes them on. What
+        that gets wrong is measured by asking about the fitted subjects as if they were strangers.
+        """
+        own, problem, rows = self.own, self.result.problem, np.arange(self.data.n_samples)
+        if own is not None and problem.own is not None and np.any(own.strangers):
+            whole, within, unknown = ask(problem.uncentred), ask(problem.data), [*own.unknown]
+            for j in found:
+                missed = problem.own.offsets[j][problem.own.cells] - (
+                    whole[j].mean - within[j].mean
+                )
+                unknown[j] = np.where(
+                    np.reshape(own.strangers, (-1, 1, 1)), missed.var(axis=0), unknown[j]
+                )
+            own = replace(own, unknown=tuple(unknown))
+        return {
+            j: with_own_band(own, j, one, level, rows, self.data.nodes[j].times)
+            for j, one in found.items()
+        }
 
     def around(self, sample: object) -> Dataset:
         """The sample, with those of its subject or record that bear on answers about it."""
@@ -84,6 +99,19 @@ class Samples:
             owners = owners_of(self.data)
             return take_samples(self.data, np.flatnonzero(owners == owners[row]))
         return self.result.model.around(self.data, row)
+
+
+def with_own_band(
+    own: OwnCurves | None, node: int, found: Forecast, level: float, rows: Ints, times: Floats
+) -> Forecast:
+    """With the own curves put back, and the band widened by as much as these are in doubt."""
+    if own is None:
+        return found
+    doubt = ndtri((1 + level) / 2) ** 2 * own.variance(node, rows, times)
+    factor = own.inflation[own.cells[rows], None, None]
+    below, above = (np.sqrt(factor * (end - found.mean) ** 2 + doubt) for end in found[1:])
+    mean = found.mean + own.at(node, rows, times)
+    return Forecast(mean, mean - below, mean + above)
 
 
 def sample_row(data: Dataset, sample: object) -> int:

@@ -208,7 +208,7 @@ def are_ready(result: FittedGraph, tests: Callable[..., Tests]) -> bool:
         sum(len(n.functions) * len(block_starts(n)) for n in data.nodes),
     )
     if is_stepwise(result):
-        rows = min(rows * len(finest_times(data)), MOST_STEPS)
+        rows = 4 * min(rows * len(finest_times(data)), MOST_STEPS)  # Both ways, with their pasts.
     work = features**2 / 2 + rows * n_nodes * features / _ROWS_A_CELL
     return work < _QUICK or (tests, result.pairs, PERMUTATIONS, 0) in result.problem.cache
 

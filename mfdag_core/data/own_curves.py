@@ -35,6 +35,8 @@ class OwnCurves:
     """(cells, L, T): the variance between subjects, where a subject's own curve is not known."""
     inflation: Floats
     """(cells,): the variance of a sample around its offsets, over that in the fitted data."""
+    strangers: Mask | bool = False
+    """(cells,): those whose subject's own curves are known in no node."""
 
     def taken_out_of(self, data: Dataset) -> Dataset:
         """`data` holds the same samples, perhaps with other gaps."""
@@ -90,7 +92,7 @@ def own_curves_like(fitted: OwnCurves, data: Dataset, seen: bool) -> OwnCurves:
     within, sizes = is_within_subjects(old), np.bincount(cells)
     members = [_fitted_rows(old, data, row) for row in np.unique(cells, return_index=True)[1]]
     known = np.array([is_known for is_known, _ in members])
-    offsets, unknown = [], []
+    offsets, unknown, strangers = [], [], within & ~known
     for j, (node, table) in enumerate(zip(data.nodes, fitted.offsets, strict=True)):
         peers = [table[np.unique(fitted.cells[rows])] for _, rows in members]
         usual = np.array([own.mean(axis=0) for own in peers])
@@ -100,9 +102,10 @@ def own_curves_like(fitted: OwnCurves, data: Dataset, seen: bool) -> OwnCurves:
         own = _means(_deviations(node, Curves(old.nodes[j].values).mean), cells)
         offsets.append(np.where(measured, own, usual))
         unknown.append(np.where(measured, 0, spread))
+        strangers &= ~measured.any(axis=(1, 2))
     counts = np.array([len(rows) if is_known else np.inf for is_known, rows in members])
     inflation = np.ones(len(counts)) if seen else (1 + within / counts) / free_share(old)
-    return OwnCurves(data, cells, tuple(offsets), tuple(unknown), inflation)
+    return OwnCurves(data, cells, tuple(offsets), tuple(unknown), inflation, strangers)
 
 
 def _fitted_rows(old: Dataset, data: Dataset, row: int) -> tuple[bool, Ints]:
