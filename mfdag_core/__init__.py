@@ -14,6 +14,8 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from mfdag_core.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from mfdag_core import plot
     from mfdag_core.analysis.checks import checks
@@ -40,7 +42,6 @@ if TYPE_CHECKING:
     from mfdag_core.validation.forecast_scores import forecast_scores
     from mfdag_core.validation.held_out import held_out
 
-__version__ = "0.2.0"
 __all__ = [
     "Constraints",
     "Dataset",

@@ -125,7 +125,7 @@ def _data_and_truth(key: str) -> tuple[Dataset, Truth | None]:
     if key == "process":
         return simulate("process", 300, 8, n_functions=1, n_times=24, n_edges=10, seed=0)
     if key == "study":
-        return simulate("study", 288, 6, n_functions=1, n_edges=6, seed=0)
+        return simulate("study", 288, 6, n_functions=1, n_edges=6, seed=1)
     path = app_root() / "demo_data" / f"{key}.csv.gz"
     if not path.is_file():
         raise InputError(f"The demo's file {path} is missing. Reinstall mfdag.")

@@ -12,7 +12,7 @@ import mfdag_core as mf
 
 PACKAGE = Path(__file__).parents[1] / "mfdag_core"
 LAYERS = [
-    "arrays errors glossary linalg memory parallel progress",
+    "arrays errors glossary linalg memory parallel progress version",
     "data",
     "graph settings",
     "interface reading",

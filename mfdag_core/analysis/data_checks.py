@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.categories import columns_of
 from mfdag_core.data.curves import Curves, check_varies
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.preparation import Member, Stretch
@@ -29,6 +30,8 @@ _BY_CHANCE = 1e-3
 _RARE = 0.01
 """The share of steps that count as jumps, and of repeats in a function that never rests."""
 
+_FEWEST_SUBJECTS = 5
+"""Fewer labels are more likely groups or doses."""
 _WAVES = 4
 """Cosines that sum a curve up: its height, its tilt and two bends."""
 _F_TEST_LEVEL = 1e-3
@@ -136,7 +139,8 @@ def preparation_checks(data: Dataset) -> Iterator[Diagnostic]:
             f"mapping={{'subject': {subject!r}}}, or pass subjects= to from_arrays.",
             nodes,
         )
-        data = with_roles(data, subject, None)  # What a subject never changes goes with it.
+        if subject not in columns_of(data):  # What a subject never changes goes with it.
+            data = with_roles(data, subject, None)
     if nodes := stretched_nodes(data):
         yield Diagnostic(
             "trial_length",
@@ -170,6 +174,11 @@ def preparation_checks(data: Dataset) -> Iterator[Diagnostic]:
 def clustering_column(data: Dataset) -> tuple[str, tuple[str, ...]]:
     """Among trials without subjects: the labels that best explain two nodes or more, and those."""
     columns = {} if data.subjects or is_record(data) else subject_columns(data)
+    columns = {
+        name: labels
+        for name, labels in columns.items()
+        if name not in data.names and len({*labels}) >= _FEWEST_SUBJECTS
+    }
     features = [_summed_up(node) for node in data.nodes] if columns else []
     best: tuple[float, str, tuple[str, ...]] = 0, "", ()
     for name, labels in columns.items():

@@ -21,6 +21,7 @@ _GROUP_PRIOR = 5.0
 """The same for each group. From 2 to 10, a small group that varies more gives no false result."""
 _AT_ONCE = 500_000
 """Draws times cells."""
+_ROUNDING = 1e-6
 _TIE = 1 - 1e-5
 
 
@@ -129,15 +130,18 @@ def relabelling(
     return Relabelling(np.vstack([groups, groups[order[1:]]]), pairs)
 
 
-def group_test(values: Floats, labels: Relabelling) -> Outcome:
+def group_test(values: Floats, labels: Relabelling) -> Outcome | None:
     """Whether any cell's mean differs between groups, by the root of Welch's sum of squares.
 
-    Each group has its own variance, as patients often vary more than controls.
+    Each group has its own variance, as patients often vary more than controls. None if there
+    is nothing to compare, as the values differ only by rounding.
     """
     owners = np.zeros(len(values), dtype=np.intp) if labels.pairs is None else labels.pairs
     means = np.add.reduceat(values, np.flatnonzero(np.diff(owners, prepend=-1)))
-    values = values - (means / np.bincount(owners)[:, None])[owners]
-    values = (values / (np.sqrt(np.square(values).mean()) or 1)).astype(np.float32)
+    left = values - (means / np.bincount(owners)[:, None])[owners]
+    if (size := np.sqrt(np.square(left).mean())) <= _ROUNDING * np.abs(values).max():
+        return None
+    values = (left / size).astype(np.float32)
     members = [(labels.draws == group).astype(np.float32) for group in np.unique(labels.draws[0])]
     observed, null = [], []
     for part in _parts(values, len(labels.draws)):

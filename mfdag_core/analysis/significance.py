@@ -134,7 +134,8 @@ def compare_groups(
     The p-values come from permuting the subjects' labels. Where subjects have trials in several
     groups, these are conditions, and the test is paired. With more than two groups, it says whether
     any differs from the others. An edge differs if its source has another effect, and not if the
-    source only varies more.
+    source only varies more. That rests on the graph: a wrong arrow can move a difference to a
+    neighbouring edge.
 
     Parameters
     ----------
@@ -376,5 +377,5 @@ def _doubts(result: FittedGraph, findings: Mapping[Key, Finding], n_units: int) 
     if untested:
         yield (
             f"Not tested: {listed(untested)}. A node has no readings in some group, does not vary "
-            "from trial to trial, or only repeats its other parents."
+            "within a subject's trials in a group, or only repeats its other parents."
         )

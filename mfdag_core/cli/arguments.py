@@ -10,8 +10,8 @@ from argparse import ArgumentParser, BooleanOptionalAction
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from mfdag_core import __version__
 from mfdag_core.errors import InputError
+from mfdag_core.version import __version__
 
 _STREAMS = (
     "Data goes to standard output; progress, notices and checks go to standard error. "

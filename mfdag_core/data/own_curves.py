@@ -69,7 +69,7 @@ def own_curves(data: Dataset) -> OwnCurves | None:
     factors = [strata] if is_nested(strata, groups) else [groups, strata] * _ROUNDS
     offsets = []
     for node in data.nodes:
-        left = start = _deviations(node, Curves(node.values).mean)
+        left = start = _deviations(node, Curves(node.values).mean, strata)
         for factor in factors:
             left = left - _means(left, factor)[factor]
         offsets.append(_means(start - left, cells) * _is_centred(node, strata)[:, None])
@@ -99,7 +99,7 @@ def own_curves_like(fitted: OwnCurves, data: Dataset, seen: bool) -> OwnCurves:
         spread = np.array([own.var(axis=0, ddof=len(own) > 1) for own in peers])
         measured = _means(~np.isnan(node.values), cells) * sizes[:, None, None] > 1.5
         measured &= (within and bool(data.subjects)) & ~known[:, None, None] & table.any(axis=0)
-        own = _means(_deviations(node, Curves(old.nodes[j].values).mean), cells)
+        own = _means(_deviations(node, Curves(old.nodes[j].values).mean, cells), cells)
         offsets.append(np.where(measured, own, usual))
         unknown.append(np.where(measured, 0, spread))
         strangers &= ~measured.any(axis=(1, 2))
@@ -144,9 +144,16 @@ def _is_centred(node: Node, strata: Ints) -> Mask:
     return amounts & _varies(node, strata)
 
 
-def _deviations(node: Node, mean: Floats) -> Floats:
-    """With gaps bridged, or a mean over other trials at each time would be jagged."""
-    return filled(node.values - mean)
+def _deviations(node: Node, mean: Floats, codes: Ints) -> Floats:
+    """With gaps bridged, or a mean over other trials at each time would be jagged.
+
+    A bridge follows the shape of the other trials with the same code.
+    """
+    left = node.values - mean
+    if not (gaps := np.isnan(left)).any():
+        return left
+    shape = filled(np.where(_means(~gaps, codes) > 0, _means(left, codes), np.nan))[codes]
+    return shape + filled(left - shape)
 
 
 def _means(values: Floats | Mask, codes: Ints) -> Floats:

@@ -17,7 +17,6 @@ from mfdag_core.errors import InputError, counted, listed
 
 _REPEATED = 1.5
 """With fewer trials for each subject on average, too little would be left to compare."""
-_FEWEST = 3
 _MOST_SUBJECTS = 50
 """Further subjects are pooled with these, which saves time and changes little."""
 
@@ -39,7 +38,7 @@ def subject_columns(data: Dataset) -> dict[str, Labels]:
     return {
         name: labels
         for name, labels in label_columns(data).items()
-        if all(labels) and _FEWEST <= len({*labels}) <= data.n_samples / _REPEATED
+        if all(labels) and 2 <= len({*labels}) <= data.n_samples / _REPEATED
         if name != data.roster.group
     }
 

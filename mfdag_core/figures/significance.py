@@ -109,7 +109,8 @@ def differences_table(result: FittedGraph, tests: Tests) -> pd.DataFrame:
         )
         for key, one in by_p(tests)
     ]
-    return pd.DataFrame(rows, columns=["Compared", "p", "Corrected p", "Differs at t"])
+    table = pd.DataFrame(rows, columns=["Compared", "p", "Corrected p", "Differs at t"])
+    return table.loc[:, (table != "").any()]
 
 
 def link_view(result: FittedGraph, key: Key, finding: Finding) -> View:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mfdag_core import __version__
 from mfdag_core.analysis.permutation import ALPHA
 from mfdag_core.analysis.residual_products import N_BLOCKS, is_stepwise
 from mfdag_core.analysis.significance import Tests
@@ -13,6 +12,7 @@ from mfdag_core.data.records import is_record
 from mfdag_core.data.subjects import is_within_subjects, owners_of, study_text
 from mfdag_core.errors import counted, first_few
 from mfdag_core.result import Result
+from mfdag_core.version import __version__
 
 _REFERENCES = {
     "Hyvärinen et al.": (

@@ -7,7 +7,6 @@ from importlib.resources import files
 
 import numpy as np
 
-from mfdag_core import __version__
 from mfdag_core.analysis.checks import diagnose
 from mfdag_core.analysis.data_checks import check_data
 from mfdag_core.analysis.permutation import ALPHA
@@ -50,6 +49,7 @@ from mfdag_core.project import Project, truth_for_result
 from mfdag_core.result import Result
 from mfdag_core.saving.methods_text import methods_paragraph, references
 from mfdag_core.settings import Settings
+from mfdag_core.version import __version__
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MOST_NODES_IN_HEATMAP = 60
@@ -182,7 +182,7 @@ def _groups(result: Result) -> tuple[Tests | None, str]:
     except InputError as error:
         return None, tag("p", escaped(f"The groups were not compared. {error}"))
     table = differences_table(result, tests)
-    shown = [(key, one) for key, one in by_p(tests) if one.p_corrected <= ALPHA]
+    shown = [row for row in by_p(tests) if row[1].p_corrected <= ALPHA] or by_p(tests)[:1]
     views = [difference_view(result, *row) for row in shown[:_MOST_PICTURES]]
     notices = [notice for notice in tests.notices if notice != tests.too_few]
     parts = [

@@ -116,7 +116,7 @@ def test_an_uncertain_direction_is_named_on_both_pages():
 def test_downloads_wait_for_the_click(monkeypatch):
     built = []
     monkeypatch.setattr(Download, "content", lambda self: built.append(self))
-    assert len(open_page("share", Workspace(hostile_project())).download_button) == 12
+    assert len(open_page("share", Workspace(hostile_project())).download_button) == 13
     assert len(open_page("share", loaded_workspace()).download_button) == 1
     assert not built
 

@@ -87,7 +87,7 @@ def test_the_traffic_preset_allows_just_the_papers_edges():
 
 
 def test_an_unknown_demo_is_refused_with_the_choices():
-    with pytest.raises(InputError, match="'simulated', 'process', 'nyc', 'traffic'"):
+    with pytest.raises(InputError, match="'simulated', 'process', 'study', 'nyc', 'traffic'"):
         load_demo("paris")
 
 

@@ -207,7 +207,7 @@ def test_the_report_leads_with_grades_and_invents_none(with_marks):
     grades = [text for text in texts if text in GRADES]
     assert grades == sorted(with_marks.result.edges.grade, key=GRADES.index)
     old = export(with_marks.changed(result=ungraded(with_marks.result)), "report.html").decode()
-    assert not re.search(r"\b(Grade|strong|fair|in 10 right)\b", old)
+    assert not re.search(r"\b(Grade|(?<![</])strong|fair|in 10 right)\b", old)
 
 
 def test_svg_arrows_end_at_their_targets(project):

@@ -67,9 +67,8 @@ def test_two_trials_of_a_subject_count_as_one_difference():
 
 @pytest.mark.parametrize("method", ["search", "lagged"])
 def test_subjects_who_vary_more_or_have_links_of_their_own_give_no_edge(method):
-    assert (
-        sum(len(mf.fit(shuffled(eeg(seed), seed), method=method).pairs) for seed in range(10)) <= 2
-    )
+    fits = [mf.fit(shuffled(eeg(seed), seed), method=method) for seed in range(10)]
+    assert sum(bool(result.pairs) for result in fits) <= 1
     assert len(mf.fit(eeg(0), method=method).pairs) >= 5
 
 
@@ -82,12 +81,13 @@ def test_traits_of_a_subject_get_no_edge_and_a_notice():
     assert any(n.startswith("'age', 'height', 'sex': the same in all") for n in result.notices)
 
 
-def test_gaps_leave_the_own_curves_smooth():
-    curves, owners = arrays(build=3)
+def test_gaps_neither_bend_the_own_curves_nor_make_them_jagged():
+    curves, owners = arrays(build=10)
     whole = fitted(dataset(curves, owners)).problem.own.offsets[1]
-    curves["knee"][np.random.default_rng(1).random(curves["knee"].shape) < 0.2] = np.nan
-    gappy = fitted(dataset(curves, owners)).problem.own.offsets[1]
-    assert np.std(gappy - whole) < 0.1 * np.std(whole)
+    lost = np.random.default_rng(1).random(curves["knee"].shape) < 0.3
+    curves["knee"][lost] = np.nan
+    own = fitted(dataset(curves, owners)).problem.own.offsets[1]
+    assert np.std(own - own.mean(axis=0) - whole) < 0.06
 
 
 @pytest.fixture(scope="module", params=["search", "lagged"])

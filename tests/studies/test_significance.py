@@ -216,6 +216,14 @@ def test_a_node_that_one_group_lacks_is_not_compared():
     assert table.p.isna().tolist() == [True, False, True, False]
 
 
+def test_one_trial_in_each_of_two_conditions_compares_means_and_no_edge():
+    condition = np.arange(60) % 2
+    data = study(condition, subjects=30, trials=2, lift=2 * condition)
+    table = mf.compare_groups(fitted(data))
+    assert table.p.isna().tolist() == [True, False, False, False]
+    assert table.p_corrected[3] < 0.05
+
+
 def test_the_bands_hold_the_true_curves_at_all_times_together():
     effects, means = [], []
     for seed in range(30):

@@ -40,7 +40,7 @@ def overview(ws: Workspace, project: Project) -> None:
             st.caption("The result pages show the earlier data, marked out of date, until you fit.")
         _steps_taken(ws, project)
         data_check(ws, project)
-        if proposed := open_proposal(project):
+        if proposed := {} if is_demo(project.label) else open_proposal(project):
             study_question(ws, project, proposed)
         preparation_boxes(ws, project, ["subjects", "dropped_column"] * bool(proposed))
         if not (proposed or is_demo(project.label)):
