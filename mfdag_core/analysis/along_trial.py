@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfdag_core.analysis.permutation import mean_test, sign_flips, standard_errors
-from mfdag_core.analysis.residual_products import Regressions, block_starts
+from mfdag_core.analysis.residual_products import Regressions, Residuals, block_starts
 from mfdag_core.analysis.samples import to_user
 from mfdag_core.analysis.significance import PERMUTATIONS, stretches
 from mfdag_core.analysis.units import cells_of, link_units
@@ -41,22 +41,31 @@ def effect_along(result: FittedGraph, source: int, target: int) -> Effect:
     cause, node = data.nodes[source], data.nodes[target]
     with one_blas_thread():
         residuals, units = regressions.residuals(source, target), link_units(data, regressions)
-        (rises, spreads), shape = residuals.scales, (len(node.functions), -1)
-        products, chance = residuals.products(units)
+        rises, (products, chance) = residuals.scales[0], residuals.products(units)
         t = np.abs(products.mean(axis=0)) / standard_errors(products, chance).clip(1e-300)
         block = int((t.reshape(len(rises), -1) ** 4).sum(axis=1).argmax())
         curves = {}
         for name, own in _by_group(units, data.groups):
-            products, chance = residuals.products(own)
-            limit = mean_test(products, chance, _signs(len(products))).limit / residuals.worth**0.5
-            mean, error = (
-                one.reshape(len(rises), -1)[block] * spreads / residuals.variance(own, block)
-                for one in (products.mean(axis=0), standard_errors(products, chance))
-            )
-            curves[name] = _banded(mean.reshape(shape), error.reshape(shape), limit)
+            slopes = _slopes(residuals.among(own >= 0), own)
+            shape = len(node.functions), -1
+            curves[name] = Forecast(*(rises[block] * one[block].reshape(shape) for one in slopes))
     function, place = divmod(block, count := len(block_starts(cause)))
     during = stretches(cause, np.arange(count) == place)[0]
     return Effect(cause.functions[function], during, rises[block], _middles(node), curves)
+
+
+def _slopes(residuals: Residuals, units: Ints) -> Forecast:
+    """(source's features, target's): the regression of each on each, with one band for all."""
+    (products, chance), (x, y) = residuals.products(units), residuals.scales
+    shares = (residuals.variances(units) / np.where(x > 0, x, 1) ** 2).repeat(len(y), axis=1)
+    weight = shares.mean(axis=0).clip(1e-300)
+    slopes = products.mean(axis=0) / weight
+    left, common = products - slopes * shares, chance * (1 - slopes**2).clip(0)
+    limit = mean_test(left, common, _signs(len(left))).limit / residuals.worth**0.5
+    band = _banded(slopes, standard_errors(left, common) / weight, limit)
+    return Forecast(
+        *(one.reshape(len(x), -1) * y / np.where(x > 0, x, np.nan)[:, None] for one in band)
+    )
 
 
 def mean_curves(result: FittedGraph, node: int) -> dict[str, Forecast]:

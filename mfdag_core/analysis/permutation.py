@@ -1,8 +1,8 @@
 """Permutation tests of many cells at once, by their largest statistic (Nichols and Holmes 2002).
 
 The values are (units, cells), and the units are independent: subjects, or what stands for them.
-Each cell's variance is moderated, that is drawn towards a common one (Smyth 2004). Otherwise some
-cell of thousands always has a tiny variance by chance, and hides every real effect.
+Each cell's variance is moderated, that is drawn towards a common one. Otherwise some cell of
+thousands always has a tiny variance by chance, and hides every real effect.
 """
 
 from collections import Counter
@@ -79,20 +79,22 @@ def sign_flips(n_units: int, count: int, rng: np.random.Generator) -> Floats:
     return (1 - 2 * flipped).astype(np.float32)
 
 
-def standard_errors(values: Floats, common: float) -> Floats:
+def standard_errors(values: Floats, common: Floats | float) -> Floats:
     """(cells,): of the means, with the variances moderated towards the `common` one."""
     squares = len(values) * values.var(axis=0) + _PRIOR_UNITS * common
     return np.sqrt(squares / (len(values) - 1 + _PRIOR_UNITS) / len(values))
 
 
-def mean_test(values: Floats, common: float | None, signs: Floats, worth: float = 1) -> Outcome:
+def mean_test(
+    values: Floats, common: Floats | float | None, signs: Floats, worth: float = 1
+) -> Outcome:
     """Whether any cell's mean differs from 0, by |t|. The units count with the share `worth`.
 
     Without a `common` variance t is the plain one. A flip leaves the sum of squares as it is, so t
     follows from the sum alone.
     """
     count, prior = len(values), 0 if common is None else _PRIOR_UNITS
-    whole = np.square(values).sum(axis=0) + prior * (common or 0)
+    whole = np.square(values).sum(axis=0) + (0 if common is None else prior * common)
     unit = (values / np.sqrt(np.maximum(whole, 1e-300))).astype(np.float32)
 
     def t(sums: Floats) -> Floats:

@@ -9,8 +9,9 @@ past is taken out too.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -133,10 +134,17 @@ class Residuals:
             [(_unit(x).T @ _unit(y)).ravel() * total**0.5 for x, y, total in self._by_unit(units)]
         )
 
-    def variance(self, units: Ints, feature: int) -> float:
-        """Of one of the source's features in these units, over that in all rows."""
-        own = [x[:, feature] @ x[:, feature] / (total or 1) for x, _, total in self._by_unit(units)]
-        return float(np.mean(own) / self.scales[0][feature] ** 2) or np.nan
+    def variances(self, units: Ints) -> Floats:
+        """(units, source's features): each unit's mean square."""
+        return np.array(
+            [np.square(x).sum(0) / (total or 1) for x, _, total in self._by_unit(units)]
+        )
+
+    def among(self, kept: Mask) -> Self:
+        """In those of all rows that are `kept`."""
+        own = kept[self.rows]
+        arrays = ("source", "target", "rows", "freedom")
+        return replace(self, **{name: getattr(self, name)[own] for name in arrays})
 
     def _by_unit(self, units: Ints) -> Iterator[tuple[Floats, Floats, float]]:
         order = np.argsort(own := units[self.rows], kind="stable")
@@ -200,8 +208,7 @@ class Regressions:
 def _news(bands: Floats, n_functions: int) -> Floats:
     """What each of the (rows, L x bands) adds to the older ones, less the oldest.
 
-    That one holds the level, and the levels of two nodes that wander agree by chance (Toda and
-    Yamamoto 1995).
+    That one holds the level, and the levels of two nodes that wander agree by chance.
     """
     if len(bands) <= bands.shape[1]:
         return bands * 0

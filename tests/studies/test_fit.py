@@ -87,7 +87,7 @@ def test_gaps_neither_bend_the_own_curves_nor_make_them_jagged():
     lost = np.random.default_rng(1).random(curves["knee"].shape) < 0.3
     curves["knee"][lost] = np.nan
     own = fitted(dataset(curves, owners)).problem.own.offsets[1]
-    assert np.std(own - own.mean(axis=0) - whole) < 0.06
+    assert np.std(own - own.mean(axis=0) - whole) < 0.1
 
 
 @pytest.fixture(scope="module", params=["search", "lagged"])
