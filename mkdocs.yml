@@ -32,6 +32,7 @@ nav:
       - explanation/records.md
       - explanation/lagged-graph.md
       - explanation/answers.md
+      - explanation/studies.md
       - explanation/paper-model.md
       - explanation/experiments.md
       - explanation/traffic.md
@@ -45,5 +46,6 @@ nav:
       - benchmarks/graph.md
       - benchmarks/answers.md
       - benchmarks/incidents.md
+      - benchmarks/studies.md
       - benchmarks/records.md
       - benchmarks/paper-model.md

@@ -44,10 +44,11 @@ def test_a_long_log(tmp_path):
     assert (page.scores["graph"] < page.scores["last_value"]).all()
 
 
-def test_repeated_trials(tmp_path):
+def test_a_study(tmp_path):
     page = run_page("docs/start/trials.md", tmp_path)
-    assert any("gaze" in pair for pair in pairs(page.first.edges))
+    assert any("gaze" in pair for pair in pairs(page.naive.edges))
     assert pairs(page.result.edges) == {("muscle", "hand")}
+    assert (page.differences.p_corrected < 0.05).tolist() == [True, False, False, False]
     assert (tmp_path / "report.html").exists()
 
 

@@ -18,7 +18,7 @@ ALPHA = 0.05
 _PRIOR_UNITS = 40.0
 """The common variance counts like so many units. On simulated studies 20 to 1,000 do as well."""
 _GROUP_PRIOR = 5.0
-"""The same for each group. From 2 to 10, a small group that varies more gives no false result."""
+"""The same for each group. On simulated studies 2 to 10 do as well."""
 _AT_ONCE = 500_000
 """Draws times cells."""
 _ROUNDING = 1e-6
