@@ -23,7 +23,7 @@ def read_workbook(file: File, report: Report) -> list[Table]:
         report.sheets += book.sheet_names
         grids = []
         for name in _wanted(book, file.name, report):
-            sheet = book.get_sheet_by_name(name)
+            sheet = book.get_sheet_by_name(name, load_merged_cells=False)
             check_cells(file.name, sheet.height, sheet.width)
             if rows := sheet.to_python():
                 lines = np.arange(len(rows)) + (sheet.start or (0, 0))[0] + 1
