@@ -44,10 +44,9 @@ def effect_along(result: FittedGraph, source: int, target: int) -> Effect:
         rises, (products, chance) = residuals.scales[0], residuals.products(units)
         t = np.abs(products.mean(axis=0)) / standard_errors(products, chance).clip(1e-300)
         block = int((t.reshape(len(rises), -1) ** 4).sum(axis=1).argmax())
-        curves = {}
+        curves, shape = {}, (len(node.functions), -1)
         for name, own in _by_group(units, data.groups):
             slopes = _slopes(residuals.among(own >= 0), own)
-            shape = len(node.functions), -1
             curves[name] = Forecast(*(rises[block] * one[block].reshape(shape) for one in slopes))
     function, place = divmod(block, count := len(block_starts(cause)))
     during = stretches(cause, np.arange(count) == place)[0]
