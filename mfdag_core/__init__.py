@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mfdag_core.analysis.root_cause import root_cause, unusual_samples
     from mfdag_core.analysis.significance import compare_groups, edge_tests
     from mfdag_core.analysis.what_if import what_if
+    from mfdag_core.data.artefacts import mend
     from mfdag_core.data.categories import as_categories
     from mfdag_core.data.dataset import Dataset
     from mfdag_core.data.simulate import simulate
@@ -61,6 +62,7 @@ __all__ = [
     "held_out",
     "incidents",
     "load_project",
+    "mend",
     "plot",
     "predict",
     "questions",
@@ -90,6 +92,7 @@ _MODULES = {
     "held_out": "validation.held_out",
     "incidents": "analysis.incidents",
     "load_project": "saving.project_file",
+    "mend": "data.artefacts",
     "predict": "analysis.prediction",
     "questions": "analysis.questions",
     "read_data": "reading",

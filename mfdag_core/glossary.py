@@ -11,7 +11,8 @@ GLOSSARY = {
     "there. At 0.05 or less it is called significant.",
     "edge": "An arrow from a cause (the parent, or source) to its effect (the child, or target). "
     "A link is an edge without its direction.",
-    "grade": "How likely it is that an arrow is real and points this way: strong, fair or weak.",
+    "grade": "How likely it is that an arrow is real and points this way: strong, fair or weak. "
+    "An edge that you required is marked so, and has no grade.",
     "strength": "How closely the target follows the source beyond its other causes: a partial "
     "correlation, from 0 to 1. Tables call it weight.",
     "supported direction": "The data or your constraints rule out the reverse arrow. The link "

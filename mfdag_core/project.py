@@ -8,13 +8,15 @@ import numpy as np
 
 from mfdag_core.data.categories import Categories, with_categories
 from mfdag_core.data.clock import Clock
-from mfdag_core.data.dataset import Dataset, fingerprint
+from mfdag_core.data.dataset import Dataset, Mend, fingerprint
 from mfdag_core.data.matching import matched
+from mfdag_core.data.mending import mended
 from mfdag_core.data.preparation import (
     Groups,
     Stretch,
     Units,
     blanked,
+    groups_for,
     regrouped,
     units_of,
     with_units,
@@ -33,8 +35,9 @@ APP_DEFAULTS = Settings(method="auto")
 Period = tuple[str, str]
 """The ends of a stretch of the data, as `Dataset.between` takes them: samples' names or dates."""
 PREPARATION = (
-    "blanks",
     "breaks",
+    "mends",
+    "blanks",
     "categories",
     "units",
     "time_unit",
@@ -59,8 +62,8 @@ class Project:
     Attributes
     ----------
     data : Dataset
-        The data to fit: with the categories, units, nodes, subjects, groups, period and alignment
-        that were chosen.
+        The data to fit: with the mends, categories, units, nodes, subjects, groups, period and
+        alignment that were chosen.
     source : Dataset
         The data as it was read.
     result : Result or None
@@ -89,8 +92,9 @@ class Project:
 
     source: Dataset
     label: str = ""
+    mends: tuple[Mend, ...] = ()
     blanks: tuple[Stretch, ...] = ()
-    """Readings of `source` that count as gaps."""
+    """Readings of the mended `source` that count as gaps."""
     groups: Groups | None = None
     """Of the functions of `ungrouped`."""
     settings: Settings = field(default_factory=Settings)
@@ -118,10 +122,9 @@ class Project:
 
     @cached_property
     def ungrouped(self) -> Dataset:
-        """Every sample and function as read, with the blanks, records, categories and units."""
-        data = blanked(self.source, self.blanks)
-        if self.breaks is not None:
-            data = _broken_at(data, self.breaks)
+        """Every sample and function as read, with the steps that come before the grouping."""
+        data = self.source if self.breaks is None else _broken_at(self.source, self.breaks)
+        data = blanked(mended(data, self.mends), self.blanks)
         return with_units(with_categories(data, self.categories), self.units, self.time_unit)
 
     @cached_property
@@ -166,6 +169,21 @@ class Project:
         return f"Project({', '.join(parts + [name for name, has in extras.items() if has])})"
 
 
+def prepared(old: Project, **changes: Any) -> Project:
+    """With these steps changed, and the later ones still in keeping with them.
+
+    A node that a mend or a category gives another form is a node of its own again. Where a mend
+    changes, so do the readings, and the node's blanks go.
+    """
+    if "mends" in changes:
+        nodes = {node for mend in {*old.mends} ^ {*changes["mends"]} for node, _ in mend.members}
+        changes["blanks"] = tuple(one for one in old.blanks if one.node not in nodes)
+    if changes.keys() & {"mends", "categories"}:
+        new = old.changed(**changes | {"groups": None})
+        changes["groups"] = groups_for(new.ungrouped, old.ungrouped, old.groups)
+    return old.changed(**changes)
+
+
 def _broken_at(data: Dataset, breaks: tuple[int, ...]) -> Dataset:
     records, clock = np.isin(np.arange(data.n_samples), breaks).cumsum(), data.clock
     if clock.starts is not None and (np.diff(clock.starts)[np.diff(records) == 0] <= 0).any():
@@ -195,9 +213,10 @@ def _units_as_typed(project: Project, new: Dataset) -> Dataset:
 
 
 def prepared_like(project: Project, new: Dataset) -> Dataset:
-    """New samples in the form of `project.source`, with its categories, nodes and alignment."""
+    """New samples in the form of `project.source`, with the steps that prepared that."""
     how, plain = project.alignment, dict.fromkeys(project.categories, ())
-    as_read = with_units(with_categories(project.source, plain), project.units, project.time_unit)
+    as_read = with_categories(mended(project.source, project.mends), plain)
+    as_read = with_units(as_read, project.units, project.time_unit)
     if how in ("stretch", "both"):  # First, as a new trial may be longer than any that was read.
         as_read = align_trials(as_read, "stretch")
         new = align_trials(new, "stretch", like=as_read)

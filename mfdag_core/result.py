@@ -46,7 +46,8 @@ class Result(FittedGraph):
     ----------
     edges : DataFrame
         One row an edge, strongest first: `source`, `target`, `weight`, `certain` (whether the
-        direction is supported), `evidence` (by what), `feedback` and `grade`.
+        direction is supported), `evidence` (by what), `feedback` and `grade`: "strong", "fair"
+        or "weak", or "required" for an edge that the constraints require.
     responses : DataFrame
         For a lagged fit, each edge's largest effect (`size`, `low`, `high`), `delay` and `total`.
     path : DataFrame

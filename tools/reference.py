@@ -18,7 +18,16 @@ from tools.public import entries, parameters, public_objects, sections
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 _TOPICS = {
-    "Data": ("read_data", "Dataset", "Node", "as_categories", "align_trials", "simulate", "Truth"),
+    "Data": (
+        "read_data",
+        "Dataset",
+        "Node",
+        "as_categories",
+        "mend",
+        "align_trials",
+        "simulate",
+        "Truth",
+    ),
     "The graph": ("fit", "Constraints", "Result", "checks", "questions", "bootstrap", "Stability"),
     "Tests": ("edge_tests", "compare_groups"),
     "Answers": (

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from mfdag_core.analysis.checks import loops, suspected_nodes
+from mfdag_core.analysis.masking import controlling_nodes, is_noisy
 from mfdag_core.arrays import Floats, Mask
 from mfdag_core.data.dataset import Node
 from mfdag_core.errors import first_few, listed
@@ -18,8 +19,6 @@ _ARRIVED = 0.25
 
 _WELL_CARRIED = 0.9
 _MOST_LOOPS = 3
-_NOISY, _SIGNAL = 0.8, 0.2
-"""The noise's share of the steps, and the least autocorrelation at lag 2 that shows a signal."""
 _DIED_AWAY = 0.02
 """The share of its peak below which an effect is no longer drawn."""
 
@@ -82,28 +81,26 @@ def cautions(
             f"The effect on {listed(names, 4)} may be inflated: the checks suspect a cause that "
             "was not measured and that moves nodes on the way, and their links take up its effect."
         )
-    if result.dynamics is not None and is_noisy(result, node):
-        yield (
-            f"Most of the steps of {result.data.names[node]!r} look like noise on a slower signal. "
-            "If that is the sensor's noise, the effect of a short change is understated, and an "
-            "arrow may seem to point back. The total of a lasting change suffers less."
-        )
+    if result.dynamics is not None:
+        yield from _masked(result, node)
     yield from _left_out(result, node, sizes)
     yield from _limits(result, node, found, curves)
 
 
-def is_noisy(result: FittedGraph, node: int) -> bool:
-    """Whether white noise makes most of a function's steps.
-
-    Its variance is what the autocovariance at lag 0 has beyond the decay from lag 2 to lag 1.
-    """
-    data = result.modelled
-    if len(data.nodes[node].times) < 3 or data.nodes[node].levels:
-        return False
-    away = data.nodes[node].values - result.model.usual(node, data)
-    products = away[..., 2:] * np.array([away[..., 2:], away[..., 1:-1], away[..., :-2]])
-    c0, c1, c2 = products.sum(axis=(1, 3), where=~np.isnan(products.sum(axis=0)))
-    return bool(((c2 > _SIGNAL * c0) & (c0 * c2 - c1**2 > _NOISY * c2 * (c0 - c1))).any())
+def _masked(result: FittedGraph, node: int) -> Iterator[str]:
+    names = result.data.names
+    if others := [names[j] for j in controlling_nodes(result, node)]:
+        yield (
+            f"A controller seems to set {names[node]!r} from {listed(others, 3)}. The data then "
+            "shows mostly the controller's rule, so the effect may be hidden, understated or "
+            "reversed. A test in which it is moved by hand would show it."
+        )
+    if is_noisy(result, node):
+        yield (
+            f"Most of the steps of {names[node]!r} look like noise on a slower signal. If that is "
+            "the sensor's noise, the effect of a short change is understated or hidden, and an "
+            "arrow may be reversed. The total of a lasting change suffers less."
+        )
 
 
 def _doubts(result: FittedGraph, node: int, sizes: Floats) -> Iterator[str]:

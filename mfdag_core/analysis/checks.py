@@ -7,11 +7,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from mfdag_core.analysis.data_checks import check_data, preparation_checks
+from mfdag_core.analysis.data_checks import Fault, check_data, preparation_checks
 from mfdag_core.analysis.samples import check_result
 from mfdag_core.arrays import Floats, Link, Pair
 from mfdag_core.data.curves import Curves
 from mfdag_core.data.dataset import Dataset, take_samples
+from mfdag_core.data.inputs import proposed_inputs
 from mfdag_core.data.own_curves import centred
 from mfdag_core.data.preparation import logged
 from mfdag_core.data.wild import wild_readings, wild_sentence
@@ -20,9 +21,6 @@ from mfdag_core.graph.algorithms import shortest_path
 from mfdag_core.interface.method import Diagnostic, FittedGraph
 from mfdag_core.linalg import one_blas_thread
 from mfdag_core.progress import Monitor
-
-_BLANK = "If the sensor was stuck, mark these readings as gaps."
-_LEAVE_OUT = "Leave this function out."
 
 _CLEAR_GAIN = 1.3
 """Between the sets that logs did not help (up to 1.1) and those that they did (from 1.5)."""
@@ -55,11 +53,8 @@ def checks(result: FittedGraph) -> pd.DataFrame:
     """
     check_result(result)
     result.fitted_by.prepare(result, Monitor())
-    rows: list[tuple[object, ...]] = [
-        (fault.kind, fault.finding, _BLANK if fault.stretch else _LEAVE_OUT, fault.member[:1])
-        for fault in check_data(result.data)
-    ]
-    rows += [(check.kind, check.finding, check.remedy, check.nodes) for check in diagnose(result)]
+    found: list[Fault | Diagnostic] = [*check_data(result.data), *diagnose(result)]
+    rows = [(check.kind, check.finding, check.remedy, check.nodes) for check in found]
     return pd.DataFrame(rows, columns=["kind", "finding", "remedy", "nodes"])
 
 
@@ -67,7 +62,24 @@ def diagnose(result: FittedGraph) -> list[Diagnostic]:
     """The assumptions that look doubtful at this result's lambda. It starts no long work."""
     with one_blas_thread():
         own = [*_wild_checks(result), *result.fitted_by.checks(result), *_skew_checks(result)]
-        return [*preparation_checks(result.data), *own]
+        return [*preparation_checks(result.data), *own, *_input_checks(result)]
+
+
+def _input_checks(result: FittedGraph) -> Iterator[Diagnostic]:
+    """Whoever has set tiers has answered already."""
+    inputs = [] if result.settings.constraints.tiers else proposed_inputs(result.data)
+    for source, target in result.pairs:
+        if target in inputs and source not in inputs:
+            others = [name for name in result.data.names if name not in inputs]
+            yield Diagnostic(
+                "inputs",
+                f"The arrow {source!r} → {target!r} enters what looks like the weather, the "
+                "calendar or a setting.",
+                f"If nothing here can cause {listed(inputs, 4)}, say so. In Python: "
+                f"mf.Constraints(tiers={[inputs, others]!r}, no_edges_within=[0]).",
+                tuple(inputs),
+            )
+            return
 
 
 def _wild_checks(result: FittedGraph) -> Iterator[Diagnostic]:

@@ -10,9 +10,10 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.artefacts import artefacts
 from mfdag_core.data.categories import columns_of
 from mfdag_core.data.curves import Curves, check_varies
-from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.dataset import Dataset, Mend, Node, function_name
 from mfdag_core.data.preparation import Member, Stretch
 from mfdag_core.data.records import is_record, windowed
 from mfdag_core.data.redundancy import redundancies
@@ -22,6 +23,15 @@ from mfdag_core.data.trials import lengths_text, shifted_nodes, stretched_nodes
 from mfdag_core.errors import InputError, listed
 from mfdag_core.interface.method import Diagnostic
 
+_BLANK = "If the sensor was stuck, mark these readings as gaps."
+_THIN = "Unless it really moves so, keep one reading for each that was taken."
+_MENDS = {
+    "outage": "Unless the plant stood still, treat these zeros as gaps.",
+    "counter": "Use its rise in each step.",
+    "bearing": "Cut the circle where the angle never passes, or else use its sine and cosine.",
+    "lines": _THIN,
+    "steps": _THIN,
+}
 _SHORTEST_RUN = 6
 _FEWEST_LEVELS = 10
 """A switch or a category is meant to stand still."""
@@ -42,19 +52,37 @@ _LEAST_SHARE = 0.05
 @dataclass(frozen=True)
 class Fault:
     kind: str
-    """flat, redundant, gaps or stuck."""
+    """flat, redundant, gaps, stuck, or the kind of its `mend`."""
     member: Member
     finding: str
     """Holds the user's names, so it is text and never markup."""
     stretch: Stretch | None = None
-    """The remedy is to blank this, or without one to leave the function out."""
+    """The remedy is to blank this, or to make the `mend`, or else to leave the function out."""
+    mend: Mend | None = None
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        members = self.mend.members if self.mend else [self.member]
+        return tuple(dict.fromkeys(node for node, _ in members))
+
+    @property
+    def remedy(self) -> str:
+        if self.mend:
+            return f"{_MENDS[self.kind]} In Python: mf.mend(data, {self.kind!r})."
+        return _BLANK if self.stretch else "Leave this function out."
 
 
 def check_data(data: Dataset) -> list[Fault]:
-    """A function that should be left out is named once, for the gravest reason."""
+    """A function is named once, for the gravest reason, but for an outage."""
     sums = [Fault("redundant", (r.node, r.function), r.sentence(data)) for r in redundancies(data)]
     faults = {fault.member: fault for fault in [*_mostly_gaps(data), *sums, *_flat(data)]}
-    return [*faults.values(), *(run for run in stuck_runs(data) if run.member not in faults)]
+    made = [
+        Fault(one.mend.kind, one.mend.members[0], one.finding, mend=one.mend)
+        for one in artefacts(data)
+        if not {*one.mend.members} <= {*faults}
+    ]
+    named = {*faults, *(member for fault in made if fault.mend for member in fault.mend.members)}
+    return [*faults.values(), *made, *(run for run in stuck_runs(data) if run.member not in named)]
 
 
 def _flat(data: Dataset) -> Iterator[Fault]:
@@ -77,8 +105,8 @@ def stuck_runs(data: Dataset) -> Iterator[Fault]:
                 first, *others = stretch.samples(data)
                 where = f"from sample {first} to {others[-1]}" if others else f"in sample {first}"
                 finding = (
-                    f"{_name(node, function)} stays at {values[start]:.6g} for {count} readings "
-                    f"{where}."
+                    f"{function_name(node, index)!r} stays at {values[start]:.6g} for {count} "
+                    f"readings {where}."
                 )
                 yield Fault("stuck", (node.name, function), finding, stretch)
 
@@ -88,10 +116,10 @@ def _mostly_gaps(data: Dataset) -> Iterator[Fault]:
     seen = [1 - np.isnan(node.values).mean(axis=(0, 2)) for node in data.nodes]
     usual = np.quantile(np.concatenate(seen), 0.75)
     for node, shares in zip(data.nodes, seen, strict=True):
-        for function, share in zip(node.functions, shares, strict=True):
+        for index, share in enumerate(shares):
             if share < usual / 2:
-                finding = f"{_name(node, function)} is {1 - share:.0%} gaps."
-                yield Fault("gaps", (node.name, function), finding)
+                finding = f"{function_name(node, index)!r} is {1 - share:.0%} gaps."
+                yield Fault("gaps", (node.name, node.functions[index]), finding)
 
 
 def _stuck(values: Floats) -> Iterator[tuple[int, int, int]]:
@@ -121,10 +149,6 @@ def _stuck(values: Floats) -> Iterator[tuple[int, int, int]]:
     for run in long[unlikely & (jumps[long] | jumps[long + 1] | restless)]:
         first, last = places[starts[run]], places[starts[run] + lengths[run] - 1]
         yield int(first), int(last) + 1, int(lengths[run])
-
-
-def _name(node: Node, function: str) -> str:
-    return repr(node.name if len(node.functions) == 1 else f"{node.name}: {function}")
 
 
 def preparation_checks(data: Dataset) -> Iterator[Diagnostic]:

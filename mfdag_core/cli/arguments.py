@@ -106,6 +106,7 @@ def _fit(parser: ArgumentParser) -> None:
         help="model this node's logarithm; repeatable",
     )
     add("--keep-wild", action="store_true", help="fit lone wild readings too, and not as gaps")
+    add("--mend", action="store_true", help="mend outages, counters, bearings and coarse columns")
 
     add = parser.add_argument_group("the lagged method").add_argument
     add(

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from mfdag_core.analysis.checks import checks
 from mfdag_core.cli import files
+from mfdag_core.data.artefacts import mend
 from mfdag_core.errors import InputError, check_count
 from mfdag_core.fitting import fit_with
 from mfdag_core.graph.stability import Stability
@@ -42,7 +43,10 @@ def run(args: Namespace) -> None:
     paths = _checked_paths(args)
     _check_resampling(args)
     rules = None if args.constraints is None else _constraints_text(args.constraints)
-    data = files.load(args)
+    read = files.load(args)
+    data = mend(read) if args.mend else read
+    for notice in data.notices[len(read.notices) :]:
+        print(f"Note: {notice}", file=sys.stderr)
     _check_block(args, data.n_samples)
     if rules is not None:
         settings = replace(settings, constraints=read_constraints(rules, data.names))

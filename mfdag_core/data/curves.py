@@ -92,6 +92,15 @@ def filled(values: Floats) -> Floats:
     return low + (high - low) * (places - before) / np.maximum(after - before, 1)
 
 
+def on_grid(node: Node, times: Floats) -> Floats:
+    """(N, L, len(times)): read off the lines between its points, with NaN beside a gap."""
+    if np.array_equal(times, node.times):
+        return node.values
+    place = np.interp(times, node.times, np.arange(len(node.times))).round(6)
+    low, high = node.values[..., np.floor(place).astype(int)], np.ceil(place).astype(int)
+    return low + place % 1 * (node.values[..., high] - low)
+
+
 def gram_matrices(seen: Mask | Floats, basis: Floats) -> Floats:
     """B' B over each curve's observed rows: (N, L, T) to (N, L, K, K)."""
     n_times, k = basis.shape
@@ -104,17 +113,34 @@ def project(curves: Floats, basis: Floats) -> Floats:
     return (curves.reshape(-1, len(basis)) @ basis).reshape(*curves.shape[:2], -1)
 
 
+def varies_alone(values: Floats) -> bool:
+    """Whether (N, T) values move at times that no two samples share, so that none could differ.
+
+    The end of the longest trial does not count, unless it holds most of the readings.
+    """
+    counts = (~np.isnan(values)).sum(axis=0)
+    alone, shared = counts == 1, np.flatnonzero(counts > 1)
+    if not np.fmax.reduce(values, axis=None) > np.fmin.reduce(values, axis=None):
+        return False
+    return bool(2 * alone.sum() > counts.sum() or alone[shared[0] : shared[-1]].any())
+
+
 def check_varies(node: Node, curves: Curves) -> None:
     """Refuse a function that is the same in every sample: it has no scale and no causes."""
     with np.errstate(over="ignore"):
         variances, levels = curves.variance, np.square(curves.mean).mean(axis=1)
     n_seen = (curves.counts > 0).sum(axis=0)
-    for name, count, variance, level in zip(node.functions, n_seen, variances, levels, strict=True):
-        where = f"Function {name!r} of node {node.name!r}"
+    for place, (count, variance, level) in enumerate(zip(n_seen, variances, levels, strict=True)):
+        where = f"Function {node.functions[place]!r} of node {node.name!r}"
         if count < 3:
             raise InputError(f"{where} has values in {count} samples. Leave it out, or add data.")
         if not level + variance < 1e100 or 0 < variance < 1e-100:
             raise InputError(f"{where} has extreme values. Correct them, or change its unit.")
+        if variance <= 1e-26 * level and varies_alone(curves.values[:, place]):
+            raise InputError(
+                f"{where} varies only at times that no other sample has, so its samples cannot be "
+                'compared. Set "step" in the mapping to put the readings on shared times.'
+            )
         if variance <= 1e-26 * level:
             raise InputError(
                 f"{where} is flat: it is the same in every sample, so it cannot show cause or "

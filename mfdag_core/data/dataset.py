@@ -14,12 +14,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mfdag_core.arrays import Floats, Ints, Mask, Name
+from mfdag_core.arrays import Floats, Ints, Mask, Name, Pair
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.continuity import continued
 from mfdag_core.data.limits import check_size, check_values
 from mfdag_core.data.roster import ROLES, Roster, roster_of
 from mfdag_core.errors import InputError, check_known, counted, listed
+
+MENDS = ("outage", "counter", "bearing", "lines", "steps")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,6 +88,20 @@ class Node:
         return f"Node({self.name!r}, {' x '.join(sizes)})"
 
 
+@dataclass(frozen=True)
+class Mend:
+    """One change to values that are no measurements, in a form that new samples can get too."""
+
+    kind: str
+    """One of MENDS."""
+    members: tuple[Pair, ...]
+    """As (node, function)."""
+    period: float = 0.0
+    """A whole turn of a bearing, or the time between a coarse function's true readings."""
+    offset: float | None = None
+    """The time of one such reading, or where that turn starts. None gives sine and cosine."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
     """Curves for every sample and node, from `read_data`, `Dataset.from_arrays` or `simulate`.
@@ -123,6 +139,8 @@ class Dataset:
     clock: Clock = field(default_factory=Clock)
     spare: tuple[Node, ...] = ()
     roster: Roster = field(default_factory=Roster)
+    mends: tuple[Mend, ...] = ()
+    """Those that the values have had, in order."""
 
     def __post_init__(self) -> None:
         if not self.nodes or not self.samples:
@@ -374,7 +392,12 @@ def take_samples(data: Dataset, rows: Ints) -> Dataset:
     )
     clock = data._settled_clock if data._settled_clock.joins else data.clock
     roster = data.roster.of_samples(rows)
-    return Dataset(samples, nodes, clock=clock.of_samples(rows), spare=spare, roster=roster)
+    return Dataset(samples, nodes, (), (), clock.of_samples(rows), spare, roster, data.mends)
+
+
+def function_name(node: Node, place: int) -> str:
+    """For a message: the node's name, and the function's too if it has several."""
+    return node.name if len(node.functions) == 1 else f"{node.name}: {node.functions[place]}"
 
 
 def is_per_sample(node: Node) -> bool:

@@ -1,4 +1,4 @@
-"""New data in the form of the fitted data: with its nodes, in its units, and on its clock.
+"""New data in the form of the fitted data: with its nodes, units and mends, and on its clock.
 
 For a record, a sample is only a way to show it. So new readings are cut into the fitted windows
 here, whichever way they came, and no answer needs to know.
@@ -14,6 +14,7 @@ from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import Dataset, Node, finest_times, grid_step, time_span, window_length
 from mfdag_core.data.limits import check_values
+from mfdag_core.data.mending import mended
 from mfdag_core.data.records import (
     clock_of,
     is_record,
@@ -42,6 +43,7 @@ def matched(reference: Dataset, data: Dataset) -> Dataset:
     if data is reference:
         return data
     data = flat_like(reference, _in_units_of(reference, roles_like(reference, data)))
+    data = mended(data, reference.mends)
     if unknown := [name for name in data.names if name not in reference.names]:
         raise InputError(
             f"The new samples have nodes that the fit lacks: {listed(unknown)}. Rename or remove "
@@ -63,7 +65,7 @@ def matched(reference: Dataset, data: Dataset) -> Dataset:
     if not cut.kept:
         notices = [notice for notice in notices if not notice.startswith("The log was cut into")]
     roster = data.roster.of_samples(cut.origins)
-    return Dataset(cut.samples, (*nodes,), (*notices,), (), cut.clock, spare, roster)
+    return Dataset(cut.samples, (*nodes,), (*notices,), (), cut.clock, spare, roster, data.mends)
 
 
 def _in_units_of(reference: Dataset, data: Dataset) -> Dataset:
@@ -340,4 +342,5 @@ def after_earlier(record: Dataset, data: Dataset) -> Dataset:
         nodes.append(replace(node, values=values))
     starts = np.append(fitted.starts[rows], clock.starts)
     clock = replace(clock, starts=starts, records=np.zeros(len(starts), dtype=np.intp))
-    return Dataset((*(record.samples[row] for row in rows), *data.samples), (*nodes,), clock=clock)
+    samples = (*(record.samples[row] for row in rows), *data.samples)
+    return Dataset(samples, (*nodes,), clock=clock, mends=data.mends)

@@ -72,7 +72,7 @@ def groups_of(homes: Homes) -> Groups | None:
 
 
 def groups_for(new: Dataset, old: Dataset, groups: Groups | None) -> Groups | None:
-    """The groups of `old` for `new`, in which some nodes have become or ceased to be categories.
+    """The groups of `old` for `new`, in which a category or a mend has changed some nodes' form.
 
     Such a node stands alone, unless it was left out.
     """
@@ -81,10 +81,14 @@ def groups_for(new: Dataset, old: Dataset, groups: Groups | None) -> Groups | No
         if node.name in old.names:
             was = old[node.name]
             places = [before[node.name, function] for function in was.functions]
-            if was.levels != node.levels:
+            if _form(was) != _form(node):
                 places = [node.name if any(places) else None] * len(node.functions)
             homes.update(zip(((node.name, f) for f in node.functions), places, strict=True))
     return groups_of(homes)
+
+
+def _form(node: Node) -> object:
+    return node.levels, len(node.functions), node.times.tolist()
 
 
 def regrouped(data: Dataset, groups: Groups | None) -> Dataset:

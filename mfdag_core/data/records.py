@@ -91,7 +91,7 @@ def windowed(data: Dataset) -> Dataset:
     )
     samples = window_names(clock, [data.samples[n] for n in owner] if data.n_samples > 1 else None)
     notices, roster = (*data.notices, notice), data.roster.of_samples(owner)
-    return Dataset(samples, nodes, notices, clock=clock, spare=spare, roster=roster)
+    return Dataset(samples, nodes, notices, (), clock, spare, roster, data.mends)
 
 
 def _window(clock: Clock, step: float, n_times: int) -> tuple[float, float | None]:
@@ -171,3 +171,15 @@ def typical_row(data: Dataset) -> int:
 def in_time_order(data: Dataset) -> Ints:
     """The rows, record by record and by their starts, or else as they come."""
     return np.argsort(origins_of(data), kind="stable")
+
+
+def previous(data: Dataset, node: Node, values: Floats) -> Floats:
+    """For (N, ..., T) values on the node's times: those one step earlier, also across a cut."""
+    clock, before = clock_of(data), np.full(values.shape, np.nan)
+    before[..., 1:] = values[..., :-1]
+    if clock.joins and clock.starts is not None and clock.records is not None:
+        order = in_time_order(data)
+        apart = np.diff(clock.starts[order]) - np.ptp(node.times)
+        follows = (np.diff(clock.records[order]) == 0) & (apart < 1.5 * grid_step(node.times))
+        before[order[1:][follows], ..., 0] = values[order[:-1][follows], ..., -1]
+    return before

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mfdag_core.arrays import Floats, Mask, Pair
 from mfdag_core.data.categories import categories_like
+from mfdag_core.data.curves import varies_alone
 from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.errors import listed
 
@@ -259,8 +260,10 @@ def flat_like(reference: Dataset, data: Dataset) -> Dataset:
 
 def _is_flat(node: Node) -> Mask:
     flat = ~(np.fmax.reduce(node.values) > np.fmin.reduce(node.values)).any(axis=1)
-    counts = (~np.isnan(node.values[:, flat])).sum(axis=0)
-    flat[flat] = counts.max(axis=1, initial=0) >= _LEAST_SAMPLES
+    for place in np.flatnonzero(flat):
+        values = node.values[:, place]
+        enough = (~np.isnan(values)).any(axis=1).sum() >= _LEAST_SAMPLES
+        flat[place] = enough and not varies_alone(values)
     return flat & flat.all() if node.levels else flat
 
 

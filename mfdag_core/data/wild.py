@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints
-from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.dataset import Dataset, function_name
 from mfdag_core.data.records import clock_of, in_time_order
 from mfdag_core.errors import counted, first_few
 
@@ -120,7 +120,7 @@ def wild_sentence(data: Dataset, wild: Sequence[WildReading]) -> str:
     named = []
     for one in wild[:4]:
         node, row = data.nodes[one.node], data.samples.index(one.sample)
-        name = node.name + f": {node.functions[one.function]}" * (len(node.functions) > 1)
+        name = function_name(node, one.function)
         where = data.clock.moment(row, node.times[one.column])
         where += "" if data.clock.dated else f" of sample {one.sample}"
         named.append(f"{name!r} is {node.values[row, one.function, one.column]:.6g} at {where}")

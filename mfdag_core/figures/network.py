@@ -18,7 +18,7 @@ from mfdag_core.figures.wording import (
     resamples_summary,
     tally,
 )
-from mfdag_core.graph.path import Edge
+from mfdag_core.graph.path import GRADES, REQUIRED, Edge
 from mfdag_core.interface.method import FittedGraph
 
 
@@ -38,6 +38,7 @@ class Stroke:
 
 
 BY_GRADE = {
+    REQUIRED: Stroke("required by you", PURPLE, 2.0, symbol="R"),
     "strong": Stroke("strong", BLUE, 3.6),
     "fair": Stroke("fair", BLUE, 2.0, 0.88),
     "weak": Stroke("weak", BLUE, 1.0, 0.72),
@@ -225,11 +226,11 @@ def _legend(result: FittedGraph, lines: Iterable[Line]) -> tuple[Stroke, ...]:
     first = [UNGRADED]
     if is_graded(result):
         first = [
-            replace(stroke, meaning=f"{grade}: {tally(result, grade)} right")
-            for grade, stroke in BY_GRADE.items()
+            replace(BY_GRADE[grade], meaning=f"{grade}: {tally(result, grade)} right")
+            for grade in GRADES
         ]
     used = {line.stroke.meaning for line in lines}
-    others = (FEEDBACK, DRIVEN, *MISTAKES.values(), CAME, TURNED, WENT)
+    others = (BY_GRADE[REQUIRED], FEEDBACK, DRIVEN, *MISTAKES.values(), CAME, TURNED, WENT)
     return (*first, UNCERTAIN, *(stroke for stroke in others if stroke.meaning in used))
 
 

@@ -7,7 +7,7 @@ from mfdag_core.analysis.cautions import leads_to
 from mfdag_core.arrays import Pair
 from mfdag_core.errors import counted
 from mfdag_core.graph.directions import CLEAR, SIDE_EFFECT, Direction
-from mfdag_core.graph.path import GRADES, Edge
+from mfdag_core.graph.path import GRADES, REQUIRED, Edge
 from mfdag_core.interface.method import FittedGraph
 
 MEASURED_ON = "outside data with a known graph"
@@ -27,7 +27,8 @@ _MISFIT = "The model leaves shapes or dependence unexplained, and this sign then
 _UNTESTED = "Same units do not show that the nodes' noise is equal, and the model misfits."
 
 DOUBTFUL = ("weak", "uncertain")
-_WORST_FIRST = (*DOUBTFUL, "fair", "supported", "strong")
+_WORST_FIRST = (*DOUBTFUL, "fair", "supported", REQUIRED, "strong")
+_BEST_FIRST = (REQUIRED, *GRADES, "")
 
 DRIVER = "hidden driver"
 
@@ -45,7 +46,7 @@ def tally(result: FittedGraph, grade: str) -> str:
 def headline(result: FittedGraph) -> tuple[str, str]:
     """Such as "30 edges" and ": 21 strong, 9 weak. 8 have an uncertain direction."."""
     grades = Counter(edge.grade for edge in result.links)
-    graded = ", ".join(f"{grades[grade]} {grade}" for grade in GRADES if grades[grade])
+    graded = ", ".join(f"{grades[grade]} {grade}" for grade in _BEST_FIRST[:-1] if grades[grade])
     uncertain = sum(not edge.direction.certain for edge in result.links)
     doubt = f" {uncertain} of uncertain direction." if uncertain else ""
     return counted(len(result.links), "edge"), (f": {graded}." if graded else ".") + doubt
@@ -54,7 +55,7 @@ def headline(result: FittedGraph) -> tuple[str, str]:
 def best_first(result: FittedGraph) -> list[tuple[Pair, Edge]]:
     """By grade, and within a grade by strength."""
     edges = zip(result.pairs, result.links, strict=True)
-    return sorted(edges, key=lambda one: ((*GRADES, "").index(one[1].grade), -one[1].weight))
+    return sorted(edges, key=lambda one: (_BEST_FIRST.index(one[1].grade), -one[1].weight))
 
 
 def grades_note(result: FittedGraph) -> str:
@@ -86,9 +87,8 @@ def remarks_on(edge: Edge) -> str:
 
 
 def _grade_summary(result: FittedGraph, edge: Edge) -> str:
-    required = tuple(result.data.names[end] for end in (edge.source, edge.target))
-    if required in result.settings.constraints.required:
-        return f"{edge.grade.capitalize()}, as you require it"
+    if edge.grade == REQUIRED:
+        return "Required: it is drawn on your word, whatever the data shows"
     record = f"on {MEASURED_ON}, {tally(result, edge.grade)} such arrows were right"
     return f"{edge.grade.capitalize()}: {record}"
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ class Constraints:
     ----------
     tiers : list of list of str
         Groups of nodes, causes first: no edge leads to an earlier tier. A node in no tier is
-        unrestricted.
+        unrestricted. Put the inputs first, which nothing in the data can cause. Every other node
+        then keeps its best parent at the suggested lambda, if BIC gave it one.
     forbidden : list of (source, target)
         Never edges. The reverse arrows stay possible.
     required : list of (source, target)
@@ -64,12 +65,15 @@ class Rules:
     required: Mask
     earlier: Mask
     """The source's tier comes before the target's."""
+    driven: Mask
+    """(P,): once inputs or a first tier are known, the other nodes. Each keeps its best parent."""
 
     def among(self, nodes: Sequence[int]) -> Rules:
         """For these nodes alone, with no edge against a required path through the others."""
         index = np.ix_(nodes, nodes)
         allowed = self.allowed & ~reachable(self.required).T
-        return Rules(allowed[index], self.required[index], self.earlier[index])
+        driven = self.driven[list(nodes)]
+        return Rules(allowed[index], self.required[index], self.earlier[index], driven)
 
 
 def rules_for(constraints: Constraints, names: Sequence[str]) -> Rules:
@@ -83,7 +87,17 @@ def rules_for(constraints: Constraints, names: Sequence[str]) -> Rules:
             earlier[np.ix_(tier, later)] = True
         if position in closed:
             allowed[np.ix_(tier, tier)] = False
-    return Rules(allowed & ~earlier.T, adjacency(names, constraints.required), earlier)
+    allowed &= ~earlier.T
+    first: Mask = (allowed.sum(axis=0) == 0) | (earlier.any(axis=1) & ~earlier.any(axis=0))
+    return Rules(allowed, adjacency(names, constraints.required), earlier, ~first & first.any())
+
+
+def with_inputs(known: Constraints, inputs: Sequence[str], names: Sequence[str]) -> Constraints:
+    """With two tiers, so that no edge leads into an input, not even from another input."""
+    others = [name for name in names if name not in inputs]
+    if not inputs or not others:
+        raise InputError("Choose at least one node, and leave at least one for them to drive.")
+    return replace(known, tiers=[inputs, others], no_edges_within=[0])
 
 
 def precedence(rules: Rules) -> Mask:

@@ -15,6 +15,8 @@ SPARSER_SHARE = 0.85
 
 GRADES = ("strong", "fair", "weak")
 """How likely it is that an arrow is real, and points the way that it is drawn."""
+REQUIRED = "required"
+"""In place of a grade, for an edge that is there on the user's word."""
 CHANCE_RIGHT = {"strong": 0.8, "fair": 0.5, "weak": 0.2}
 """The share of lagged arrows that were right. Keep it in step with `benchmarks/grades.py`."""
 
@@ -29,7 +31,7 @@ class Edge:
     feedback: bool = False
     """Whether the target also acts back on the source, later."""
     grade: str = ""
-    """One of GRADES, or empty in a project that was saved without grades."""
+    """One of GRADES, REQUIRED, or empty in a project that was saved without grades."""
     curved: bool = False
     """Whether the effect is far from a straight line, as when it saturates."""
 

@@ -7,7 +7,8 @@ processes, and lends it the evidence of timing.
 from dataclasses import replace
 from functools import partial
 
-from mfdag_core.errors import check_choice
+from mfdag_core.data.records import is_record
+from mfdag_core.errors import check_choice, listed
 from mfdag_core.graph.path import LambdaPath
 from mfdag_core.interface.method import FittedGraph, Method, Resampler
 from mfdag_core.interface.problem import Problem, check_fittable
@@ -16,6 +17,7 @@ from mfdag_core.methods.multifun.method import PaperMethod, SearchMethod
 from mfdag_core.methods.multifun.search import search_path
 from mfdag_core.methods.svar.method import LaggedMethod, lagged_path
 from mfdag_core.methods.svar.search import lagged_search
+from mfdag_core.methods.svar.timeline import is_sparse
 from mfdag_core.methods.svar.timing import plain_timing, step_timing
 from mfdag_core.progress import Monitor
 
@@ -66,6 +68,13 @@ def find_path(problem: Problem, monitor: Monitor) -> LambdaPath:
         path = path.noting(
             f"{shortage[0]} are far too few: only very strong links can show, and may be chance. "
             f"Aim for {shortage[1]} or more."
+        )
+    sparse = [node.name for node in problem.data.nodes if is_sparse(node)]
+    if sparse and is_record(problem.data):
+        path = path.noting(
+            f"Too few readings of {listed(sparse, 4)} follow each other to show which node leads, "
+            "so the direction of their arrows cannot be told. Say what you know of it, or average "
+            "the readings over longer steps."
         )
     return copies.whole_path(path, problem)
 

@@ -13,7 +13,7 @@ from mfdag_core.data.redundancy import redundancies
 from mfdag_core.graph.algorithms import adjacency
 from mfdag_core.graph.constraints import Rules
 from mfdag_core.graph.directions import constrained, verdict
-from mfdag_core.graph.path import Edge, LambdaPath, with_edges
+from mfdag_core.graph.path import REQUIRED, Edge, LambdaPath, with_edges
 from mfdag_core.interface.method import Method, Resampler
 from mfdag_core.interface.problem import Problem
 from mfdag_core.progress import Monitor
@@ -83,6 +83,8 @@ def _exact_edges(exact: Mask, aside: Mask, rules: Rules) -> dict[Edge, float]:
     exits = {}
     for i, j in np.argwhere(edges).tolist():
         weight, grade = float((exact | exact.T)[i, j]), "strong" if settled[i, j] else "fair"
-        edge = Edge(i, j, weight, verdict({}, settled[i, j]), grade=grade)
+        edge = Edge(
+            i, j, weight, verdict({}, settled[i, j]), grade=REQUIRED if required[i, j] else grade
+        )
         exits[edge] = np.inf if required[i, j] else _EXACT_UNTIL
     return exits

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from mfdag_core.data.names import tokens
 from mfdag_core.errors import InputError, listed
 from mfdag_core.figures.positions import Positions
-from mfdag_core.reading.cells.words import clean, folded, tokens
+from mfdag_core.reading.cells.words import clean, folded
 from mfdag_core.reading.formats.delimited import read_delimited
 from mfdag_core.reading.formats.header import without_blanks
 from mfdag_core.reading.formats.kinds import kind_of

@@ -8,7 +8,7 @@ from importlib.resources import files
 import numpy as np
 
 from mfdag_core.analysis.checks import diagnose
-from mfdag_core.analysis.data_checks import check_data
+from mfdag_core.analysis.data_checks import Fault, check_data
 from mfdag_core.analysis.permutation import ALPHA
 from mfdag_core.analysis.reconstruction import explained_shares
 from mfdag_core.analysis.residual_products import is_stepwise
@@ -41,7 +41,7 @@ from mfdag_core.figures.wording import (
 )
 from mfdag_core.graph.constraints import Constraints
 from mfdag_core.graph.stability import Stability
-from mfdag_core.interface.method import View
+from mfdag_core.interface.method import Diagnostic, View
 from mfdag_core.methods.multifun.coefficients import align, coefficients_of
 from mfdag_core.methods.multifun.heatmaps import heatmap_svg
 from mfdag_core.progress import Monitor
@@ -125,9 +125,13 @@ def _against_truth(result: Result, truth: Truth | None) -> str:
     )
 
 
+def _check(found: Diagnostic | Fault) -> str:
+    return f"{escaped(found.finding)} {tag('em', escaped(found.remedy))}"
+
+
 def _diagnostics(result: Result) -> str:
-    checks = [f"{escaped(d.finding)} {tag('em', escaped(d.remedy))}" for d in diagnose(result)]
-    faults = [escaped(fault.finding) for fault in check_data(result.data)]
+    checks = [_check(doubt) for doubt in diagnose(result)]
+    faults = [_check(fault) for fault in check_data(result.data)]
     checks += faults[:_MOST_FAULTS] + ["More functions have such faults."] * (
         len(faults) > _MOST_FAULTS
     )

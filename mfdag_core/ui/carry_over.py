@@ -70,6 +70,7 @@ def left_behind(old: Project, new: Project) -> list[str]:
     made = {
         "your grouping": any(home not in (None, member[0]) for member, home in homes.items()),
         "leaving functions out": None in homes.values(),
+        "mends": old.mends,
         "blanked readings": old.blanks,
         "your word on records": old.breaks is not None,
         "categories": old.categories,

@@ -23,11 +23,24 @@ from mfdag_core.ui.widgets import input_errors
 Remedy = tuple[str, Callable[[], None]]
 """A button's label, and what it does."""
 
+_SEEMS_TO_LEAD = "Such a column seems to lead, so its arrows may point the wrong way."
 _KINDS = {
     "flat": ("Nothing varies", "A fit cannot use it."),
     "redundant": ("Copies or exact sums", "Edges to these would show arithmetic, not causes."),
     "gaps": ("Mostly gaps", "Their edges would rest on few readings."),
+    "outage": ("An outage written as 0", "Unless the plant stood still, it gives false edges."),
+    "counter": ("A counter that restarts", "Its jumps give false edges and absurd forecasts."),
+    "bearing": ("An angle that wraps", "Its jumps hide effects and give absurd forecasts."),
+    "lines": ("Readings joined by lines", _SEEMS_TO_LEAD),
+    "steps": ("A reading that is repeated", _SEEMS_TO_LEAD),
     "stuck": ("A sensor may be stuck", "Root cause would blame the nodes that went on moving."),
+}
+_MENDS = {
+    "outage": "Treat the zeros as gaps",
+    "counter": "Use the rise in each step",
+    "bearing": "Treat as an angle",
+    "lines": "Keep the true readings",
+    "steps": "Keep one reading a block",
 }
 _MOST_LINES = 4
 
@@ -81,6 +94,11 @@ def warning_box(
 def _remedy(ws: Workspace, faults: Sequence[Fault]) -> Remedy:
     project = ws.project
     assert project is not None
+    if mends := [fault.mend for fault in faults if fault.mend]:
+        label = _MENDS[mends[0].kind]
+        if mends[0].kind == "counter":  # The way back from an outage would pass for a rise.
+            mends[:0] = (one.mend for one in faults_of(project).get("outage", []) if one.mend)
+        return label, partial(ws.prepare, label, mends=(*project.mends, *mends))
     if stretches := [fault.stretch for fault in faults if fault.stretch]:
         blanks = (*project.blanks, *stretches)
         return "Treat as gaps", partial(ws.prepare, "Treat stuck readings as gaps", blanks=blanks)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import streamlit as st
 
+from mfdag_core.data.inputs import proposed_inputs
+from mfdag_core.graph.constraints import Constraints, with_inputs
 from mfdag_core.project import Project
-from mfdag_core.reading.proposals import proposed_roots, with_roots
-from mfdag_core.ui.routes import go_to
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.widgets import input_errors
 
@@ -46,16 +46,24 @@ def columns_question(
     return chosen if confirmed else []
 
 
-def roots_question(ws: Workspace, project: Project) -> None:
-    """Its button fits, and shows the graph. Whoever has set tiers is not asked."""
-    constraints, names = project.settings.constraints, project.data.names
-    if constraints.tiers or len(names) < 2:
-        return
-    proposed = proposed_roots(project.data)
-    why = "These look like the calendar or settings." if proposed else "A season, say."
-    question = f"**Which nodes can nothing else here cause?** {why} No arrow will enter them."
-    if roots := columns_question(ws, "roots", question, names, proposed, "Put them first and fit"):
+def asks_for_inputs(ws: Workspace, project: Project) -> bool:
+    """Whoever has set tiers, or has said that there are no inputs, is not asked."""
+    names = project.data.names
+    answered = project.settings.constraints.tiers or ws.extras.get("inputs_declined") == names
+    return len(names) > 1 and not answered
+
+
+def inputs_question(ws: Workspace, project: Project, yes: str) -> Constraints | None:
+    """The constraints with the inputs first, on the run in which these are confirmed."""
+    if not asks_for_inputs(ws, project):
+        return None
+    names, proposed = project.data.names, proposed_inputs(project.data)
+    why = "These look like the" if proposed else "Such as the"
+    question = (
+        f"**Which nodes can nothing else here cause?** {why} weather, the calendar or a setting. "
+        "No arrow will enter them."
+    )
+    if inputs := columns_question(ws, "inputs", question, names, proposed, yes):
         with input_errors():
-            ws.configure("Put nodes first", constraints=with_roots(constraints, roots, names))
-            ws.start_fit()
-            go_to("graph")
+            return with_inputs(project.settings.constraints, inputs, names)
+    return None

@@ -8,13 +8,20 @@ import streamlit as st
 
 from mfdag_core.data.categories import Categories
 from mfdag_core.data.dataset import Dataset, fingerprint
-from mfdag_core.data.preparation import Groups, groups_for
+from mfdag_core.data.preparation import Groups
 from mfdag_core.data.truth import Truth
 from mfdag_core.fitting import fit_with
 from mfdag_core.methods.multifun.recording import Recording
 from mfdag_core.methods.multifun.solution import drop_recomputable, solution_of
 from mfdag_core.progress import Monitor, OnStep
-from mfdag_core.project import APP_DEFAULTS, Period, Project, in_units_of, recommended_lambda
+from mfdag_core.project import (
+    APP_DEFAULTS,
+    Period,
+    Project,
+    in_units_of,
+    prepared,
+    recommended_lambda,
+)
 from mfdag_core.result import Result
 from mfdag_core.serving import OPTIONS, Registry, fit_bytes
 from mfdag_core.settings import Settings
@@ -107,7 +114,7 @@ class Workspace:
     def prepare(self, label: str, /, **changes: Any) -> None:
         """Change how the data is prepared. An InputError leaves everything as it was."""
         if (old := self.project) is not None:
-            new = old.changed(**changes)
+            new = prepared(old, **changes)
             settings, notes = carried(old.settings, new.data)
             self.open(new.changed(settings=settings), notes, label)
 
@@ -115,11 +122,7 @@ class Workspace:
         self.prepare("Change the nodes", groups=groups)
 
     def categorise(self, categories: Categories) -> None:
-        """Choose the categories. Each column that changes is a node of its own again."""
-        if (old := self.project) is not None:
-            new = old.changed(categories=categories, groups=None)
-            groups = groups_for(new.ungrouped, old.ungrouped, old.groups)
-            self.prepare("Change the categories", categories=categories, groups=groups)
+        self.prepare("Change the categories", categories=categories)
 
     def change(self, **changes: Any) -> None:
         """Replace some of the project's fields, with no step in the history."""

@@ -3,9 +3,9 @@ import pytest
 
 import mfdag_core as mf
 from mfdag_core.analysis.data_checks import check_data
+from mfdag_core.data.inputs import proposed_inputs
 from mfdag_core.data.preparation import blanked
-from mfdag_core.graph.constraints import rules_for
-from mfdag_core.reading.proposals import proposed_roots, with_roots
+from mfdag_core.graph.constraints import rules_for, with_inputs
 
 
 def weather(seed=0, step=0.5):
@@ -76,6 +76,6 @@ def test_roots_are_proposed_by_name_or_by_timetable():
         "sorted outcome": days > 70,
     }
     data = mf.Dataset.from_arrays(roots | others)
-    assert proposed_roots(data) == list(roots)
-    rules = rules_for(with_roots(mf.Constraints(), list(roots), data.names), data.names)
+    assert proposed_inputs(data) == list(roots)
+    rules = rules_for(with_inputs(mf.Constraints(), list(roots), data.names), data.names)
     assert rules.allowed.any(axis=0).tolist() == [name in others for name in data.names]

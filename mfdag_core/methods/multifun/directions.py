@@ -40,7 +40,7 @@ from mfdag_core.graph.directions import (
     z_score,
 )
 from mfdag_core.graph.order_search import rival
-from mfdag_core.graph.path import Edge
+from mfdag_core.graph.path import REQUIRED, Edge
 from mfdag_core.graph.student_t import distances, log_densities, residuals
 from mfdag_core.methods.multifun.regression import Moments
 from mfdag_core.methods.multifun.scores import Scorer, residuals_apart
@@ -136,7 +136,7 @@ def shape_grades(
         link, direction = (edge.source, edge.target), edge.direction
         shown = direction.certain and max(direction.timing, direction.heavy_tails) > CLEAR
         if rules.required[link]:
-            return "strong"
+            return REQUIRED
         if model_fits:
             return "weak" if link not in kept else "strong" if _leans(direction) else "fair"
         if link not in kept:

@@ -9,11 +9,12 @@ solution is piecewise linear in lambda, so its knots give the whole path exactly
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from mfdag_core.arrays import Floats
+from mfdag_core.arrays import Floats, Mask
 from mfdag_core.graph.algorithms import Graph, Parents, with_parent
 from mfdag_core.graph.path import Candidates, Garrote
 from mfdag_core.linalg import invert, solve, whitener
@@ -125,6 +126,22 @@ def _weights(scorer: Scorer, child: int, parents: Parents) -> Floats:
     """An edge pays by its parameters, as in BIC. A required edge is free."""
     rows = list(parents)
     return np.where(scorer.rules.required[rows, child], 0.0, scorer.freedom[rows, child])
+
+
+def with_last_parents(candidates: Candidates, nodes: Mask, low: float, high: float) -> Candidates:
+    """Each of these nodes that has a parent at lambda `low` keeps its last one at `high`.
+
+    That edge goes with the next one to go, so the graphs beyond `high` stay as they were.
+    """
+    knots = np.concatenate([path.knots for path in candidates.garrotes])
+    until = min(knots[knots > high], default=2 * high)
+    garrotes = tuple(
+        replace(path, knots=np.append(path.knots[:-1], until))
+        if keeps and path.kept(low) and not path.kept(high)
+        else path
+        for path, keeps in zip(candidates.garrotes, nodes, strict=True)
+    )
+    return replace(candidates, garrotes=garrotes)
 
 
 def lambda_grid(candidates: Candidates) -> list[float]:

@@ -28,7 +28,12 @@ from mfdag_core.methods.multifun.directions import (
     shape_grades,
 )
 from mfdag_core.methods.multifun.em import em_on_graph
-from mfdag_core.methods.multifun.garrote import candidates_from, lambda_grid, thinned_grid
+from mfdag_core.methods.multifun.garrote import (
+    candidates_from,
+    lambda_grid,
+    thinned_grid,
+    with_last_parents,
+)
 from mfdag_core.methods.multifun.regression import Moments
 from mfdag_core.methods.multifun.scores import OrderedGraph, Scorer, model_fits
 from mfdag_core.methods.multifun.start import WarmStart, warm_start
@@ -73,7 +78,25 @@ def find_candidates(
         if found.graph == previous:
             break
     monitor.report(stage="Following the lambda path")
-    return found, candidates_from(found)
+    candidates = candidates_from(found)
+    if problem.rules.driven.any():
+        stops = _stops(found.scorer, candidates)
+        low, high = bic_choice(stops).lam, sparser_choice(stops, model_fits=False).lam
+        candidates = with_last_parents(candidates, problem.rules.driven, low, high)
+    return found, candidates
+
+
+def _stops(scorer: Scorer, candidates: Candidates) -> list[PathStop]:
+    """One for each graph on the path, scored. Its edges say only what they join."""
+    stops, previous = [], None
+    for lam in lambda_grid(candidates):
+        scorer.monitor.tick()
+        graph = candidates.graph(lam)
+        if graph != previous:
+            edges = tuple(Edge(i, j, 0) for j, parents in enumerate(graph) for i in parents)
+            stops.append(PathStop(lam, edges, scorer.total_deviance(graph), scorer.bic(graph)))
+        previous = graph
+    return stops
 
 
 def search_path(problem: Problem, timing: Timing, monitor: Monitor) -> LambdaPath:
@@ -83,14 +106,7 @@ def search_path(problem: Problem, timing: Timing, monitor: Monitor) -> LambdaPat
     start = per_point(plain) if settings.same_units else plain
     # EM's equal noise is in the scores as they are, so it does not follow from theirs per point.
     equal = not scorer.free and (start is plain or settings.noise == "equal")
-    stops: dict[float, PathStop] = {}
-    previous = None
-    for lam in lambda_grid(candidates):
-        monitor.tick()
-        graph = candidates.graph(lam)
-        if graph != previous:
-            stops[lam] = PathStop(lam, (), scorer.total_deviance(graph), scorer.bic(graph))
-        previous = graph
+    stops = {stop.lam: stop for stop in _stops(scorer, candidates)}
     best = bic_choice(list(stops.values())).lam
     graph = candidates.graph(best)
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from mfdag_core.arrays import Floats, Ints, Mask
+from mfdag_core.data.curves import on_grid
 from mfdag_core.graph.student_t import residuals
 from mfdag_core.methods.svar.design import LaggedDesign
 from mfdag_core.methods.svar.series import Series
-from mfdag_core.methods.svar.timeline import on_grid
 
 _PIECES = 10
 _MOST_POINTS = 3000

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.curves import on_grid
 from mfdag_core.data.dataset import Dataset, Node, take_samples, window_length
 from mfdag_core.errors import listed
 from mfdag_core.interface.problem import Problem
@@ -26,7 +27,6 @@ from mfdag_core.methods.svar.timeline import (
     OWN_LAGS,
     StepGrid,
     bridged,
-    on_grid,
     rows_within,
     step_grid,
     timeline_of,

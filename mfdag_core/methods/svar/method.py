@@ -20,6 +20,7 @@ from mfdag_core.graph.constraints import Rules
 from mfdag_core.graph.directions import CLEAR, SIDE_EFFECT, constrained, verdict
 from mfdag_core.graph.path import (
     CHANCE_RIGHT,
+    REQUIRED,
     Edge,
     LambdaPath,
     PathStop,
@@ -251,7 +252,7 @@ def _described(lagged: LaggedSearch, rules: Rules) -> dict[tuple[int, int], Edge
         pair, lead = (members[i], members[j]), lagged.test.lead(i, j).z
         direction = verdict(stepwise_signs(lagged, i, j), settled[pair])
         row = features(lam, max(lead, CLEAR) if settled[pair] else lead, n_children[i])
-        grade = "strong" if rules.required[pair] else grade_of(row, direction.certain)
+        grade = REQUIRED if rules.required[pair] else grade_of(row, direction.certain)
         curve = lagged.test.curve(i, j) if lam >= SPARSER else None
         curved = curve is not None and curve.is_bent
         edges[i, j] = Edge(*pair, 0, direction, bool(lagged.returns[j, i]), grade, curved)
@@ -268,7 +269,7 @@ def _attached(problem: Problem, lagged: LaggedSearch, monitor: Monitor) -> dict[
     rules, data = problem.rules, lagged.design.without_trends()
     held = break_cycles(lagged.spread(edge_mask(lagged.sparser)).astype(float), rules.required)
     among = lagged.spread(np.ones((len(lagged.members),) * 2, dtype=bool))
-    fixed = Rules(rules.allowed & ~among | held, rules.required | held, rules.earlier)
+    fixed = replace(rules, allowed=rules.allowed & ~among | held, required=rules.required | held)
     around = Problem(
         data, problem.settings, fixed, cache=problem.cache if data is problem.data else {}
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -50,7 +51,7 @@ class LagScorer:
     def within(self, allowed: Mask) -> Self:
         """The same scores, with parents chosen among fewer edges."""
         other, rules = copy(self), self.rules
-        other.rules = Rules(allowed & rules.allowed | rules.required, rules.required, rules.earlier)
+        other.rules = replace(rules, allowed=allowed & rules.allowed | rules.required)
         return other
 
     def present(self, child: int) -> Ints:

@@ -13,6 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from mfdag_core.arrays import Floats, Mask
+from mfdag_core.data.artefacts import coarse
 from mfdag_core.data.subjects import free_share, is_within_subjects, owners_of
 from mfdag_core.graph.algorithms import (
     Graph,
@@ -128,6 +129,12 @@ class LaggedSearch:
         return PairTest(self.design, self.scorer, self._plain_test)
 
     @cached_property
+    def filled_in(self) -> set[int]:
+        """The members that were recorded more coarsely than their rows."""
+        names = {node for one in coarse(self.grid.data) for node, _ in one.mend.members}
+        return {i for i, j in enumerate(self.members) if self.grid.data.names[j] in names}
+
+    @cached_property
     def graph(self) -> Graph:
         names, monitor = [self.grid.data.names[j] for j in self.members], self._monitor
 
@@ -241,6 +248,9 @@ def pruning_path(scorer: LagScorer, graph: Sequence[Parents]) -> Iterator[tuple[
             return np.inf, 0, 0
         shares = worth[sources, targets] / np.minimum(best[sources], best[targets])
         shares = np.where(shares < 1, shares, 1 + strength[sources, targets])
+        # Where the inputs are known, something drives each other node, however faintly.
+        kept = scorer.rules.driven[targets] & (sources == worth.argmax(axis=0)[targets])
+        shares = np.maximum(shares, SPARSER * kept)
         return shares.min(), sources[shares.argmin()], targets[shares.argmin()]
 
     for child in range(len(graph)):
@@ -296,8 +306,11 @@ def stepwise_signs(lagged: LaggedSearch, source: int, target: int) -> dict[str, 
 
     It is trusted only on a link of the sparser graph that survives the other parents: a fainter
     link is often a side effect, in which a lead shows a common driver and no cause. And a curved
-    effect can turn the test on the readings, so that on their ranks has to agree.
+    effect can turn the test on the readings, so that on their ranks has to agree. Readings that
+    were filled in hold their own future, and give no sign.
     """
+    if {source, target} & lagged.filled_in:
+        return {}
     lead, graph = lagged.test.lead(source, target), lagged.sparser
     trusted = lead.agreed and (source in graph[target] or target in graph[source])
     given = other_parents(graph, source, target)

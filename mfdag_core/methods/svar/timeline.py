@@ -13,6 +13,7 @@ import numpy as np
 
 from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.clock import Clock
+from mfdag_core.data.curves import on_grid
 from mfdag_core.data.dataset import Dataset, Node, grid_step
 from mfdag_core.data.records import clock_of
 from mfdag_core.errors import InputError
@@ -163,31 +164,26 @@ def _shared_grid(nodes: Sequence[Node], clock: Clock | None = None) -> tuple[Flo
     return best[1], best[2]
 
 
-def on_grid(node: Node, times: Floats) -> Floats:
-    """(N, L, len(times)): read off the lines between its points, with NaN beside a gap."""
-    if np.array_equal(times, node.times):
-        return node.values
-    place = np.interp(times, node.times, np.arange(len(node.times))).round(6)
-    low, high = node.values[..., np.floor(place).astype(int)], np.ceil(place).astype(int)
-    return low + place % 1 * (node.values[..., high] - low)
-
-
 def _serves(grid: Floats, node: Node) -> bool:
     """Whether the node is about as fine as the grid, over most of it."""
     inside = (grid >= node.times[0]) & (grid <= node.times[-1])
     return bool(inside.mean() >= 0.75 and grid_step(node.times) < 1.25 * grid_step(grid))
 
 
+def is_sparse(node: Node) -> bool:
+    """Whether it has curves, of which too few neighbouring points were both measured."""
+    gaps = np.isnan(np.diff(node.values, axis=2)).any(axis=1)
+    return len(node.times) > 1 and bool((~gaps).mean() < _FEWEST_STEPS)
+
+
 def _has_steps(node: Node, clock: Clock | None) -> bool:
     """Whether neighbouring points were measured often enough, and ever differ between samples."""
-    if len(node.times) == 1:
+    if len(node.times) == 1 or is_sparse(node):
         return False
     steps = np.diff(node.values, axis=2)
     if clock is not None and (midnight := _midnights(node.times, clock)) is not None:
         # What changes only at midnight is a daily value, even where a window holds a week.
         steps = np.where(midnight[:, None] & ~np.isnan(steps), 0, steps)
-    if (~np.isnan(steps).any(axis=1)).mean() < _FEWEST_STEPS:
-        return False
     return bool((np.fmax.reduce(steps) > np.fmin.reduce(steps)).any())
 
 

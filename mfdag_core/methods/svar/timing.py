@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from mfdag_core.arrays import Floats, Mask
-from mfdag_core.data.curves import Curves
+from mfdag_core.data.curves import Curves, on_grid
 from mfdag_core.data.records import is_record, separate_clock
 from mfdag_core.graph.algorithms import edge_mask
 from mfdag_core.graph.directions import Sign
@@ -20,7 +20,7 @@ from mfdag_core.linalg import whitener
 from mfdag_core.methods.multifun.start import WarmStart, start_from, warm_start
 from mfdag_core.methods.svar.design import lagged_design
 from mfdag_core.methods.svar.search import LaggedSearch, stepwise_signs
-from mfdag_core.methods.svar.timeline import on_grid, step_grid
+from mfdag_core.methods.svar.timeline import step_grid
 from mfdag_core.progress import Monitor
 
 _LAGS = 3

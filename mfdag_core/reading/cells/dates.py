@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mfdag_core.arrays import Floats, Mask
+from mfdag_core.data.names import tokens
 from mfdag_core.reading.cells.numbers import Numbers
-from mfdag_core.reading.cells.words import PACKED_CLOCKS, calendar_part, month_number, tokens
+from mfdag_core.reading.cells.words import PACKED_CLOCKS, calendar_part, month_number
 from mfdag_core.reading.table import Column, matches, to_mask
 
 DAY = 86_400

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mfdag_core.arrays import Floats, Mask
+from mfdag_core.data.names import tokens
 from mfdag_core.errors import InputError, listed
 from mfdag_core.reading.cells import dates
 from mfdag_core.reading.cells.dates import (
@@ -32,7 +33,6 @@ from mfdag_core.reading.cells.words import (
     month_number,
     role_of,
     time_unit,
-    tokens,
 )
 from mfdag_core.reading.formats.top_rows import is_figure
 from mfdag_core.reading.report import Answer, Report

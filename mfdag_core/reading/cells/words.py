@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from functools import lru_cache
 
 from mfdag_core.data.csv_text import unguard
+from mfdag_core.data.names import tokens
 
 _EXPORTED = {"_field": "node", "entity_id": "node", "statistic_id": "node", "__name__": "node"}
 """As time series databases spell them. A plain "field" or "entity" may well be a sample."""
@@ -134,14 +134,6 @@ def folded(text: str) -> str:
 def narrowed(text: str) -> str:
     """Full-width letters and digits, and half-width kana, in their ordinary form."""
     return re.sub("[\u3000\uff01-\uff9f]+", lambda run: unicodedata.normalize("NFKC", run[0]), text)
-
-
-@lru_cache(maxsize=4096)
-def tokens(name: str) -> tuple[str, ...]:
-    """The words of a column name, without case, accents or a unit in brackets."""
-    name = re.sub(r"(?<=.)[(\[].*", "", unicodedata.normalize("NFKD", name))
-    name = "".join(letter for letter in name if not unicodedata.combining(letter))
-    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
 
 
 def role_of(name: str) -> str | None:

@@ -7,10 +7,11 @@ from itertools import accumulate
 import numpy as np
 import pyarrow as pa
 
+from mfdag_core.data.names import tokens
 from mfdag_core.reading.cells.dates import date_share
 from mfdag_core.reading.cells.numbers import Numbers
 from mfdag_core.reading.cells.times import kind_of
-from mfdag_core.reading.cells.words import is_axis_name, is_numbered, role_of, tokens
+from mfdag_core.reading.cells.words import is_axis_name, is_numbered, role_of
 from mfdag_core.reading.formats.top_rows import Cells, is_figure, n_filled
 from mfdag_core.reading.report import Report
 from mfdag_core.reading.table import Column, Table, end_to_end

@@ -1,7 +1,8 @@
 """Give columns the roles that their names state, and leave the rest to their patterns."""
 
+from mfdag_core.data.names import tokens
 from mfdag_core.reading.cells.dates import Stamps
-from mfdag_core.reading.cells.words import folded, role_of, tokens
+from mfdag_core.reading.cells.words import folded, role_of
 from mfdag_core.reading.guess import time_columns
 from mfdag_core.reading.guess.by_pattern import take_unnamed_keys
 from mfdag_core.reading.guess.draft import Draft

@@ -7,8 +7,9 @@ tell the rows apart, and what remains are values.
 import numpy as np
 import pandas as pd
 
+from mfdag_core.data.names import tokens
 from mfdag_core.reading.cells.dates import DAY, Stamps
-from mfdag_core.reading.cells.words import calendar_part, is_numbered, role_of, tokens
+from mfdag_core.reading.cells.words import calendar_part, is_numbered, role_of
 from mfdag_core.reading.guess.draft import Draft
 from mfdag_core.reading.guess.shapes import Shapes
 from mfdag_core.reading.guess.time_columns import time_headings

@@ -6,12 +6,13 @@ from dataclasses import replace
 import pandas as pd
 
 from mfdag_core.arrays import Floats
+from mfdag_core.data.names import tokens
 from mfdag_core.errors import InputError
 from mfdag_core.reading.cells.dates import DAY, Stamps
 from mfdag_core.reading.cells.labels import MOST_LEVELS
 from mfdag_core.reading.cells.numbers import Numbers
 from mfdag_core.reading.cells.times import read_times
-from mfdag_core.reading.cells.words import GROUPS, calendar_part, folded, role_of, tokens
+from mfdag_core.reading.cells.words import GROUPS, calendar_part, folded, role_of
 from mfdag_core.reading.guess.shapes import Shapes
 from mfdag_core.reading.mapping import ROLE_KEYS, FileMapping
 from mfdag_core.reading.report import Report

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mfdag_core.data.limits import FEWEST_SAMPLES
+from mfdag_core.data.names import tokens
 from mfdag_core.reading.cells.numbers import Numbers
-from mfdag_core.reading.cells.words import GROUPS, SUBJECTS, TRIALS, folded, role_of, tokens
+from mfdag_core.reading.cells.words import GROUPS, SUBJECTS, TRIALS, folded, role_of
 from mfdag_core.reading.guess.draft import Draft, with_extras
 from mfdag_core.reading.guess.runs import by_restarts, by_row_order, in_row_order
 from mfdag_core.reading.guess.shapes import Shapes

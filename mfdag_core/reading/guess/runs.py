@@ -9,7 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from mfdag_core.arrays import Floats, Ints
-from mfdag_core.reading.cells.words import role_of, tokens
+from mfdag_core.data.names import tokens
+from mfdag_core.reading.cells.words import role_of
 from mfdag_core.reading.guess.by_name import complete
 from mfdag_core.reading.guess.draft import Draft
 from mfdag_core.reading.guess.time_columns import is_time_prefix, named_axis, time_headings

@@ -8,9 +8,10 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from mfdag_core.arrays import Floats, Ints
+from mfdag_core.data.names import tokens
 from mfdag_core.reading.cells.numbers import Numbers
 from mfdag_core.reading.cells.times import kind_of
-from mfdag_core.reading.cells.words import folded, role_of, tokens
+from mfdag_core.reading.cells.words import folded, role_of
 from mfdag_core.reading.mapping import ROLE_KEYS
 from mfdag_core.reading.table import FILE_COLUMN, Column, combined_codes, matches
 

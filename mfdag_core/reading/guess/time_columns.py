@@ -6,6 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from mfdag_core.data.names import tokens
 from mfdag_core.reading.cells.dates import (
     fits,
     is_month_or_minute,
@@ -23,7 +24,6 @@ from mfdag_core.reading.cells.words import (
     calendar_part,
     is_month,
     role_of,
-    tokens,
 )
 from mfdag_core.reading.guess.shapes import Shapes
 from mfdag_core.reading.table import FILE_COLUMN, Column

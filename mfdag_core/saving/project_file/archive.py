@@ -27,7 +27,7 @@ Dimensions = Sequence[int | None]
 _NOT_FINITE = ("inf", "-inf", "nan")
 
 FORMAT = "mfdag-project"
-VERSION = 5
+VERSION = 6
 INDEX = "project.json"
 MAX_UNPACKED = 5_000_000_000
 """Bytes. The largest data set fits twice, as an out-of-date result brings its own."""

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mfdag_core.data.clock import Clock
-from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.dataset import MENDS, Dataset, Mend, Node
 from mfdag_core.data.limits import check_coefficients, check_size
 from mfdag_core.data.preparation import Groups, Stretch, logged
 from mfdag_core.data.roster import ROLES, Roster
@@ -61,6 +61,7 @@ def _prepared(root: Field) -> Project:
     source = _data(root["data"])
     return Project(
         source=source,
+        mends=_mends(root),
         blanks=tuple(map(_stretch, root.get("blanks", []).items())),
         breaks=root.get("breaks").optional(
             lambda field: tuple(row.whole(below=source.n_samples) for row in field.items())
@@ -80,6 +81,17 @@ def _prepared(root: Field) -> Project:
         period=root.get("period").optional(Field.pair),
         alignment=root.get("alignment").optional(Field.text),
     )
+
+
+def _mends(owner: Field) -> tuple[Mend, ...]:
+    mends = []
+    for field in owner.get("mends", []).items():
+        kind, period = field["kind"].choice(MENDS), field["period"].amount()
+        offset = field["offset"].optional(Field.number)
+        field.require(period > 0 or kind in ("outage", "counter"), "has no period")
+        field.require(abs(offset or 0) < 1e15, "is out of range")
+        mends.append(Mend(kind, tuple(field["members"].pairs()), period, offset))
+    return tuple(mends)
 
 
 def _stretch(field: Field) -> Stretch:
@@ -102,6 +114,7 @@ def _data(field: Field) -> Dataset:
         clock=_clock(field.get("clock", {}), len(samples)),
         spare=_nodes(spare, len(samples)),
         roster=_roster(field, len(samples)),
+        mends=_mends(field),
     )
 
 

@@ -6,13 +6,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from mfdag_core.arrays import Floats
+from mfdag_core.arrays import Floats, Mask
 from mfdag_core.data.dataset import Dataset
 from mfdag_core.data.limits import check_coefficients
 from mfdag_core.graph.algorithms import Parents, edge_mask, reachable
 from mfdag_core.graph.directions import Direction
 from mfdag_core.graph.path import (
     GRADES,
+    REQUIRED,
     Candidates,
     Edge,
     Garrote,
@@ -43,8 +44,8 @@ def read_result(field: Field, data: Dataset, settings: Settings) -> Result:
         )
     )
     check_coefficients(layout.total)
-    outcome = _outcome(field, n_nodes, settings)
     problem = problem_of(data, settings, tuple(k for _, k in layout.shapes))
+    outcome = _outcome(field, problem.rules.required, settings)
     result = Result(data, settings, outcome, METHODS[outcome.method], problem)
     result = _with_parameters(field, result)
     problem = result.problem
@@ -80,10 +81,16 @@ def _with_parameters(field: Field, result: Result) -> Result:
     return replace(result, problem=replace(result.problem, saved=saved))
 
 
-def _outcome(field: Field, n_nodes: int, settings: Settings) -> LambdaPath:
+def _outcome(field: Field, required: Mask, settings: Settings) -> LambdaPath:
+    """Before version 6, a required edge was graded strong."""
+    n_nodes = len(required)
     method = field.get("method", settings.method).choice(tuple(METHODS))
     trusted = _trusted_in_version_1(field)
     arrows = [_arrow(arrow, n_nodes, trusted) for arrow in field["arrows"].items()]
+    arrows = [
+        replace(one, grade=REQUIRED) if one.grade and required[one.source, one.target] else one
+        for one in arrows
+    ]
     stops = tuple(_stop(stop, arrows, n_nodes) for stop in field["stops"].items())
     in_order = all(low.lam < high.lam for low, high in pairwise(stops))
     field["stops"].require(stops and in_order, "is empty or out of order")
@@ -148,7 +155,7 @@ def _arrow(field: Field, n_nodes: int, trusted: list[str]) -> Edge:
         weight=0.0,
         direction=direction,
         feedback=field.get("feedback", False).flag(),
-        grade=field.get("grade", "").choice(("", *GRADES)),
+        grade=field.get("grade", "").choice(("", REQUIRED, *GRADES)),
         curved=field.get("curved", False).flag(),
     )
 

@@ -1,4 +1,4 @@
-"""A project as the JSON of format version 5. Arrays go to `store`, which returns their names."""
+"""A project as the JSON of format version 6. Arrays go to `store`, which returns their names."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mfdag_core.data.clock import Clock
-from mfdag_core.data.dataset import Dataset, Node, fingerprint
+from mfdag_core.data.dataset import Dataset, Mend, Node, fingerprint
 from mfdag_core.data.truth import Mechanism, Truth
 from mfdag_core.errors import InputError
 from mfdag_core.graph.path import Edge, HiddenDriver, LambdaPath
@@ -26,14 +26,16 @@ Store = Callable[[np.ndarray], str]
 def describe_project(project: Project, store: Store) -> Json:
     groups, truth, result = project.groups, project.truth, project.result
     stability = project.stability
-    # A later mfdag may align trials or cut windows differently, so such a result keeps its data.
-    as_read = project.alignment is None and {*project.data.samples} <= {*project.source.samples}
+    # A later mfdag may mend, align or cut differently, so such a result keeps its data.
+    same_samples = {*project.data.samples} <= {*project.source.samples}
+    as_read = same_samples and project.alignment is None and not project.mends
     current = project.data if as_read else None
     if result is not None and stability is not None and stability.names != result.data.names:
         raise InputError("The stability is of other nodes than the result. Save it without.")
     return {
         "label": str(project.label),
         "data": _data(project.source, store),
+        "mends": [_mend(mend) for mend in project.mends],
         "blanks": [
             {"node": s.node, "function": s.function, "start": s.start, "stop": s.stop}
             for s in project.blanks
@@ -74,7 +76,13 @@ def _data(data: Dataset, store: Store) -> Json:
         "labels": [{"name": name, "values": own} for name, own in data.roster.columns.items()],
         "subject": data.roster.subject,
         "group": data.roster.group,
+        "mends": [_mend(mend) for mend in data.mends],
     }
+
+
+def _mend(mend: Mend) -> Json:
+    place = {"period": mend.period, "offset": mend.offset}
+    return {"kind": mend.kind, "members": mend.members, **place}
 
 
 def _node(node: Node, store: Store) -> Json:

@@ -10,6 +10,7 @@ from mfdag_core.errors import InputError
 from mfdag_core.figures.edge import edge_views
 from mfdag_core.figures.network import with_loops
 from mfdag_core.figures.wording import driven_nodes
+from mfdag_core.graph.constraints import with_inputs
 from mfdag_core.graph.stability import usual_block
 from mfdag_core.interface.method import Diagnostic
 from mfdag_core.methods.multifun.paper import PAPER
@@ -30,6 +31,7 @@ _TITLES = {
     "feedback": "A loop",
     "hidden_cause": "A cause may be missing",
     "hidden_driver": "A hidden driver",
+    "inputs": "An arrow enters an input",
     "samples": "Few samples",
     "serial": "Samples are not independent",
     "skew": "Skewed values",
@@ -115,6 +117,12 @@ def _remedy(scene: Scene, diagnostic: Diagnostic) -> tuple[str, Callable[[], Non
             on = not driven_nodes(result)
             label = f"Switch the hidden driver {'on' if on else 'off'}"
             return f"{label} and refit", partial(fit, label, hidden_driver=on)
+        case "inputs":
+            label = "Name the inputs"
+            known = partial(with_inputs, settings.constraints, nodes, project.data.names)
+            return f"{label} and refit", partial(
+                _prepare_and_fit, scene, lambda: scene.ws.configure(label, constraints=known())
+            )
         case "wild":
             keep = not settings.keep_wild
             label = "Keep them" if keep else "Take them as gaps"

@@ -14,6 +14,7 @@ from mfdag_core.glossary import GLOSSARY
 from mfdag_core.graph.constraints import rules_for
 from mfdag_core.ui.graph.memory import Scene
 from mfdag_core.ui.model_page.constraints import constraints_panel
+from mfdag_core.ui.proposals import inputs_question
 from mfdag_core.ui.text import literal
 from mfdag_core.ui.widgets import need_project
 
@@ -124,6 +125,11 @@ def open_questions(scene: Scene) -> list[tuple[Pair, str]]:
 
 
 def questions_panel(scene: Scene, asked: list[tuple[Pair, str]]) -> None:
+    """The inputs come first, as knowing them mends far more than any pair does."""
+    ws = scene.ws
+    if not ws.data_changed and (known := inputs_question(ws, need_project(ws), "Refit with these")):
+        refit(scene, "Name the inputs", constraints=known)
+        st.rerun()
     if not asked:
         st.caption("There is no doubtful pair to ask about. Click any edge to change it.")
         return

@@ -9,7 +9,6 @@ from mfdag_core.figures.network import describe, true_pairs
 from mfdag_core.figures.path import marker_style, path_figure
 from mfdag_core.figures.positions import from_coordinates, positions_of
 from mfdag_core.figures.wording import headline
-from mfdag_core.reading.proposals import proposed_roots
 from mfdag_core.reading.sources import File
 from mfdag_core.result import Result
 from mfdag_core.saving.downloads import Download
@@ -38,7 +37,7 @@ from mfdag_core.ui.graph.stability import stability_filter, stability_tab
 from mfdag_core.ui.graph.table import edge_table
 from mfdag_core.ui.graph.view import graph_view, reveal
 from mfdag_core.ui.lambda_control import before_last_move, forget_last_move, lambda_slider, move_to
-from mfdag_core.ui.proposals import roots_question
+from mfdag_core.ui.proposals import asks_for_inputs
 from mfdag_core.ui.share import download_button
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.widgets import chart, job_progress, need_project, need_result, take_file
@@ -67,8 +66,6 @@ def graph_page(ws: Workspace) -> None:
     scene = scene_of(ws, need_result(ws))
     selection = scene.memory.selection
     with st.container():
-        if {target for _, target in scene.result.pairs} & {*proposed_roots(scene.result.data)}:
-            roots_question(ws, need_project(ws))
         if refusal := scene.memory.refusal:
             _refused(refusal)
             scene.memory.refusal = None
@@ -104,7 +101,8 @@ def _refused(why: str) -> None:
 
 def _beside(scene: Scene) -> None:
     asked, names = open_questions(scene), ["Ask the expert", "Along lambda"]
-    st.session_state.setdefault("side_tab", names[not asked])
+    first = asks_for_inputs(scene.ws, need_project(scene.ws))
+    st.session_state.setdefault("side_tab", names[not (asked or first)])
     ask, explore = st.tabs(names, key="side_tab", on_change="rerun")
     if explore.open:
         with explore:
