@@ -23,7 +23,7 @@ from mfdag_core.data.clock import CALENDAR_UNITS, SECONDS, Clock
 from mfdag_core.data.dataset import Dataset, Node, tidy, with_roster, with_time
 from mfdag_core.data.roster import ROLES
 from mfdag_core.errors import InputError
-from mfdag_core.reading.cells.dates import DAY, Stamps, date_share, iso_labels
+from mfdag_core.reading.cells.dates import Stamps, date_share, iso_labels
 from mfdag_core.reading.cells.numbers import Numbers
 from mfdag_core.reading.cells.times import read_times
 from mfdag_core.reading.layouts.clocks import clock_of_names, longest_grid
@@ -125,7 +125,7 @@ def _with_levels(part: Points, column: Column) -> Points:
 def _starts(column: Column, unit: str, numbers: Numbers) -> tuple[Floats, bool]:
     """Of each row's sample, and whether they count from 1970."""
     starts = read_times([column], numbers)
-    counts = starts.days * DAY + starts.seconds if isinstance(starts, Stamps) else starts
+    counts = starts.moments if isinstance(starts, Stamps) else starts
     if np.isnan(counts).any():
         row = int(np.argmax(np.isnan(counts)))
         raise InputError(f"{numbers.table.where(row)} has no start. Fill it in.")

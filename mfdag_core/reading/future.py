@@ -168,7 +168,7 @@ def _times(columns: Sequence[Column], numbers: Numbers, clock: Clock) -> Floats:
         days = np.nan_to_num(found.days).astype(np.int64).astype("M8[D]")
         found = clock.times_of(days) + 0 * found.days
     elif isinstance(found, Stamps):
-        found = (found.days * SECONDS["days"] + found.seconds) / SECONDS[clock.unit]
+        found = found.moments / SECONDS[clock.unit]
     if np.isnan(found).any():
         where = numbers.table.where(int(np.isnan(found).argmax()))
         raise InputError(f"{where} has no time. Fill it in, or remove the row.")

@@ -203,6 +203,8 @@ def _from_tables(tables: Sequence[Table], report: Report) -> Readings:
     report.head = tables[0].head()
     report.columns = list(dict.fromkeys(c.name for table in tables for c in table.columns))
     unmapped = mapping.layout is None and not mapping.columns
+    if unmapped and len(tables) > 2 and not are_matrices(tables, report):
+        tables = related(tables, report)
     several = unmapped and len(tables) > 1 and are_matrices(tables, report)
     if several and are_subjects(tables, report):
         report.mapping = replace(mapping, layout="columns", sample=(FILE_COLUMN,))
@@ -239,6 +241,8 @@ def _from_roles(roles: Roles, numbers: Numbers) -> Readings:
 
 
 def _from_matrices(tables: Sequence[Table], report: Report) -> Readings:
+    if len({table.label.rpartition("/")[0] for table in tables}) == 1:  # Or all were one node.
+        tables = [replace(table, label=table.label.rpartition("/")[2]) for table in tables]
     found = [matrices.table_matrix(table, report) for table in tables]
     report.chosen["layout"] = "matrices"
     if report.mapping.layout is None:

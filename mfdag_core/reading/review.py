@@ -48,8 +48,7 @@ def _single_points_that_follow(data: Dataset, report: Report) -> None:
     if not single or data.n_samples < LEAST_RECORD or _given(report, "time", "window"):
         return
     values = np.hstack([node.values[:_MOST_ROWS, :, 0] for node in data.nodes[:_MOST_COLUMNS]])
-    beyond_chance = min(1 - 4 / np.sqrt(len(values)), 0.9)
-    if _roughness(values) < max(beyond_chance, 0.5) and report.chosen["layout"] != "matrices":
+    if _follow(values) and report.chosen["layout"] != "matrices":
         _ask_if_record("Each row resembles the one before.", data, data.n_samples, report)
 
 
@@ -63,9 +62,11 @@ def _rougher_than_across(data: Dataset, report: Report) -> None:
     curves = pd.DataFrame(node.values[:_MOST_ROWS, 0])
     curves -= curves.mean()
     along, across = (curves.diff(axis=axis).abs().mean().mean() for axis in (1, 0))
-    if not (smoother(across, along) and smoother(_roughness(curves.to_numpy()), 1)):
+    # Where nothing names the times, the curves must speak for themselves.
+    doubtful = not smoother(along, across) if layout == "matrices" else smoother(across, along)
+    if not (doubtful and _follow(curves.to_numpy())):
         return
-    sign = "The values change less from one sample to the next than along a curve."
+    sign = "The values follow each other from sample to sample as closely as along a curve."
     if layout == "matrices" and (len(data.nodes) > 1 or report.chosen.get("transpose")):
         turned = bool(report.chosen.get("transpose"))
         taken, other = (
@@ -195,6 +196,11 @@ def _evidence(parts: Sequence[Points]) -> Floats:
     rows = parts[0].row[:_MOST_ROWS]
     alike = [p for p in parts[:_MOST_COLUMNS] if np.array_equal(p.row[:_MOST_ROWS], rows)]
     return np.column_stack([part.value[:_MOST_ROWS] for part in alike])
+
+
+def _follow(values: Floats) -> bool:
+    """Whether each row resembles the one before, beyond chance."""
+    return _roughness(values) < np.clip(1 - 4 / np.sqrt(len(values)), 0.5, 0.9)
 
 
 def _roughness(values: Floats) -> float:

@@ -117,11 +117,11 @@ def test_grades_part_true_arrows_from_false_ones():
     assert np.mean(right["weak"]) <= 0.3
 
 
-def test_a_required_edge_is_strong_and_is_not_asked_about():
+def test_a_required_edge_is_marked_so_and_is_not_asked_about():
     data, _ = process(0, instant=True)
     source, target = mf.questions(mf.fit(data, method="auto")).iloc[0, :2]
     result = mf.fit(data, method="auto", constraints=mf.Constraints(required=[(target, source)]))
-    assert result.edges.set_index(["source", "target"]).loc[(target, source), "grade"] == "strong"
+    assert result.edges.set_index(["source", "target"]).loc[(target, source), "grade"] == "required"
     asked = mf.questions(result, 50)
     assert {source, target} not in [{a, b} for a, b in zip(asked.source, asked.target, strict=True)]
 

@@ -35,7 +35,8 @@ _STAMP = (
     r"(?P<b>\d{1,2}|[a-zà-ÿ]{3,10})(?:st|nd|rd|th)?[-/., 月]+(?P<c>\d{4}|\d{1,2})[.日]?"
     rf"(?:(?:[t_:]|,? +(?:at |- )?){_CLOCK}{_ZONE})?"
 )
-_DIGITS = re.compile(r"\d\D+\d+\D+\d|\d{4}|\d\W?[^\W\d]{3,}\W+\d")
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_DIGITS = re.compile(rf"(?i)\d\D+\d+\D+\d|\d{{4}}|\d\W?[^\W\d]{{3,}}\W+\d|{_MONTH}")
 """A quick test that every date passes."""
 _RESPELLINGS = (
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3"),
@@ -45,12 +46,28 @@ _RESPELLINGS = (
     (r"^(\d{4})(?:[-/](\d\d)|[- ]?m(\d\d?))$", r"\1-\2\3-01"),
     (r"^([a-z]{3} [a-z]{3}) +(\d\d?) (\d\d:\S+(?: \S+)?) (\d{4})$", r"\1 \2 \4 \3"),
     (r"^([a-zà-ÿ]{3,10}\.?[ -]\d{4})$", r"1 \1"),
+    (r"^(\d\d?)/((?:19|20)\d\d)$", r"\2-\1-01"),
 )
+NO_YEAR = 1004
+"""A leap year that no data has. It stands in for a year that is not written."""
+_WITHOUT_YEAR = (
+    (
+        r"^(\d\d?[-/.]\d\d?|(?:\w{3},? )?(?:\d\d?[- ]\pL{3,10}|\pL{3,10} +\d\d?))\.?,?[ t]+(\d\d?:)",
+        rf"\1 {NO_YEAR} \2",
+    ),
+    (rf"^(\d\d?[- ]{_MONTH}|{_MONTH}[- ]\d\d?)$", rf"\1 {NO_YEAR}"),
+)
+_WITHOUT_DAY = ((rf"^({_MONTH}[- ]\d\d)$", r"1 \1"),)
+"""Jan-14 may be a day or a month."""
+_PACKED = {6: ("%Y%m", "%y%m%d"), 7: ("%Y%j",), 8: ("%Y%m%d",)}
+"""By their number of digits."""
 _PERIOD = re.compile(
     r"(?i)(?P<before>\d{4})?[-/ :._]?(?P<period>[qtk][1-4]|[1-4]q|[sh][12]|w[0-5]?\d)"
     r"(?:[-/ ]?(?P<after>\d{4}|(?:(?<=q)|(?<=q\d[-/ ]))\d\d))?"
 )
 
+_REGULAR = 0.95
+"""Twelve days of each January have 0.92 of their steps alike."""
 SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _NEXT = {
     None: "year",
@@ -75,6 +92,11 @@ class Stamps:
     """Since midnight."""
     offsets: Floats
     """Seconds ahead of UTC, NaN where the text does not say."""
+
+    @property
+    def moments(self) -> Floats:
+        """In seconds since 1970."""
+        return self.days * DAY + self.seconds
 
     def take(self, rows: np.ndarray) -> "Stamps":
         return Stamps(self.days[rows], self.seconds[rows], self.offsets[rows])
@@ -102,8 +124,18 @@ def read_clocks(labels: list[str]) -> Floats:
 
 
 def read_stamps(labels: list[str]) -> dict[str, Stamps]:
-    """The labels under each order of day, month and year. Plain cases are the same in all."""
-    parts = pc.extract_regex(_prepared(labels), f"^{_STAMP}$")
+    """The labels under each order of day, month and year. Plain cases are the same in all.
+
+    A month and two digits are a day, or under "ymd" a year.
+    """
+    text = _prepared(labels)
+    by_day, by_year = (_respelled(text, how) for how in (_WITHOUT_YEAR, _WITHOUT_DAY))
+    readings = _in_each_order(by_day)
+    return readings if by_year == text else readings | {"ymd": _in_each_order(by_year)["ymd"]}
+
+
+def _in_each_order(text: pa.Array) -> dict[str, Stamps]:
+    parts = pc.extract_regex(text, f"^{_STAMP}$")
     (a, a_word), (b, b_word), (c, c_word) = (_date_part(_field(parts, key)) for key in "abc")
     seconds = _seconds(parts)
     seconds[seconds > DAY] = np.nan
@@ -125,11 +157,17 @@ def read_stamps(labels: list[str]) -> dict[str, Stamps]:
     return readings
 
 
+def _regularity(moments: Floats) -> float:
+    """The share of the steps between them that have the usual length, as months nearly do."""
+    steps = np.diff(pd.unique(moments[np.isfinite(moments)]))
+    usual = np.median(steps) if len(steps) else 0
+    return float(np.mean(np.abs(steps - usual) < 0.1 * abs(usual))) if usual else 0.0
+
+
 def possible_orders(readings: dict[str, Stamps]) -> list[str]:
     """The orders that read the most labels, one for each distinct outcome, likeliest first.
 
-    The likeliest packs the dates closest together: twelve days running, and not the first of
-    twelve months.
+    The likeliest gives a regular clock. Failing that, it packs the dates closest together.
     """
     counts = {order: np.isfinite(stamps.days).sum() for order, stamps in readings.items()}
     orders: list[str] = []
@@ -138,9 +176,12 @@ def possible_orders(readings: dict[str, Stamps]) -> list[str]:
         seen = any(np.array_equal(days, readings[o].days, equal_nan=True) for o in orders)
         if count == max(counts.values()) and not seen:
             orders.append(order)
-    if len(orders) > 1:
-        orders.sort(key=lambda o: np.nanmax(readings[o].days) - np.nanmin(readings[o].days))
-    return orders
+
+    def doubt(order: str) -> tuple[bool, float]:
+        moments = readings[order].moments
+        return _regularity(moments) < _REGULAR, np.nanmax(moments) - np.nanmin(moments)
+
+    return sorted(orders, key=doubt) if len(orders) > 1 else orders
 
 
 def civil_days(year: Floats, month: Floats, day: Floats) -> Floats:
@@ -174,20 +215,35 @@ def period_years(labels: list[str]) -> Floats | None:
     return np.array(years)
 
 
-def counted_stamps(values: Floats) -> tuple[Stamps, str] | None:
-    """Numbers that count time from an epoch, and what kind they are."""
-    low, high = np.nanmin(values), np.nanmax(values)
+def counted_stamps(values: Floats, dated: bool) -> tuple[Stamps, str] | None:
+    """Numbers as timestamps, and what kind they are.
+
+    Unless a name says that they are `dated`, they must be more regular as such than as numbers.
+    """
+    low, high, unknown = np.nanmin(values), np.nanmax(values), np.full(len(values), np.nan)
+    if scale := next((s for s in (1, 1e3, 1e6, 1e9) if 3e8 < low / s <= high / s < 4.2e9), None):
+        seconds = values / scale
+        stamps = Stamps(seconds // DAY, np.round(seconds % DAY, 6), np.zeros(len(values)))
+        return stamps, "Unix times, in UTC"
     if 15_000 < low <= high < 75_000:
-        seconds, kind = np.round((values - 25_569) * DAY, 2), "spreadsheet dates"
+        seconds = np.round((values - 25_569) * DAY, 2)
         if np.nanmax(np.abs(seconds - np.round(seconds))) < 0.1:
             seconds = np.round(seconds)
-    else:
-        scale = next((s for s in (1, 1e3, 1e6, 1e9) if 3e8 < low / s <= high / s < 4.2e9), None)
-        if scale is None:
-            return None
-        seconds, kind = values / scale, "Unix times, in UTC"
-    offsets = np.full(len(values), np.nan if kind == "spreadsheet dates" else 0.0)
-    return Stamps(seconds // DAY, np.round(seconds % DAY, 6), offsets), kind
+        on_minutes = not np.nansum(seconds % 60) and np.nansum(np.round(values * 1000, 4) % 1)
+        stamps = Stamps(seconds // DAY, np.round(seconds % DAY, 6), unknown)
+        return (stamps, "spreadsheet dates") if dated or on_minutes else None
+    if 1800 <= low <= high < 2200:  # 1988.01
+        values, low = np.round(values * 100, 6), low * 100
+    digits = len(f"{low:.0f}") if low > 0 and not np.nansum(values % 1) else 0
+    for form in _PACKED.get(digits, ()):
+        places, distinct = pd.factorize(values)
+        found = pd.to_datetime(distinct.astype(int).astype(str), format=form, errors="coerce")
+        days = np.append(found.to_numpy().astype("M8[D]").astype(float), np.nan)[places]
+        if found.notna().all() and 1800 <= found.year.min() <= found.year.max() < 2200:
+            even = _regularity(np.sort(days))
+            if even > 0.7 and (dated or even > _regularity(np.sort(values))):
+                return Stamps(days, 0 * days, unknown), "dates"
+    return None
 
 
 def iso_labels(seconds: Floats) -> list[str]:
@@ -201,8 +257,11 @@ def iso_labels(seconds: Floats) -> list[str]:
 
 def _prepared(labels: list[str]) -> pa.Array:
     text = pa.array([unicodedata.normalize("NFKC", label).lower() for label in labels], pa.string())
+    return _respelled(text, _RESPELLINGS)
 
-    for pattern, replacement in _RESPELLINGS:
+
+def _respelled(text: pa.Array, respellings: Sequence[tuple[str, str]]) -> pa.Array:
+    for pattern, replacement in respellings:
         text = pc.replace_substring_regex(text, pattern, replacement)
     return text
 

@@ -123,7 +123,7 @@ def iso_dates(column: Column, report: Report) -> list[str]:
         sentence = f"The dates in {column.name!r} could be day or month first: kept as typed."
         report.choose("date_order", None, sentence, 'to "dmy" or "mdy" to have them rewritten')
         return labels
-    names = dates.iso_labels(stamps.days * dates.DAY + stamps.seconds)
+    names = dates.iso_labels(stamps.moments)
     report.note(f"Dates in {column.name!r} were rewritten: {labels[0]!r} is sample {names[0]}.")
     return names
 

@@ -169,6 +169,12 @@ class Numbers:
             self.report.ask(f"Which number is {example!r} in {column.name!r}?", taken, other)
         return mark
 
+    def _is_no_data(self, row: int, column: Column) -> bool:
+        """Whether other words stand among its numbers too. As gaps, they would hide a title."""
+        others = (c for c in self.table.columns[:200] if not c.is_numeric and self.holds_numbers(c))
+        cells = pa.array({c.cell(row) for c in others} - {column.cell(row)}, pa.string())
+        return bool((matches(cells, r"\D+") & ~self._is_gap(cells)).any())
+
     def _stray(self, column: Column, stray: Mask) -> InputError:
         rows = np.flatnonzero(stray)
         cell = column.cell(rows[0])
@@ -181,6 +187,10 @@ class Numbers:
             remedy = f'Set "decimal" in the mapping to "{marks[0]}".'
         elif re.fullmatch(_ANY_NUMBER, cell) and not re.search("[eE]", cell):
             remedy = "Correct it, as its decimal mark differs from the others."
+        elif self._is_no_data(rows[0], column):
+            remedy = "The line seems to be no part of the table. Delete it."
+        elif column.filled.mean() < 0.25 and not column.filled[len(column.cells) // 2 :].any():
+            remedy = "If these are notes, delete them, or leave an empty column beside the table."
         elif len(others) > 10:
             remedy = 'Correct them. Set "ignore" in the mapping to leave the column out instead.'
         else:

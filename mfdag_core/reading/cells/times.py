@@ -36,8 +36,10 @@ from mfdag_core.reading.cells.words import (
 )
 from mfdag_core.reading.formats.top_rows import is_figure
 from mfdag_core.reading.report import Answer, Report
-from mfdag_core.reading.table import ROW_COLUMN, Column, Table
+from mfdag_core.reading.table import ROW_COLUMN, Column, Table, combined_codes
 
+_PACKED = re.compile(r"\d{6,8}|[12]\d{3}\.[01]\d?")
+_NEARLY_A_YEAR = 300
 _NUMBERED = re.compile(r"(\D*?)((?:(?<![^\W\d_])-)?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(\D*)")
 
 
@@ -49,16 +51,18 @@ def kind_of(column: Column, numbers: Numbers) -> str:
     labels = [label for label in column.excerpt.labels[:100] if label.casefold() not in GAPS]
     words = set(tokens(column.name))
     dated = bool(words & {*DATES, "yyyymmdd"}) or calendar_part(column.name) == "day"
-    if share >= 0.5 and not dated and role_of(column.name) != "time":
-        return "number"
-    if dates.date_share(labels) >= 0.8:
-        return "date"
-    if dates.clock_share(labels) >= 0.8:
-        return "clock"
+    named = dated or role_of(column.name) == "time"
+    if share < 0.5 or named:
+        if dates.date_share(labels) >= 0.8:
+            return "date"
+        if dates.clock_share(labels) >= 0.8:
+            return "clock"
     if share < 0.5:
         return "text"
-    counted = dates.counted_stamps(numbers.read(column))
-    return "date" if counted and (dated or counted[1].startswith("Unix")) else "number"
+    packed = role_of(column.name) is None and all(map(_PACKED.fullmatch, labels))
+    counted = dates.counted_stamps(numbers.read(column), dated) if named or packed else None
+    as_numbers = isinstance(numbers.report.mapping.window, float) and not dated
+    return "date" if counted and not (as_numbers and "Unix" not in counted[1]) else "number"
 
 
 def read_times(columns: Sequence[Column], numbers: Numbers) -> Floats | Stamps:
@@ -161,7 +165,9 @@ def choose_order(readings: dict[str, Stamps], column: Column, report: Report) ->
         report.chosen["date_order"] = orders[0]
         taken, rival = (
             Answer(
-                f"{ORDERS[order]}, {dates.iso_labels(read[[place]] * DAY)[0]}",
+                f"{ORDERS[order]}, {dates.iso_labels(read[[place]] * DAY)[0]}".replace(
+                    f"{dates.NO_YEAR}-", ""
+                ),
                 {"date_order": order},
             )
             for order, read in zip(orders, (days, other), strict=False)
@@ -194,7 +200,7 @@ def _plain_times(column: Column, kind: str, numbers: Numbers) -> Floats:
 
 def _stamps(column: Column, numbers: Numbers) -> Stamps:
     if numbers.holds_numbers(column) and dates.date_share(column.excerpt.labels[:100]) < 0.8:
-        counted = dates.counted_stamps(numbers.read(column))
+        counted = dates.counted_stamps(numbers.read(column), dated=True)
         if counted:
             numbers.report.note(f"The numbers in {column.name!r} were read as {counted[1]}.")
             return counted[0]
@@ -206,7 +212,30 @@ def _stamps(column: Column, numbers: Numbers) -> Stamps:
     _refuse_unread(
         column, np.isnan(stamps.days), numbers.table, f"a date like the others. {remedy}"
     )
-    return stamps.take(column.codes)
+    return _with_years(stamps.take(column.codes), column, numbers)
+
+
+def _with_years(stamps: Stamps, column: Column, numbers: Numbers) -> Stamps:
+    """Dates that have none get years in which they exist.
+
+    A short step over New Year begins the next one, unless another station's rows start there.
+    """
+    days = pd.Series(stamps.days).ffill().bfill().to_numpy()
+    months = np.nan_to_num(days).astype("i8").astype("M8[D]").astype("M8[M]")
+    if (months.astype("M8[Y]").astype(int) + 1970 != dates.NO_YEAR).any():
+        return stamps
+    texts = [c for c in numbers.table.columns if kind_of(c, numbers) == "text"]
+    again = (np.diff(combined_codes(texts, len(days))) != 0) & (days[1:] == days[0])
+    laps = np.append(0, -np.trunc(np.diff(days) / _NEARLY_A_YEAR) * ~again).cumsum()
+    month, day = months.astype(int) % 12 + 1, stamps.days - months.astype("M8[D]").astype(int) + 1
+    options = (dates.civil_days(year + laps, month, day) for year in range(2001, 2005))
+    found = min(options, key=lambda days: np.isnan(days).sum())
+    first = dates.iso_labels(np.nanmin(found, keepdims=True) * DAY)[0]
+    numbers.report.note(
+        f"The dates in {column.name!r} have no year, and were taken to begin on {first}. The days "
+        "of the week may be others."
+    )
+    return replace(stamps, days=found)
 
 
 def _clocks(column: Column, table: Table) -> Floats:
@@ -289,7 +318,7 @@ def _in_zone(stamps: Stamps, report: Report) -> Stamps:
         ) from error
     if not known.all():
         report.note("Times that state no offset from UTC were left as they are written.")
-    utc = (stamps.days * DAY + stamps.seconds - stamps.offsets)[known] // 1
+    utc = (stamps.moments - stamps.offsets)[known] // 1
     moments = pd.DatetimeIndex(np.nan_to_num(utc).astype("i8").astype("M8[s]"), tz="UTC")
     local = moments.tz_convert(zone).tz_localize(None).to_numpy().astype("M8[s]").astype(float)
     offsets = stamps.offsets.copy()

@@ -1,21 +1,52 @@
-"""Several tables in one file or sheet, one under another or side by side."""
+"""Several tables in one file or sheet, one under another or side by side, and notes beside them."""
 
 import re
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from mfdag_core.errors import InputError, listed
 from mfdag_core.reading.cells.words import role_of
-from mfdag_core.reading.formats.header import without_blanks
+from mfdag_core.reading.formats.header import is_empty, without_blanks
 from mfdag_core.reading.formats.top_rows import holds_times, is_figure, n_filled
 from mfdag_core.reading.report import Report
-from mfdag_core.reading.table import Table
+from mfdag_core.reading.table import Column, Table
 
 _MOST_BLOCKS = 1000
 _LEAST_ROWS = 5
 """Of data. A shorter table is taken for settings above the real one."""
+
+
+def without_margins(grid: Table, report: Report) -> Table:
+    """Less the notes that stand beside the table, past an empty column.
+
+    They run along under half of it, or have labels that end in a colon, and are no columns of
+    figures under their names.
+    """
+    parts = [[*run] for empty, run in groupby(grid.columns, is_empty) if not empty]
+    if len(parts) < 2:
+        return grid
+    counts = [np.sum([column.filled for column in part], axis=0) for part in parts]
+    body = max(counts, key=np.sum) > 0
+    notes: list[Column] = []
+    for part, count in zip(parts, counts, strict=True):
+        beside = np.flatnonzero(count[body])
+        cells = [[cell for cell in column.excerpt.labels if cell] for column in part]
+        labelled = any(2 * sum(cell.endswith(":") for cell in own) > len(own) for own in cells)
+        short = len(beside) > 0 and np.ptp(beside) < 0.45 * body.sum()
+        if (short or labelled) and not all(map(_is_named_figures, part)):
+            notes += part
+            row = int(np.argmax(count > 0))
+            first = next(filter(None, (column.cell(row) for column in part)), "")
+            report.note(f"{grid.where(row)}: left out notes beside the table, from {first!r} on.")
+    return replace(grid, columns=tuple(c for c in grid.columns if c not in notes) or grid.columns)
+
+
+def _is_named_figures(column: Column) -> bool:
+    cells = column.text.filter(column.filled)[:50].to_pylist()
+    figures = [is_figure(cell) for cell in cells]
+    return not figures[0] and 2 * sum(figures) >= len(figures)
 
 
 def tables_in(grid: Table, report: Report) -> list[Table]:

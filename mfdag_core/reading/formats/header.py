@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
@@ -34,12 +35,12 @@ _UNITS = re.compile(r"(?i)\W*units?( of measure(ment)?)? *(:|$)")
 
 def without_blanks(grid: Table) -> Table:
     """The grid less its empty rows and columns."""
-    columns = tuple(
-        c for c in grid.columns if not (_blank(c.take(slice(9))).all() and _blank(c).all())
-    )
-    grid = replace(grid, columns=columns)
-    empty = _rows_equal(grid, [""] * len(columns))
-    return _without(grid, empty)
+    grid = replace(grid, columns=tuple(filterfalse(is_empty, grid.columns)))
+    return _without(grid, _rows_equal(grid, [""] * len(grid.columns)))
+
+
+def is_empty(column: Column) -> bool:
+    return bool(_blank(column.take(slice(9))).all() and _blank(column).all())
 
 
 def find_table(grid: Table, report: Report) -> Table:
@@ -52,7 +53,8 @@ def find_table(grid: Table, report: Report) -> Table:
         report.top = pd.DataFrame([row[:30] for row in top[:_SHOWN]], grid.lines[:_SHOWN])
     if report.mapping.header is None and (table := _under_pivot(grid, top, report)):
         return table
-    header = find_header(top) if report.mapping.header is None else _given_header(grid, report)
+    given = report.mapping.header is not None
+    header = _given_header(grid, report) if given else find_header(top, grid.separator == " ")
     if header is None:
         start, names, units = first_data_row(top), [""] * len(grid.columns), []
         skipped = [*range(start)]
@@ -75,8 +77,8 @@ def find_table(grid: Table, report: Report) -> Table:
 def _names(top: Cells, header: int) -> tuple[int, list[str], list[int]]:
     """The first row of data, the columns' names, and the rows above the data that hold neither."""
     start = header + 1
-    if names_the_rows(top, header):
-        return start + 1, [top[start][0], *top[header][1:]], [*range(header)]
+    if n_keys := names_the_rows(top, header):
+        return start + 1, [*top[start][:n_keys], *top[header][n_keys:]], [*range(header)]
     while start < min(len(top) - 1, header + 4) and is_units(top, start):
         start += 1
     names, other = two_row_names(top, header, start) or (top[header], header)

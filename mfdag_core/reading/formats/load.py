@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from mfdag_core.errors import InputError, listed
 from mfdag_core.reading.cells.words import clean, folded, role_of
-from mfdag_core.reading.formats.blocks import side_by_side, tables_in
+from mfdag_core.reading.formats.blocks import side_by_side, tables_in, without_margins
 from mfdag_core.reading.formats.delimited import read_delimited
 from mfdag_core.reading.formats.epw import is_epw, read_epw
 from mfdag_core.reading.formats.frames import read_parquet
@@ -45,7 +45,7 @@ def read_tables(files: Sequence[File], report: Report) -> list[Table]:
 def _tables(grid: Table, among_sheets: bool, report: Report) -> list[Table]:
     if grid.columns and is_epw(grid):
         return [read_epw(grid, report)]
-    blocks = tables_in(without_blanks(grid), report)
+    blocks = tables_in(without_blanks(without_margins(grid, report)), report)
     if among_sheets and len(blocks) > 1:
         blocks = [replace(block, label=f"{grid.label}/{block.label}") for block in blocks]
     return [t for block in blocks for t in side_by_side(find_table(block, report), report)]

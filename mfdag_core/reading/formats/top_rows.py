@@ -33,24 +33,39 @@ def first_row(top: Cells) -> int:
 
 
 def first_data_row(top: Cells) -> int:
-    """In a table without names, the first row after any lines of settings."""
-    first, usual = first_row(top), n_filled(top[-1])
+    """In a table without names, the first row that is shaped like those further down.
+
+    A row with one word in it, or with gaps where others have some too, is data.
+    """
+    first, (used, numeric) = first_row(top), _body_columns(top)
+    narrowest = min(map(n_filled, top[len(top) // 2 :]))
     for number in range(first, min(len(top) // 2, 40)):
         row = top[number]
-        keyed = is_figure(top[-1][0]) and row[0].casefold() not in GAPS and not is_figure(row[0])
-        if not keyed or (n_filled(row) == usual and all(map(is_figure, filter(None, row[1:])))):
+        words = sum(_is_word(row[c]) for c in numeric)
+        short = 2 * n_filled(row) <= narrowest + 1 and not row[used[-1]]
+        if not (short or words > (n_filled(row) == len(used))):
             return number
     return first
+
+
+def _body_columns(top: Cells) -> tuple[list[int], list[int]]:
+    """The columns that are in use further down, and those of them that hold figures."""
+    body = top[len(top) // 2 :][-40:]
+    used = [c for c in range(len(top[0])) if sum(bool(row[c]) for row in body) > len(body) / 4]
+    return used, [c for c in used if _mostly_figures([row[c] for row in body])]
+
+
+def _is_word(cell: str) -> bool:
+    return cell.casefold() not in GAPS and not is_figure(cell)
 
 
 def is_remark(row: list[str]) -> bool:
     return row[0].startswith(("# ", "##", "//", "```"))
 
 
-def find_header(top: Cells) -> int | None:
-    body = top[len(top) // 2 :][-40:]
-    used = [c for c in range(len(top[0])) if sum(bool(row[c]) for row in body) > len(body) / 4]
-    numeric = [c for c in used if _mostly_figures([row[c] for row in body])]
+def find_header(top: Cells, spaced: bool = False) -> int | None:
+    """Names span the table. Where cells are `spaced` none can be empty, so they are counted."""
+    used, numeric = _body_columns(top)
     if not numeric or len(top) == 1:
         return first_row(top)
 
@@ -58,6 +73,12 @@ def find_header(top: Cells) -> int | None:
         cells = [row[c] for c in numeric if row[c].casefold() not in GAPS]
         wide = sum(bool(row[c]) for c in used) > len(used) / 2
         return wide and bool(cells) and all(map(is_figure, cells)) and not is_remark(row)
+
+    def spans(number: int) -> bool:
+        row = top[number]
+        if spaced:
+            return abs(n_filled(row) - len(used)) <= 1
+        return not is_figure(row[0]) or n_filled(row) >= len(numeric) - 1
 
     def merit(number: int) -> tuple[int, bool, bool, bool, int]:
         row = top[number]
@@ -74,21 +95,21 @@ def find_header(top: Cells) -> int | None:
         above = [
             n for n in range(start, first) if n not in data and not _is_like_data(top, n, numeric)
         ]
-        best = max(above, key=merit, default=None)
+        best = max(filter(spans, above), key=merit, default=None)
         if best is not None and merit(best)[0] > len(used) / 2 - (len(used) > 3) * 0.5:
             return first if merit(best)[0] < len(used) - 1 and holds_times(top, first) else best
-        if holds_times(top, first):
+        if spans(first) and holds_times(top, first):
             return first
     first = first_row(top)
-    words = [cell for cell in top[first] if cell.casefold() not in GAPS and not is_figure(cell)]
-    return first if holds_times(top, first) or len(words) > len(top[first]) * 0.7 else None
+    named = holds_times(top, first) or sum(map(_is_word, top[first])) > len(top[first]) * 0.7
+    return first if named and spans(first) else None
 
 
 def _after_settings(top: Cells, data: set[int], width: int) -> int:
     """Where names follow a few rows that pass for data ("Latitude, 52.1"), the table starts."""
     for number in range(min(len(top) // 2, 40), 0, -1):
         row = top[number]
-        words = {cell for cell in row if cell.casefold() not in GAPS and not is_figure(cell)}
+        words = set(filter(_is_word, row))
         earlier = sum(other < number for other in data)
         if len(words) >= width and number - 1 in data and earlier <= 5 and row not in top[:number]:
             return number
@@ -159,11 +180,13 @@ def is_units(top: Cells, number: int) -> bool:
     return not row[0] or row[0] == "-" or any(row[c].casefold() not in GAPS for c in numeric)
 
 
-def names_the_rows(top: Cells, header: int) -> bool:
-    """Whether "TIME" heads a row of times, and the next row holds only the first column's name."""
-    row, below = top[header], top[header + 1 : header + 2]
-    timed = is_axis_name(row[0]) and all(any(map(str.isdigit, cell)) for cell in row[1:] if cell)
-    return timed and bool(below) and bool(below[0][0]) and not any(map(is_figure, below[0]))
+def names_the_rows(top: Cells, header: int) -> int:
+    """If "TIME" heads a row of times: how many columns of labels the next row names. Else 0."""
+    row, below = top[header], top[min(header + 1, len(top) - 1)]
+    n_keys = len([*takewhile(lambda cell: cell == row[0], row)])
+    timed = all(any(map(str.isdigit, cell)) for cell in row[n_keys:] if cell)
+    named = all(below[:n_keys]) and not any(map(is_figure, below)) and below is not row
+    return n_keys if is_axis_name(row[0]) and timed and named else 0
 
 
 def two_row_names(top: Cells, header: int, start: int) -> tuple[list[str], int] | None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mfdag_core.data.names import tokens
-from mfdag_core.reading.cells.dates import DAY, Stamps
+from mfdag_core.reading.cells.dates import Stamps
 from mfdag_core.reading.cells.words import calendar_part, is_numbered, role_of
 from mfdag_core.reading.guess.draft import Draft
 from mfdag_core.reading.guess.shapes import Shapes
@@ -129,7 +129,7 @@ def _is_log(draft: Draft, found: list[Column]) -> bool:
     sample, stamps = draft.roles["sample"], draft.times()
     if not isinstance(stamps, Stamps) or (sample and "sample" not in draft.open):
         return False
-    moments = pd.Series(stamps.days * DAY + stamps.seconds)
+    moments = pd.Series(stamps.moments)
     timed = bool(np.nansum(stamps.seconds))
     n_windows = len(np.unique(stamps.days)) / (1 if timed else 7)
 

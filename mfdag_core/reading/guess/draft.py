@@ -8,7 +8,7 @@ import pandas as pd
 from mfdag_core.arrays import Floats
 from mfdag_core.data.names import tokens
 from mfdag_core.errors import InputError
-from mfdag_core.reading.cells.dates import DAY, Stamps
+from mfdag_core.reading.cells.dates import Stamps
 from mfdag_core.reading.cells.labels import MOST_LEVELS
 from mfdag_core.reading.cells.numbers import Numbers
 from mfdag_core.reading.cells.times import read_times
@@ -95,7 +95,7 @@ class Draft:
     def moments(self) -> Floats:
         """The times as numbers, in seconds if they are timestamps."""
         times = self.times()
-        return times.days * DAY + times.seconds if isinstance(times, Stamps) else times
+        return times.moments if isinstance(times, Stamps) else times
 
     def settled(self) -> Roles:
         for column in self.labels:  # Trials may be numbered afresh for each subject or condition.

@@ -42,17 +42,20 @@ def _best(trial: Trial) -> Roles:
         return in_row_order(roles, trial)
     if mapping.layout in (None, "columns", "tidy") and mapping.window is None:
         roles = by_restarts(roles, trial) or by_row_order(roles, trial) or roles
-    return _sample_or_node(_sample_or_function(roles, trial), trial)
+    return _sample_or_function(_sample_or_node(roles, trial), trial)
 
 
 def _sample_or_node(roles: Roles, trial: Trial) -> Roles:
-    """A "subject" may be a topic, such as rent, and its "locations" the samples."""
+    """A "subject" or a sheet may be a topic, such as rent, and its "locations" the samples."""
     sample, node = trial.guessed(roles, "sample"), trial.guessed(roles, "node")
-    if len(sample) != 1 or len(node) != 1 or role_of(node[0].name) == "node" or not roles.time:
+    if len(sample) != 1 or len(node) != 1 or role_of(node[0].name) == "node":
         return roles
     topics, shapes = sample[0], trial.shapes
     worded = shapes.kind(topics) == "text" and not any(map(str.isdigit, "".join(topics.labels)))
-    if not worded or folded(topics.name) == "sample" or len(topics.labels) >= len(node[0].labels):
+    sheets = roles.layout == "curves" and topics.name == FILE_COLUMN
+    if not (sheets or (worded and roles.time)) or folded(topics.name) == "sample":
+        return roles
+    if len(topics.labels) >= len(node[0].labels):
         return roles
     rival = replace(roles, sample=roles.node, node=roles.sample)
     if len(topics.labels) < FEWEST_SAMPLES:
@@ -105,9 +108,14 @@ def false_key(roles: Roles, trial: Trial) -> Column | None:
             return column
         if roles.time and role_of(column.name) is None and _cuts_one_series(column, roles, trial):
             return column
-    for column in trial.guessed(roles, "sample") if len(roles.sample) > 1 and roles.time else ():
-        named = role_of(column.name) or shapes.kind(column) == "date"
-        if not named and _cuts_one_series(column, roles, trial):
+    for column in trial.guessed(roles, "sample") if roles.time else ():
+        if role_of(column.name) or shapes.kind(column) == "date":
+            continue
+        # A state such as "asleep" comes and goes, and leaves rows of one time together.
+        comes_and_goes = 2 * len(column.labels) < shapes.changes(column) < 0.75 * len(shapes.table)
+        if comes_and_goes and shapes.coverage(roles.keys) < 0.5:
+            return column
+        if len(roles.sample) > 1 and _cuts_one_series(column, roles, trial):
             return column
     return None
 

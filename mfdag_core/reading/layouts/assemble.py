@@ -59,7 +59,7 @@ def _nodes(
     nodes = _filled([_in_range(n, readings, report) for n in grouped(variables, report)], report)
     nodes, own = without_doubles(nodes, [own_grid(node.time) for node in nodes], readings, report)
     pairs = [
-        (node, common_grid(grid, node.curves, report.mapping.step, layout == "log"))
+        (node, common_grid(grid, node.curves, node.sample, report.mapping.step, layout == "log"))
         for node, grid in zip(nodes, own, strict=True)
     ]
     n_samples = len(readings.samples)
@@ -182,7 +182,8 @@ def _note_bins(pairs: list[tuple[Points, Grid]], report: Report) -> None:
     if planned := {node.name: grid.moved for node, grid in pairs if grid.moved}:
         sentence = (
             f"The readings of {listed(planned)} gather around planned times, and were put at "
-            f"those. None moved by more than {max(planned.values()):.3g} in t."
+            f"those, with the mean of any that meet. None moved by more than "
+            f"{max(planned.values()):.3g} in t."
         )
         report.choose("step", None, sentence, "to use equal bins instead")
     cause = "" if report.mapping.step else ", as their curves share no grid of a usable size"

@@ -35,7 +35,7 @@ def own_grid(times: Floats) -> Grid:
     return Grid(distinct[apart], places if apart.all() else (np.cumsum(apart) - 1)[places])
 
 
-def common_grid(own: Grid, curves: Ints, step: float | None, log: bool) -> Grid:
+def common_grid(own: Grid, curves: Ints, samples: Ints, step: float | None, log: bool) -> Grid:
     """Keep the grid while it is reasonably full; otherwise bin. `curves` tells curves apart.
 
     A log's bins start at their label, as an hourly mean does. Other bins are centred on it.
@@ -43,14 +43,28 @@ def common_grid(own: Grid, curves: Ints, step: float | None, log: bool) -> Grid:
     if len(own.times) == 1:
         return own
     if step is None:
-        n_curves = len(pd.unique(curves))
-        shared = len(curves) / len(own.times)
-        full = shared >= n_curves / 3 or (len(own.times) <= 100 and shared >= 5)
+        sharing = np.bincount(pd.unique(samples * len(own.times) + own.places) % len(own.times))
+        filled = len(curves) / len(own.times) / len(pd.unique(curves))
+        full = filled >= 1 / 3 or (len(own.times) <= 100 and sharing.mean() >= 5)
         if full and not (log and len(own.times) > MAX_GRID):
-            return own
+            return _without_strays(own, sharing) if log else own
         bins = _equal_bins(own, _natural_step(own, curves, log), log)
         return bins if log else _planned_if_better(bins, own.times[own.places], curves)
     return _equal_bins(own, step, log)
+
+
+def _without_strays(own: Grid, sharing: Ints) -> Grid:
+    """A log's extra rows between its steady steps, as for an event, join the step before them."""
+    steady = 2 * sharing > sharing.max()
+    if steady.sum() < 3 or sharing.max() < 3:
+        return own
+    before = np.maximum.accumulate(np.where(steady, np.arange(len(steady)), 0))
+    late = own.times - own.times[before]
+    stray = (late > 0) & (late < 0.999 * np.diff(own.times[steady]).min()) & steady[before]
+    if not stray.any() or sharing[stray].sum() > sharing.sum() / 4:
+        return own
+    places = np.cumsum(~stray) - 1
+    return Grid(own.times[~stray], places[own.places], moved=float(late[stray].max()))
 
 
 def _planned_if_better(bins: Grid, times: Floats, curves: Ints) -> Grid:

@@ -143,7 +143,7 @@ def _given_samples(roles: Roles, numbers: Numbers) -> Windows:
     times = read_times(roles.time, numbers)
     if isinstance(times, Stamps):
         return windows.elapsed(times, samples, report)
-    return Windows(samples, times, Clock(unit_of_times(roles.time, numbers)))
+    return windows.from_own_starts(times, samples, unit_of_times(roles.time, numbers), report)
 
 
 def _cut_log(roles: Roles, numbers: Numbers) -> Windows:
@@ -154,7 +154,7 @@ def _cut_log(roles: Roles, numbers: Numbers) -> Windows:
             'column, or choose another "layout".'
         )
     times = read_times(roles.time, numbers)
-    if np.isnan(times.days + times.seconds if isinstance(times, Stamps) else times).any():
+    if np.isnan(times.moments if isinstance(times, Stamps) else times).any():
         raise InputError(
             f"Column {roles.time[-1].name!r} of {table.name} holds no times. "
             'Set "time" in the mapping to the column that does.'
@@ -163,11 +163,19 @@ def _cut_log(roles: Roles, numbers: Numbers) -> Windows:
     if isinstance(times, Stamps):
         cut = windows.cut(times, series, numbers.report)
     else:
-        _check_one_record(roles, times, series, numbers)
-        cut = windows.cut_numbers(times, unit_of_times(roles.time, numbers), numbers.report)
+        cut = _cut_plain(roles, times, series, numbers)
     if not roles.sample:
         return cut
     return windows.of_subjects(cut, read_labels(roles.sample, table, "sample", numbers.report))
+
+
+def _cut_plain(roles: Roles, times: Floats, series: Ints, numbers: Numbers) -> Windows:
+    report, unit = numbers.report, unit_of_times(roles.time, numbers)
+    counted_on = windows.in_days(times, series, report) if unit == "hours" else times
+    if counted_on is not times and not isinstance(report.mapping.window, float):
+        return windows.cut_days(counted_on, series, report)
+    _check_one_record(roles, counted_on, series, numbers)
+    return windows.cut_numbers(counted_on, unit, report)
 
 
 def _check_one_record(roles: Roles, times: Floats, series: Ints, numbers: Numbers) -> None:
@@ -179,8 +187,8 @@ def _check_one_record(roles: Roles, times: Floats, series: Ints, numbers: Number
         raise InputError(
             f"No column says which sample a row belongs to, and {roles.time[0].name!r} repeats "
             f'itself, first in {numbers.table.where(int(repeated.argmax()))}. Set "sample" in the '
-            'mapping to the column that tells rows of one time apart, or "window" to the length '
-            "of one sample if the rows are one record."
+            'mapping to the column that tells rows of one time apart, or "time" to "(row)" and '
+            '"window" to a number of rows if the rows are one record.'
         )
     if (count := len(np.unique(times))) < windows.LEAST_RECORD:
         turned = ', or "layout" to "matrices" if each column is one sample'

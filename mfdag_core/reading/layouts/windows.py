@@ -43,7 +43,7 @@ class Windows:
 
 def default_window(stamps: Stamps) -> str:
     """A day if there are several days with several readings each; else what suits the pace."""
-    moments = np.unique(_moments(stamps))
+    moments = np.unique(stamps.moments)
     moments = moments[np.isfinite(moments)]
     if len(moments) < 2:
         return "day"
@@ -89,6 +89,29 @@ def cut(stamps: Stamps, series: Ints, report: Report) -> Windows:
     return Windows(Labels(codes, labels), times, clock)
 
 
+def in_days(hours: Floats, series: Ints, report: Report) -> Floats:
+    """Times of day without a date, counted on: a series that falls far back begins a new day."""
+    if not 0 <= hours.min() <= hours.max() <= 24:
+        return hours
+    falls = pd.Series(hours).groupby(series).diff() < -np.ptp(hours) / 2
+    if not 0 < falls.mean() < 1 / 3:
+        return hours
+    report.note("The times have no date, so a new day was begun wherever they fall back.")
+    return hours + 24 * falls.groupby(series).cumsum().to_numpy()
+
+
+def cut_days(hours: Floats, series: Ints, report: Report) -> Windows:
+    """As `cut`, for hours since a midnight whose date is not known."""
+    days, seconds = np.divmod(np.round(hours * 3600, 3), DAY)
+    found = cut(Stamps(days, seconds, np.full(len(days), np.nan)), series, report)
+    names = [
+        f"day {np.datetime64(name[:10], 'D').astype(int) + 1}{name[10:]}"
+        for name in found.samples.names
+    ]
+    clock = replace(found.clock, dated=False)
+    return Windows(Labels(found.samples.codes, names), found.times, clock)
+
+
 def cut_numbers(times: Floats, unit: str, report: Report) -> Windows:
     """As `cut`, for times that are plain numbers in this unit."""
     window = report.mapping.window or report.window or _default_length(times)
@@ -121,9 +144,23 @@ def of_subjects(windows: Windows, subjects: Labels) -> Windows:
     return Windows(Labels(codes, labels), windows.times, clock)
 
 
+def from_own_starts(times: Floats, samples: Labels, unit: str, report: Report) -> Windows:
+    """Plain times as they are, unless one clock runs on through samples that then share none."""
+    by_sample = pd.Series(times).groupby(samples.codes)
+    first, last = by_sample.min().sort_values(), by_sample.max()
+    ends = last[first.index].to_numpy()
+    apart = len(first) > 1 and np.mean((first[1:] >= ends[:-1]) & (first < ends)[1:]) > 0.9
+    if (report.mapping.time_origin or ("first" if apart else "")) != "first":
+        return Windows(samples, times, Clock(unit))
+    sentence = "t counts from each sample's first reading."
+    report.choose("time_origin", "first", sentence, 'to "shared" to keep the times as they are')
+    starts = first.sort_index().fillna(0).to_numpy()
+    return Windows(samples, np.round(times - starts[samples.codes], 9), Clock(unit, starts))
+
+
 def elapsed(stamps: Stamps, samples: Labels, report: Report) -> Windows:
     """Timestamps as times within their samples."""
-    moments = _moments(stamps)
+    moments = stamps.moments
     if np.isnan(moments).all():
         return Windows(samples, moments, Clock())
     by_sample = pd.Series(moments).groupby(samples.codes)
@@ -157,10 +194,6 @@ def elapsed(stamps: Stamps, samples: Labels, report: Report) -> Windows:
     starts[samples.codes] = np.where(np.isnan(start), np.nanmin(start), start) / unit
     clock = Clock(_UNITS[unit], starts, dated=True)
     return Windows(samples, np.round(moments - start, 6) / unit, clock)
-
-
-def _moments(stamps: Stamps) -> Floats:
-    return stamps.days * DAY + stamps.seconds
 
 
 def _default_length(times: Floats) -> float:
@@ -229,7 +262,7 @@ def _on_one_clock(stamps: Stamps, report: Report) -> Floats:
 
     Readings every two hours would move from the even hours to the odd ones.
     """
-    moments = _moments(stamps)
+    moments = stamps.moments
     if report.mapping.step or _is_steady(moments):
         return moments
     ahead = stamps.offsets
