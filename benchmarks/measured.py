@@ -23,6 +23,7 @@ from benchmarks.series_peers import PEERS, run_peer
 from mfdag_core.arrays import Floats, Mask, Pair
 from mfdag_core.data.truth import compare
 from mfdag_core.graph.algorithms import named_pairs
+from mfdag_core.graph.constraints import with_inputs
 from mfdag_core.methods.svar.search import SPARSER
 
 CONSTANTS = {
@@ -67,6 +68,11 @@ def ours(known: Known, scored: bool = True) -> dict[str, float]:
         "search": known.f1(search.pairs),
         "search, sparser": known.f1(search.at(search.suggestions["sparser"]).pairs),
     }
+    causes, effects = ({pair[end] for pair in known.edges} for end in (0, 1))
+    names = known.data.names
+    inputs = with_inputs(mf.Constraints(), sorted(causes - effects), names)
+    told = mf.fit(known.data, method="auto", constraints=inputs).pairs
+    row |= {"F1, inputs known": known.f1(told), "impossible then": len(known.forbidden & {*told})}
     row["feedback"] = result.edges.feedback.sum()
     return row | {kind: len(getattr(certain, kind)) for kind in ("right", "reversed", "extra")}
 

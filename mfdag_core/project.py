@@ -172,12 +172,16 @@ class Project:
 def prepared(old: Project, **changes: Any) -> Project:
     """With these steps changed, and the later ones still in keeping with them.
 
-    A node that a mend or a category gives another form is a node of its own again. Where a mend
-    changes, so do the readings, and the node's blanks go.
+    A node that a mend or a category gives another form is a node of its own again. After such a
+    mend its blanks go, as they would lie elsewhere.
     """
     if "mends" in changes:
-        nodes = {node for mend in {*old.mends} ^ {*changes["mends"]} for node, _ in mend.members}
-        changes["blanks"] = tuple(one for one in old.blanks if one.node not in nodes)
+        one, other = (mended(old.source, mends) for mends in (old.mends, changes["mends"]))
+        changes["blanks"] = tuple(
+            blank
+            for blank in old.blanks
+            if one[blank.node].values.shape == other[blank.node].values.shape
+        )
     if changes.keys() & {"mends", "categories"}:
         new = old.changed(**changes | {"groups": None})
         changes["groups"] = groups_for(new.ungrouped, old.ungrouped, old.groups)

@@ -191,14 +191,17 @@ def _jumps_to_zero(curve: _Curve) -> bool:
 
 
 def _counter(curve: _Curve) -> Artefact | None:
-    """It rises by varying amounts, and falls only to start again. The hour of the day does not."""
+    """It rises by varying amounts, unlike the hour of the day, and hardly falls but to restart."""
     rises, falls = curve.steps[curve.steps > 0], curve.steps < 0
     if len(rises) < _FEWEST or not 0 < falls.sum() <= MOST_FALLS * (len(rises) + falls.sum()):
         return None
-    restarts = np.abs(curve.values[falls]) <= np.maximum(rises.max(), 0.1 * curve.before[falls])
+    after, before = curve.values[falls], curve.before[falls]
+    restarts = np.abs(after) <= np.clip(rises.max(), 0.1 * before, before)
     steady = np.mean(np.isclose(curve.steps[curve.steps >= 0], np.median(rises), rtol=0.01))
-    if steady >= _NEARLY_ALL or restarts.mean() < _NEARLY_ALL:
+    slips = (~restarts).sum() > (1 - _LARGE) * len(rises)
+    if steady >= _NEARLY_ALL or slips or not restarts.any():
         return None
+    falls[falls] = restarts
     return Artefact(
         Mend("counter", (curve.member,)),
         f"{curve.name!r} only rises, but for {counted(int(falls.sum()), 'restart')}, the first at "
@@ -258,8 +261,9 @@ def _joined(curve: _Curve) -> Artefact | None:
     corners = np.flatnonzero(turns[1:] & (bends[:-1] <= rounding))
     if straight.sum() < 0.4 * np.isfinite(bends).sum() or len(corners) < _FEWEST:
         return None
+    if len(slopes := np.unique(np.round(2 * curve.steps[straight] / rounding))) <= 2:
+        return None  # A ramp that goes up and down at one rate.
     if (rows := _block_length(curve, corners)) < 2:
-        slopes = np.unique(np.round(curve.steps[straight] / rounding))
         sharp = np.median(bends[turns]) > _SHARP * rounding and turns.sum() <= 2 * len(corners)
         if not sharp or len(slopes) < len(corners) / 2:
             return None

@@ -20,7 +20,7 @@ def mended(data: Dataset, mends: Sequence[Mend]) -> Dataset:
     for mend in (mend for mend in mends if mend not in data.mends):
         members = [(data[n], f) for n, f in mend.members if n in data.names]
         places = [(node, node.functions.index(f)) for node, f in members if f in node.functions]
-        if not places:
+        if 2 * len(places) <= len(mend.members):  # One column's zeros show no outage.
             continue
         changed, names = _changed(data, mend, places), (function_name(*place) for place in places)
         clock = clock_of(data) if clock_of(data).joins else data.clock  # The values may have told.

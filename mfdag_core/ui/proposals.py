@@ -12,7 +12,13 @@ from mfdag_core.ui.widgets import input_errors
 
 
 def columns_question(
-    ws: Workspace, key: str, question: str, names: Sequence[str], proposed: Sequence[str], yes: str
+    ws: Workspace,
+    key: str,
+    question: str,
+    names: Sequence[str],
+    proposed: Sequence[str],
+    yes: str,
+    narrow: bool = False,
 ) -> list[str]:
     """The choice, on the run in which it is confirmed. Once declined, the box stays away."""
     declined = f"{key}_declined"
@@ -20,8 +26,9 @@ def columns_question(
         return []
     with st.container(border=True, gap="xsmall", key=f"{key}_question"):
         st.markdown(question)
+        above = st.container() if narrow else None
         with st.container(horizontal=True, vertical_alignment="center"):
-            chosen = st.multiselect(
+            chosen = (above or st).multiselect(
                 question,
                 names,
                 default=proposed,
@@ -53,7 +60,9 @@ def asks_for_inputs(ws: Workspace, project: Project) -> bool:
     return len(names) > 1 and not answered
 
 
-def inputs_question(ws: Workspace, project: Project, yes: str) -> Constraints | None:
+def inputs_question(
+    ws: Workspace, project: Project, yes: str, narrow: bool = False
+) -> Constraints | None:
     """The constraints with the inputs first, on the run in which these are confirmed."""
     if not asks_for_inputs(ws, project):
         return None
@@ -63,7 +72,7 @@ def inputs_question(ws: Workspace, project: Project, yes: str) -> Constraints | 
         f"**Which nodes can nothing else here cause?** {why} weather, the calendar or a setting. "
         "No arrow will enter them."
     )
-    if inputs := columns_question(ws, "inputs", question, names, proposed, yes):
+    if inputs := columns_question(ws, "inputs", question, names, proposed, yes, narrow):
         with input_errors():
             return with_inputs(project.settings.constraints, inputs, names)
     return None

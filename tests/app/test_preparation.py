@@ -9,6 +9,7 @@ from mfdag_core.ui.state import Workspace
 from tests import pitfalls
 from tests.app.helpers import (
     assert_no_crash,
+    finish_jobs,
     fitted_workspace,
     loaded_workspace,
     open_page,
@@ -106,3 +107,33 @@ def test_the_start_page_takes_data_or_a_project():
     content = ("work.mfdag", project_bytes(saved.project), "application/zip")
     open_page("home", ws).file_uploader[0].set_value([content]).run()
     assert ws.result.pairs == saved.result.pairs
+
+
+def test_a_mend_takes_one_click_keeps_the_grouping_and_can_be_taken_back():
+    rng = np.random.default_rng(0)
+    wind = (25 * pitfalls.noise(rng, 2400, 0.95)) % 360
+    table = pitfalls.shared_zeros(rng)
+    data = mf.read_data(table.assign(wind=wind * (table["a"] != 0)))
+    ws = loaded_workspace(data)
+    ws.regroup({"ab": [("a", "a"), ("b", "b")], "wind": [("wind", "wind")]})
+    app = open_page("data", ws)
+    assert "'a', 'b', 'wind' are 0 together" in text_of(app)
+    app = app.button(key="mend_outage").click().run().button(key="mend_bearing").click().run()
+    assert ws.project.data["wind"].functions == ("wind sine", "wind cosine")
+    assert np.nanmin(ws.project.data["ab"].values) > 40
+    assert (ws.project.source, "are 0 together" in text_of(app)) == (data, False)
+    assert_no_crash(app.button(key="reset_mends").click().run())
+    assert (ws.project.data.names, ws.project.data["ab"].values.min()) == (("ab", "wind"), 0)
+
+
+def test_the_inputs_are_asked_for_first_beside_the_graph():
+    data = mf.read_data(pitfalls.setpoint_steps(np.random.default_rng(0)))
+    ws = fitted_workspace(data, method="auto")
+    assert ("power", "target") in ws.result.pairs
+    app = open_page("graph", ws)
+    text = text_of(app)
+    assert text.index("Which nodes can nothing else here cause?") < text.index("these links?")
+    app = finish_jobs(app.button(key="inputs_use").click().run())
+    assert ws.result.settings.constraints.tiers[0] == ("target",)
+    assert "target" not in {*ws.result.edges["target"]}
+    assert "nothing else here cause" not in text_of(app)

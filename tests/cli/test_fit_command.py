@@ -1,11 +1,13 @@
 import io
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import mfdag_core as mf
 from mfdag_core.cli import main
+from tests import pitfalls
 
 
 @pytest.fixture
@@ -64,3 +66,14 @@ def test_running_out_of_memory_is_a_message(case, capsys, monkeypatch):
     monkeypatch.setattr("mfdag_core.cli.fit.fit_with", too_large)
     assert main(["fit", case[0]]) == 2
     assert "Lower K" in capsys.readouterr().err
+
+
+def test_a_check_names_an_artefact_and_a_flag_mends_it(tmp_path, capsys):
+    path = str(tmp_path / "log.csv")
+    pitfalls.interpolated_effect(np.random.default_rng(0)).to_csv(path, index=False)
+    assert main(["fit", path, "--method", "auto"]) == 0
+    assert "Check: 'b' runs in straight lines" in capsys.readouterr().err
+    assert main(["fit", path, "--method", "auto", "--mend"]) == 0
+    printed = capsys.readouterr()
+    assert "Note: Mended 'b'" in printed.err
+    assert pairs(printed.out) == {("a", "b")}

@@ -52,7 +52,7 @@ NO_YEAR = 1004
 """A leap year that no data has. It stands in for a year that is not written."""
 _WITHOUT_YEAR = (
     (
-        r"^(\d\d?[-/.]\d\d?|(?:\w{3},? )?(?:\d\d?[- ]\pL{3,10}|\pL{3,10} +\d\d?))\.?,?[ t]+(\d\d?:)",
+        r"^(\d\d?[-/.]\d\d?|(?:\w{3},? )?(?:\d\d?[- ]\pL{3,}|\pL{3,} +\d\d?))\.?,?[ t]+(\d\d?:)",
         rf"\1 {NO_YEAR} \2",
     ),
     (rf"^(\d\d?[- ]{_MONTH}|{_MONTH}[- ]\d\d?)$", rf"\1 {NO_YEAR}"),
@@ -61,6 +61,7 @@ _WITHOUT_DAY = ((rf"^({_MONTH}[- ]\d\d)$", r"1 \1"),)
 """Jan-14 may be a day or a month."""
 _PACKED = {6: ("%Y%m", "%y%m%d"), 7: ("%Y%j",), 8: ("%Y%m%d",)}
 """By their number of digits."""
+_MOST_DAYS = 50_000
 _PERIOD = re.compile(
     r"(?i)(?P<before>\d{4})?[-/ :._]?(?P<period>[qtk][1-4]|[1-4]q|[sh][12]|w[0-5]?\d)"
     r"(?:[-/ ]?(?P<after>\d{4}|(?:(?<=q)|(?<=q\d[-/ ]))\d\d))?"
@@ -235,8 +236,8 @@ def counted_stamps(values: Floats, dated: bool) -> tuple[Stamps, str] | None:
     if 1800 <= low <= high < 2200:  # 1988.01
         values, low = np.round(values * 100, 6), low * 100
     digits = len(f"{low:.0f}") if low > 0 and not np.nansum(values % 1) else 0
-    for form in _PACKED.get(digits, ()):
-        places, distinct = pd.factorize(values)
+    places, distinct = pd.factorize(values if digits in _PACKED else values[:0])
+    for form in _PACKED.get(digits, ()) if len(distinct) < _MOST_DAYS else ():
         found = pd.to_datetime(distinct.astype(int).astype(str), format=form, errors="coerce")
         days = np.append(found.to_numpy().astype("M8[D]").astype(float), np.nan)[places]
         if found.notna().all() and 1800 <= found.year.min() <= found.year.max() < 2200:

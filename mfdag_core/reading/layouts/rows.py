@@ -187,8 +187,9 @@ def _check_one_record(roles: Roles, times: Floats, series: Ints, numbers: Number
         raise InputError(
             f"No column says which sample a row belongs to, and {roles.time[0].name!r} repeats "
             f'itself, first in {numbers.table.where(int(repeated.argmax()))}. Set "sample" in the '
-            'mapping to the column that tells rows of one time apart, or "time" to "(row)" and '
-            '"window" to a number of rows if the rows are one record.'
+            "mapping to the column that tells rows of one time apart. If the rows are one record, "
+            f'set "time" to "{ROW_COLUMN}", "ignore" to {roles.time[0].name!r} and "window" to a '
+            "number of rows."
         )
     if (count := len(np.unique(times))) < windows.LEAST_RECORD:
         turned = ', or "layout" to "matrices" if each column is one sample'

@@ -126,8 +126,8 @@ def open_questions(scene: Scene) -> list[tuple[Pair, str]]:
 
 def questions_panel(scene: Scene, asked: list[tuple[Pair, str]]) -> None:
     """The inputs come first, as knowing them mends far more than any pair does."""
-    ws = scene.ws
-    if not ws.data_changed and (known := inputs_question(ws, need_project(ws), "Refit with these")):
+    project, current = need_project(scene.ws), not scene.ws.data_changed
+    if current and (known := inputs_question(scene.ws, project, "Refit with these", narrow=True)):
         refit(scene, "Name the inputs", constraints=known)
         st.rerun()
     if not asked:
