@@ -180,7 +180,7 @@ def possible_orders(readings: dict[str, Stamps]) -> list[str]:
 
     def doubt(order: str) -> tuple[bool, float]:
         moments = readings[order].moments
-        return _regularity(moments) < _REGULAR, np.nanmax(moments) - np.nanmin(moments)
+        return _regularity(moments) < _REGULAR, float(np.nanmax(moments) - np.nanmin(moments))
 
     return sorted(orders, key=doubt) if len(orders) > 1 else orders
 
