@@ -1,4 +1,8 @@
-"""What can hide, understate or reverse a node's effect: its sensor's noise, and a controller."""
+"""What can hide, understate or reverse a node's effect: its sensor's noise, and a controller.
+
+The controller's constants were shaped by made-up loops, the Tennessee plant, and rivers and weather
+that have none.
+"""
 
 from itertools import islice, product
 

@@ -70,6 +70,8 @@ def _moves_rarely(data: Dataset, node: Node) -> bool:
     """Whether it stands still for long spells between its steps, as what people set does."""
     if len(node.times) == 1 or not is_record(data):
         return False
+    if (np.abs(np.diff(node.values[:: data.n_samples // 100 + 1])) > 0).mean() > 0.1:
+        return False  # A glance settles most nodes, as this is asked at each move of lambda.
     values = node.values[in_time_order(data)].swapaxes(1, 2).reshape(-1, len(node.functions))
     values = values[~np.isnan(values).any(axis=1)]
     moves = np.flatnonzero(np.diff(values, axis=0).any(axis=1))

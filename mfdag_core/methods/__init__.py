@@ -74,7 +74,7 @@ def find_path(problem: Problem, monitor: Monitor) -> LambdaPath:
         path = path.noting(
             f"Too few readings of {listed(sparse, 4)} follow each other to show which node leads, "
             "so the direction of their arrows cannot be told. Say what you know of it, or average "
-            "the readings over longer steps."
+            'the readings over longer steps, as "step" in the mapping does.'
         )
     return copies.whole_path(path, problem)
 

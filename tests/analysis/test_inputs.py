@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import mfdag_core as mf
 from mfdag_core.analysis.masking import controlling_nodes
@@ -140,3 +141,12 @@ def test_a_plain_effect_has_no_controller(make):
 def test_a_setting_is_not_set_by_what_follows_it():
     result = mf.fit(read(pitfalls.setpoint_steps, 2), method="auto")
     assert (controlling_nodes(result, 0), controlling_nodes(result, 1)) == ([], [0])
+
+
+def test_a_river_s_floods_do_not_pass_for_a_controller():
+    rng = np.random.default_rng(0)
+    rain = rng.exponential(size=4800) ** 3
+    upper = lfilter([1, 0.9], [1, -0.7], rain) + rng.normal(size=4800)
+    lower = lfilter([1, 1], [1, -0.5], upper) + lfilter([1], [1, -0.9], rng.normal(size=4800))
+    result = mf.fit(mf.read_data(log({"upper": upper, "lower": lower})), method="auto")
+    assert (result.pairs, controlling_nodes(result, 1)) == ((("upper", "lower"),), [])

@@ -234,3 +234,8 @@ def test_blanks_stay_unless_a_mend_moves_the_readings_under_them():
     new = prepared(mf.Project(source=data, blanks=blanks), mends=mf.mend(data).mends)
     assert new.blanks == blanks[:1]
     assert np.isnan(new.data["a"].values).sum() == 4
+
+
+def test_averaging_scattered_rows_as_advised_gives_the_right_arrow():
+    table = pitfalls.uneven_rows(np.random.default_rng(0))
+    assert mf.fit(mf.read_data(table, mapping={"step": 4}), method="auto").pairs == (("a", "b"),)
