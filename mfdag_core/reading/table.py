@@ -222,6 +222,15 @@ def combined_codes(columns: Sequence[Column], n_rows: int) -> Ints:
     return codes
 
 
+def alike_parts(table: Table, columns: Sequence[Column]) -> Ints:
+    """For each row, the first of the stacked tables that shares one of the columns with its own."""
+    if not table.parts or not columns:
+        return np.zeros(len(table), dtype=np.intp)
+    parts = np.searchsorted([start for start, _ in table.parts], np.arange(len(table)), "right")
+    filled = np.array([np.bincount(parts, column.filled) > 0 for column in columns])
+    return (filled.T @ filled).argmax(axis=0)[parts]
+
+
 def named_columns(table: Table, names: Sequence[str]) -> list[Column]:
     """Those of the names that are columns. The others may be parts of the samples' names."""
     known = {folded(column.name) for column in table.columns}

@@ -90,3 +90,40 @@ def test_trials_on_one_clock_each_start_at_0_unless_the_mapping_says_otherwise()
     frame = table(np.arange(600), "frame", stride=np.arange(600) // 50)
     assert_complete(mf.read_data(frame), frame, 12)
     assert mf.read_data(frame, mapping={"time_origin": "shared"})["a"].times[-1] > 500
+
+
+CLOCK = pd.date_range("2023-01-01 06:00", periods=600, freq="min").strftime("%H:%M")
+YEAR = pd.date_range("2023-01-01", periods=365).strftime("%d-%b")
+
+
+@pytest.mark.parametrize("times", [CLOCK, YEAR], ids=["no date", "no year"])
+def test_rows_in_no_order_begin_no_new_day_or_year(times):
+    frame = table(times)
+    ordered, shuffled = mf.read_data(frame), mf.read_data(frame.sample(frac=1, random_state=0))
+    assert shuffled.samples == ordered.samples
+    np.testing.assert_array_equal(shuffled["a"].values, ordered["a"].values)
+
+
+@pytest.mark.parametrize("times", [HOURS.strftime("%H:%M"), YEAR], ids=["no date", "no year"])
+def test_a_file_with_other_variables_counts_its_own_days_and_years(times):
+    frame = table(times)
+    frame.loc[0, "b"] = np.nan
+    apart = [frame[["time", name]].dropna() for name in "ab"]
+    together, data = mf.read_data(frame), mf.read_data(apart)
+    assert data.samples == together.samples
+    np.testing.assert_array_equal(data["b"].values, together["b"].values)
+
+
+def test_numbered_files_of_the_same_dates_share_the_year_as_stations_do():
+    assert mf.read_data([table(YEAR), table(YEAR)])["a"].values.shape == (53, 2, 7)
+
+
+def test_stations_cross_the_same_new_year():
+    times = HOURS.strftime("%d %b %H:%M")
+    data = mf.read_data(pd.concat(table(times, station=name) for name in "xy"))
+    assert data["a"].values.shape == (10, 2, 24)
+
+
+def test_stations_that_take_turns_go_on_into_a_second_year():
+    frame = pd.concat(table([*YEAR, *YEAR], station=name) for name in "xy")
+    assert mf.read_data(frame.sort_index(kind="stable"))["a"].values.shape == (105, 2, 7)

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
-from mfdag_core.arrays import Floats, Mask
+from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.data.names import tokens
 from mfdag_core.errors import InputError, listed
 from mfdag_core.reading.cells import dates
@@ -36,7 +36,14 @@ from mfdag_core.reading.cells.words import (
 )
 from mfdag_core.reading.formats.top_rows import is_figure
 from mfdag_core.reading.report import Answer, Report
-from mfdag_core.reading.table import ROW_COLUMN, Column, Table, combined_codes
+from mfdag_core.reading.table import (
+    FILE_COLUMN,
+    ROW_COLUMN,
+    Column,
+    Table,
+    alike_parts,
+    combined_codes,
+)
 
 _PACKED = re.compile(r"\d{6,8}|[12]\d{3}\.[01]\d?")
 _NEARLY_A_YEAR = 300
@@ -77,7 +84,7 @@ def read_times(columns: Sequence[Column], numbers: Numbers) -> Floats | Stamps:
     named = {part: c for c, part in parts.items() if kinds[c] in ("number", "text")}
     yearly = "year" in named and fits(named["year"], "year", numbers)
     if date is not None:
-        stamps = _stamps(date, numbers)
+        stamps = _with_years(_stamps(date, numbers), date, rest, numbers)
     elif yearly and {"month", "day of year"} & {*named}:
         wanted = ("year", "month", "day") if "month" in named else ("year", "day of year")
         used: dict[str | None, Column] = {part: named[part] for part in wanted if part in named}
@@ -176,6 +183,13 @@ def choose_order(readings: dict[str, Stamps], column: Column, report: Report) ->
     return orders[0]
 
 
+def ordered_steps(times: Floats, series: list[Ints]) -> Floats:
+    """From the row before in the same series. Rows in no order show no new day or year: all 0."""
+    steps = pd.Series(times).groupby(series).diff().fillna(0).to_numpy()
+    against, along = sorted([(steps < 0).sum(), (steps > 0).sum()])
+    return steps if 2 * against < along else np.zeros(len(steps))
+
+
 def _plain_times(column: Column, kind: str, numbers: Numbers) -> Floats:
     if kind == "clock":
         numbers.report.note(f"The times in {column.name!r} were read as hours: 06:30 is 6.5.")
@@ -212,21 +226,26 @@ def _stamps(column: Column, numbers: Numbers) -> Stamps:
     _refuse_unread(
         column, np.isnan(stamps.days), numbers.table, f"a date like the others. {remedy}"
     )
-    return _with_years(stamps.take(column.codes), column, numbers)
+    return stamps.take(column.codes)
 
 
-def _with_years(stamps: Stamps, column: Column, numbers: Numbers) -> Stamps:
+def _with_years(stamps: Stamps, column: Column, clock: list[Column], numbers: Numbers) -> Stamps:
     """Dates that have none get years in which they exist.
 
-    A short step over New Year begins the next one, unless another station's rows start there.
+    A short step over New Year begins the next one. Another station's rows count their own years,
+    and so does a file with other variables.
     """
     days = pd.Series(stamps.days).ffill().bfill().to_numpy()
     months = np.nan_to_num(days).astype("i8").astype("M8[D]").astype("M8[M]")
     if (months.astype("M8[Y]").astype(int) + 1970 != dates.NO_YEAR).any():
         return stamps
-    texts = [c for c in numbers.table.columns if kind_of(c, numbers) == "text"]
-    again = (np.diff(combined_codes(texts, len(days))) != 0) & (days[1:] == days[0])
-    laps = np.append(0, -np.trunc(np.diff(days) / _NEARLY_A_YEAR) * ~again).cumsum()
+    others = (c for c in numbers.table.columns if c not in clock)
+    kinds = {c: "text" if c.name == FILE_COLUMN else kind_of(c, numbers) for c in others}
+    texts, values = ([c for c in kinds if kinds[c] == kind] for kind in ("text", "number"))
+    again = ~pd.Index(combined_codes(texts, len(days))).duplicated() & (days == days[0])
+    series = [again.cumsum(), alike_parts(numbers.table, values)]
+    turns = -np.trunc(ordered_steps(days, series) / _NEARLY_A_YEAR)
+    laps = pd.Series(turns).groupby(series).cumsum().to_numpy()
     month, day = months.astype(int) % 12 + 1, stamps.days - months.astype("M8[D]").astype(int) + 1
     options = (dates.civil_days(year + laps, month, day) for year in range(2001, 2005))
     found = min(options, key=lambda days: np.isnan(days).sum())

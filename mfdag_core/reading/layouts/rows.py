@@ -21,7 +21,14 @@ from mfdag_core.reading.layouts.categories import column_points
 from mfdag_core.reading.layouts.points import Points, Readings, split_name
 from mfdag_core.reading.layouts.windows import Windows
 from mfdag_core.reading.report import Report
-from mfdag_core.reading.table import ROW_COLUMN, Column, Roles, combined_codes, merge_labels
+from mfdag_core.reading.table import (
+    ROW_COLUMN,
+    Column,
+    Roles,
+    alike_parts,
+    combined_codes,
+    merge_labels,
+)
 
 
 def read_rows(roles: Roles, numbers: Numbers) -> Readings:
@@ -171,7 +178,10 @@ def _cut_log(roles: Roles, numbers: Numbers) -> Windows:
 
 def _cut_plain(roles: Roles, times: Floats, series: Ints, numbers: Numbers) -> Windows:
     report, unit = numbers.report, unit_of_times(roles.time, numbers)
-    counted_on = windows.in_days(times, series, report) if unit == "hours" else times
+    counted_on = times
+    if unit == "hours":
+        files = alike_parts(numbers.table, roles.values)
+        counted_on = windows.in_days(times, [series, files], report)
     if counted_on is not times and not isinstance(report.mapping.window, float):
         return windows.cut_days(counted_on, series, report)
     _check_one_record(roles, counted_on, series, numbers)

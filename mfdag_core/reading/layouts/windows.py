@@ -12,6 +12,7 @@ from mfdag_core.data.records import window_points
 from mfdag_core.errors import InputError
 from mfdag_core.reading.cells.dates import DAY, Stamps, iso_labels
 from mfdag_core.reading.cells.labels import Labels
+from mfdag_core.reading.cells.times import ordered_steps
 from mfdag_core.reading.layouts.grids import round_step
 from mfdag_core.reading.report import Report
 
@@ -89,11 +90,11 @@ def cut(stamps: Stamps, series: Ints, report: Report) -> Windows:
     return Windows(Labels(codes, labels), times, clock)
 
 
-def in_days(hours: Floats, series: Ints, report: Report) -> Floats:
+def in_days(hours: Floats, series: list[Ints], report: Report) -> Floats:
     """Times of day without a date, counted on: a series that falls far back begins a new day."""
     if not 0 <= hours.min() <= hours.max() <= 24:
         return hours
-    falls = pd.Series(hours).groupby(series).diff() < -np.ptp(hours) / 2
+    falls = pd.Series(ordered_steps(hours, series) < -np.ptp(hours) / 2)
     if not 0 < falls.mean() < 1 / 3:
         return hours
     report.note("The times have no date, so a new day was begun wherever they fall back.")
