@@ -104,3 +104,9 @@ def test_a_question_s_advice_as_worded_gives_the_reading_that_it_names(name):
     if rows := re.search(r"windows of (\d+) rows", promised):
         assert {len(node.times) for node in data.nodes} == {int(rows[1])}
         assert len(data.nodes) > 1
+
+
+def test_a_nameless_table_whose_columns_are_all_mostly_gaps_is_read(read):
+    rows = ("," * (row % 12) + str(row) + "," * (11 - row % 12) for row in range(60))
+    data = read("\n".join(rows), header=0)
+    assert sum(np.isfinite(node.values).sum() for node in data.nodes) == 60

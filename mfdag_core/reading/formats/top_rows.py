@@ -38,6 +38,8 @@ def first_data_row(top: Cells) -> int:
     A row with one word in it, or with gaps where others have some too, is data.
     """
     first, (used, numeric) = first_row(top), _body_columns(top)
+    if not used:
+        return first
     narrowest = min(map(n_filled, top[len(top) // 2 :]))
     for number in range(first, min(len(top) // 2, 40)):
         row = top[number]
