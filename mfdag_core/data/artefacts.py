@@ -20,7 +20,7 @@ from mfdag_core.data.dataset import (
     function_name,
     grid_step,
 )
-from mfdag_core.data.mending import MOST_FALLS, mended
+from mfdag_core.data.mending import MOST_FALLS, after_outages, mended
 from mfdag_core.data.records import in_time_order, part_of, previous
 from mfdag_core.errors import InputError, check_choice, counted, listed
 
@@ -61,7 +61,7 @@ def mend(data: Dataset, kinds: str | Sequence[str] | None = None) -> Dataset:
         total that restarts becomes its rise in each step. "bearing": an angle is cut where it
         never passes, or else becomes its sine and cosine. "lines" and "steps": a column that was
         recorded more coarsely than its rows, and joined by lines or repeated, keeps one reading
-        for each that was taken.
+        for each that was taken. An outage in a column is mended before anything else in it.
 
     Returns
     -------
@@ -82,7 +82,8 @@ def mend(data: Dataset, kinds: str | Sequence[str] | None = None) -> Dataset:
     wanted = MENDS if kinds is None else [*kinds] if isinstance(kinds, list | tuple) else [kinds]
     for kind in wanted:
         check_choice("kind", kind, MENDS)
-    return mended(data, [one.mend for one in artefacts(data) if one.mend.kind in wanted])
+    found = [one.mend for one in artefacts(data)]
+    return mended(data, after_outages([one for one in found if one.kind in wanted], found))
 
 
 def artefacts(data: Dataset) -> list[Artefact]:

@@ -34,6 +34,13 @@ def mended(data: Dataset, mends: Sequence[Mend]) -> Dataset:
     return data
 
 
+def after_outages(wanted: Sequence[Mend], found: Sequence[Mend]) -> list[Mend]:
+    """First any outage in their functions, whose zeros would else turn into false readings."""
+    members = {member for mend in wanted for member in mend.members}
+    outages = [mend for mend in found if mend.kind == "outage" and members & {*mend.members}]
+    return list(dict.fromkeys([*outages, *wanted]))
+
+
 def _effect(mend: Mend, data: Dataset) -> str:
     """What the mend does, as the rest of a sentence."""
     if mend.kind == "outage":

@@ -14,6 +14,7 @@ from mfdag_core.analysis.data_checks import (
 )
 from mfdag_core.data.categories import columns_of
 from mfdag_core.data.dataset import Dataset, fingerprint
+from mfdag_core.data.mending import after_outages
 from mfdag_core.data.preparation import Member, groups_of, homes_of, regrouped
 from mfdag_core.interface.method import Diagnostic
 from mfdag_core.project import Project
@@ -96,8 +97,8 @@ def _remedy(ws: Workspace, faults: Sequence[Fault]) -> Remedy:
     assert project is not None
     if mends := [fault.mend for fault in faults if fault.mend]:
         label = _MENDS[mends[0].kind]
-        if mends[0].kind == "counter":  # The way back from an outage would pass for a rise.
-            mends[:0] = (one.mend for one in faults_of(project).get("outage", []) if one.mend)
+        outages = [one.mend for one in faults_of(project).get("outage", []) if one.mend]
+        mends = after_outages(mends, outages)
         return label, partial(ws.prepare, label, mends=(*project.mends, *mends))
     if stretches := [fault.stretch for fault in faults if fault.stretch]:
         blanks = (*project.blanks, *stretches)

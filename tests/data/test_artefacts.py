@@ -168,11 +168,19 @@ def test_the_mended_values_are_those_that_were_measured_and_the_data_as_read_sta
         mf.mend(data, "zeros")
 
 
-def test_an_outage_is_mended_before_the_counter_that_it_interrupts():
+@pytest.mark.parametrize("kinds", [None, "counter"])
+def test_an_outage_is_mended_before_the_counter_that_it_interrupts(kinds):
     rng = np.random.default_rng(0)
     table = levels(rng).assign(a=counter(rng.gamma(2, 1, N), T // 500)["a"])
-    mended = mf.mend(mf.read_data(zeroed(table, [250, 1300, 1777])))
+    mended = mf.mend(mf.read_data(zeroed(table, [250, 1300, 1777])), kinds)
     assert np.nanmax(mended["a"].values) < 20
+
+
+def test_an_outage_does_not_become_a_direction():
+    rng = np.random.default_rng(0)
+    table = levels(rng).assign(a=angle(rng, lambda degrees: degrees % 360)["a"])
+    mended = mf.mend(mf.read_data(zeroed(table, [250, 1300, 1777])), "bearing")
+    assert np.flatnonzero(np.isnan(mended["a"].values)).tolist() == [250, 1300, 1777]
 
 
 def test_a_bearing_is_forecast_near_where_it_points():
