@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from mfdag_core.arrays import Floats, Ints
-from mfdag_core.data.artefacts import artefacts
+from mfdag_core.data.artefacts import SWITCH_LEVELS, artefacts
 from mfdag_core.data.categories import columns_of
 from mfdag_core.data.curves import Curves, check_varies
 from mfdag_core.data.dataset import Dataset, Mend, Node, function_name
@@ -33,8 +33,6 @@ _MENDS = {
     "steps": _THIN,
 }
 _SHORTEST_RUN = 6
-_FEWEST_LEVELS = 10
-"""A switch or a category is meant to stand still."""
 _BY_CHANCE = 1e-3
 """The most runs of a stuck one's length that the function's usual repeats may explain."""
 _RARE = 0.01
@@ -135,7 +133,7 @@ def _stuck(values: Floats) -> Iterator[tuple[int, int, int]]:
     if not (long := np.flatnonzero(lengths >= _SHORTEST_RUN)).size:
         return
     levels, level = np.unique(seen[starts], return_inverse=True)
-    if len(levels) <= _FEWEST_LEVELS:
+    if len(levels) <= SWITCH_LEVELS:
         return
     own, at = lengths[long], level[long]
     overall = (len(seen) - len(starts) - own + 2) / (len(seen) - own + 2)

@@ -19,10 +19,14 @@ from mfdag_core.data.dataset import (
     finest_times,
     function_name,
     grid_step,
+    moment_name,
 )
 from mfdag_core.data.mending import MOST_FALLS, after_outages, mended
 from mfdag_core.data.records import in_time_order, part_of, previous
 from mfdag_core.errors import InputError, check_choice, counted, listed
+
+SWITCH_LEVELS = 10
+"""With no more values than this, a function is a switch or a setting, which may stand still."""
 
 _LARGE = 0.99
 """The quantile of a function's ordinary steps beyond which a step is a jump."""
@@ -32,8 +36,6 @@ _MOST_DOWN = 0.25
 _BRIEF = 2
 _FEWEST = 20
 """Rises, blocks or corners. Fewer show no habit."""
-_FEWEST_LEVELS = 10
-"""A switch or a setting is meant to move in steps."""
 _SHARP = 10
 """A corner at no fixed time bends this many times as much as rounding can."""
 _MOST_POINTS = 20_000
@@ -100,7 +102,7 @@ def coarse(data: Dataset) -> list[Artefact]:
     if (most := _MOST_POINTS // len(finest_times(data)) + 1) < data.n_samples:
         middle = (data.n_samples - most) // 2
         data = part_of(data, in_time_order(data)[middle : middle + most])
-    curves = (one for one in _curves(data) if len(np.unique(one.values)) > _FEWEST_LEVELS)
+    curves = (one for one in _curves(data) if len(np.unique(one.values)) > SWITCH_LEVELS)
     return [one for curve in curves if (one := _repeated(curve) or _joined(curve))]
 
 
@@ -141,9 +143,7 @@ class _Curve:
     def first(self, flags: Mask) -> str:
         """When the first of these points is."""
         sample, column = divmod(int(flags.argmax()), len(self.node.times))
-        row, clock = in_time_order(self.data)[sample], self.data.clock
-        moment = clock.moment(row, self.node.times[column])
-        return moment if clock.dated else f"{moment} of sample {self.data.samples[row]}"
+        return moment_name(self.data, in_time_order(self.data)[sample], self.node.times[column])
 
 
 def _curves(data: Dataset) -> Iterator[_Curve]:

@@ -400,6 +400,12 @@ def function_name(node: Node, place: int) -> str:
     return node.name if len(node.functions) == 1 else f"{node.name}: {node.functions[place]}"
 
 
+def moment_name(data: Dataset, row: int, time: float) -> str:
+    """For a message: the date and time, or without dates the time and the sample."""
+    moment = data.clock.moment(row, time)
+    return moment if data.clock.dated else f"{moment} of sample {data.samples[row]}"
+
+
 def is_per_sample(node: Node) -> bool:
     """Whether it holds one value a sample, however often that is repeated."""
     return not (np.fmax.reduce(node.values, axis=2) > np.fmin.reduce(node.values, axis=2)).any()

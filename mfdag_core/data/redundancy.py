@@ -11,7 +11,7 @@ import pandas as pd
 from mfdag_core.arrays import Floats, Mask, Pair
 from mfdag_core.data.categories import categories_like
 from mfdag_core.data.curves import varies_alone
-from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.dataset import Dataset, Node, function_name
 from mfdag_core.errors import listed
 
 _EXACT = 1e-7
@@ -51,7 +51,7 @@ class Redundancy:
         """It holds the user's names, so it is text and never markup."""
 
         def name(node: str, function: str) -> str:
-            return repr(node if len(data[node].functions) == 1 else f"{node}: {function}")
+            return repr(function_name(data[node], data[node].functions.index(function)))
 
         own = name(self.node, self.function)
         if not self.factors:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfdag_core.arrays import Floats, Ints
-from mfdag_core.data.dataset import Dataset, function_name
+from mfdag_core.data.dataset import Dataset, function_name, moment_name
 from mfdag_core.data.records import clock_of, in_time_order
 from mfdag_core.errors import counted, first_few
 
@@ -121,8 +121,7 @@ def wild_sentence(data: Dataset, wild: Sequence[WildReading]) -> str:
     for one in wild[:4]:
         node, row = data.nodes[one.node], data.samples.index(one.sample)
         name = function_name(node, one.function)
-        where = data.clock.moment(row, node.times[one.column])
-        where += "" if data.clock.dated else f" of sample {one.sample}"
+        where = moment_name(data, row, node.times[one.column])
         named.append(f"{name!r} is {node.values[row, one.function, one.column]:.6g} at {where}")
     return (
         f"{counted(len(wild), 'lone wild reading')}, which neither the next step nor any other "

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mfdag_core.data.clock import SECONDS, Clock
-from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.data.dataset import Dataset, Node, function_name
 from mfdag_core.data.subjects import study_text
 
 _TWO_DAYS = np.timedelta64(2, "D")
@@ -38,7 +38,7 @@ def curve_name(node: Node, function: str) -> str:
     """The node's name, with the function's if it has several. A category's names the level."""
     if node.levels:
         return f"{node.name} = {node.levels[1 + node.functions.index(function)]}"
-    return node.name if len(node.functions) == 1 else f"{node.name}: {function}"
+    return function_name(node, node.functions.index(function))
 
 
 def with_unit(title: str, unit: str) -> str:

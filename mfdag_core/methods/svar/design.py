@@ -9,7 +9,7 @@ import numpy as np
 
 from mfdag_core.arrays import Floats, Ints
 from mfdag_core.data.curves import on_grid
-from mfdag_core.data.dataset import Dataset, Node, take_samples, window_length
+from mfdag_core.data.dataset import Dataset, Node, moment_name, take_samples, window_length
 from mfdag_core.errors import listed
 from mfdag_core.interface.problem import Problem
 from mfdag_core.methods.svar.background import (
@@ -248,8 +248,7 @@ def _moment(grid: StepGrid, record: float, time: float) -> str:
     ahead = clock.starts[:, None] + grid.times - time
     ahead[(ahead < 0) | (clock.records != record)[:, None]] = np.inf
     row, column = np.unravel_index(ahead.argmin(), ahead.shape)
-    moment = clock.moment(int(row), grid.times[column])
-    return moment if clock.dated else f"{moment} of sample {grid.data.samples[row]}"
+    return moment_name(grid.data, int(row), grid.times[column])
 
 
 def _spread(values: Floats) -> Floats:

@@ -81,8 +81,12 @@ def _data(data: Dataset, store: Store) -> Json:
 
 
 def _mend(mend: Mend) -> Json:
-    place = {"period": mend.period, "offset": mend.offset}
-    return {"kind": mend.kind, "members": mend.members, **place}
+    return {
+        "kind": mend.kind,
+        "members": mend.members,
+        "period": mend.period,
+        "offset": mend.offset,
+    }
 
 
 def _node(node: Node, store: Store) -> Json:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import streamlit as st
 
-from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.dataset import Dataset, function_name
 from mfdag_core.data.records import is_record
 from mfdag_core.errors import counted
 from mfdag_core.figures.record import record_figure
@@ -54,7 +54,7 @@ def records_tab(ws: Workspace, project: Project) -> None:
         "Function",
         curves,
         index=moving[0] if moving else 0,
-        format_func=lambda m: m[0] if len(whole[m[0]].functions) == 1 else ": ".join(m),
+        format_func=lambda m: function_name(whole[m[0]], whole[m[0]].functions.index(m[1])),
         label_visibility="collapsed",
         key="record_of",
         width=260,
