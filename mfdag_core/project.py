@@ -175,7 +175,7 @@ def prepared(old: Project, **changes: Any) -> Project:
     A node that a mend or a category gives another form is a node of its own again. After such a
     mend its blanks go, as they would lie elsewhere.
     """
-    if "mends" in changes:
+    if "mends" in changes and old.blanks:
         one, other = (mended(old.source, mends) for mends in (old.mends, changes["mends"]))
         changes["blanks"] = tuple(
             blank

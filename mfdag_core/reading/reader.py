@@ -203,9 +203,10 @@ def _from_tables(tables: Sequence[Table], report: Report) -> Readings:
     report.head = tables[0].head()
     report.columns = list(dict.fromkeys(c.name for table in tables for c in table.columns))
     unmapped = mapping.layout is None and not mapping.columns
-    if unmapped and len(tables) > 2 and not are_matrices(tables, report):
-        tables = related(tables, report)
     several = unmapped and len(tables) > 1 and are_matrices(tables, report)
+    if unmapped and not several and len(tables) > 2:  # A sheet of notes may have hidden them.
+        given, tables = tables, related(tables, report)
+        several = 1 < len(tables) < len(given) and are_matrices(tables, report)
     if several and are_subjects(tables, report):
         report.mapping = replace(mapping, layout="columns", sample=(FILE_COLUMN,))
         report.note("Each file or sheet was read as one sample.")

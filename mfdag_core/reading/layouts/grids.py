@@ -43,14 +43,18 @@ def common_grid(own: Grid, curves: Ints, samples: Ints, step: float | None, log:
     if len(own.times) == 1:
         return own
     if step is None:
-        sharing = np.bincount(pd.unique(samples * len(own.times) + own.places) % len(own.times))
         filled = len(curves) / len(own.times) / len(pd.unique(curves))
-        full = filled >= 1 / 3 or (len(own.times) <= 100 and sharing.mean() >= 5)
+        full = filled >= 1 / 3 or (len(own.times) <= 100 and _sharing(own, samples).mean() >= 5)
         if full and not (log and len(own.times) > MAX_GRID):
-            return _without_strays(own, sharing) if log else own
+            return _without_strays(own, _sharing(own, samples)) if log else own
         bins = _equal_bins(own, _natural_step(own, curves, log), log)
         return bins if log else _planned_if_better(bins, own.times[own.places], curves)
     return _equal_bins(own, step, log)
+
+
+def _sharing(own: Grid, samples: Ints) -> Ints:
+    """How many samples have each time."""
+    return np.bincount(pd.unique(samples * len(own.times) + own.places) % len(own.times))
 
 
 def _without_strays(own: Grid, sharing: Ints) -> Grid:
