@@ -125,7 +125,7 @@ def open_questions(scene: Scene) -> list[tuple[Pair, str]]:
 
 
 def questions_panel(scene: Scene, asked: list[tuple[Pair, str]]) -> None:
-    """The inputs come first, as knowing them mends far more than any pair does."""
+    """The inputs come first, as that one answer settles the direction of all their links."""
     project, current = need_project(scene.ws), not scene.ws.data_changed
     if current and (known := inputs_question(scene.ws, project, "Refit with these", narrow=True)):
         refit(scene, "Name the inputs", constraints=known)
