@@ -6,6 +6,7 @@ FOLDER is that of `benchmarks.measured`. Each set is graded by weights fitted on
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy.special import expit
 import mfdag_core as mf
 from benchmarks.measured import Known, read_panel, show
 from mfdag_core.arrays import Floats, Pair
+from mfdag_core.graph.constraints import with_word_on
 from mfdag_core.methods.copies import set_aside
 from mfdag_core.methods.svar.method import features, grade_of
 from mfdag_core.methods.svar.search import lagged_search
@@ -84,7 +86,7 @@ def search_record(sets: dict[str, Known]) -> None:
 
 def after_answers(known: Known, ask: Asker) -> float:
     """F1 once the known graph has answered, with a refit after each answer."""
-    result, required, forbidden = mf.fit(known.data, method="auto"), set[Pair](), set[Pair]()
+    result, constraints = mf.fit(known.data, method="auto"), mf.Constraints()
     asked: list[Pair] = []
     for _ in range(ANSWERS):
         if not (pairs := ask(result, asked)):
@@ -92,8 +94,9 @@ def after_answers(known: Known, ask: Asker) -> float:
         ways = [pairs[0], pairs[0][::-1]]
         asked += ways
         true = [pair for pair in ways if pair in known.edges]
-        required, forbidden = required | {*true[:1]}, forbidden | {*([] if true else ways)}
-        constraints = mf.Constraints(required=sorted(required), forbidden=sorted(forbidden))
+        kind, answer = ("required", true[:1]) if true else ("forbidden", ways)
+        with suppress(mf.InputError):  # The known graph may have a loop, and ours cannot.
+            constraints = with_word_on(constraints, kind, answer)
         result = mf.fit(known.data, method="auto", constraints=constraints)
     return known.f1(result.pairs)
 

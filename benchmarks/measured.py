@@ -69,9 +69,10 @@ def ours(known: Known, scored: bool = True) -> dict[str, float]:
         "search, sparser": known.f1(search.at(search.suggestions["sparser"]).pairs),
     }
     causes, effects = ({pair[end] for pair in known.edges} for end in (0, 1))
-    names = known.data.names
-    inputs = with_inputs(mf.Constraints(), sorted(causes - effects), names)
-    told = mf.fit(known.data, method="auto", constraints=inputs).pairs
+    told = result.pairs
+    if roots := sorted(causes - effects):
+        inputs = with_inputs(mf.Constraints(), roots, known.data.names)
+        told = mf.fit(known.data, method="auto", constraints=inputs).pairs
     row |= {"F1, inputs known": known.f1(told), "impossible then": len(known.forbidden & {*told})}
     row["feedback"] = result.edges.feedback.sum()
     return row | {kind: len(getattr(certain, kind)) for kind in ("right", "reversed", "extra")}
@@ -82,8 +83,10 @@ def peers(known: Known, limit: float) -> dict[str, float]:
     row = {}
     for name in PEERS:
         if found := run_peer(name, known.data, limit):
-            row[name] = known.f1(named_pairs(known.data.names, found[0] > 0))
-            row[f"{name}, sparser"] = known.f1(named_pairs(known.data.names, by_share(found[0])))
+            for label, mask in ((name, found[0] > 0), (f"{name}, sparser", by_share(found[0]))):
+                pairs = named_pairs(known.data.names, mask)
+                row[label] = known.f1(pairs)
+                row[f"{label}, impossible"] = len(known.forbidden & {*pairs})
             row[f"{name}, seconds"] = found[1]
     return row
 

@@ -52,7 +52,7 @@ def main() -> None:
         page.goto(f"{url}/?trivial=1")
         trivial = _moves(page, "document.querySelector('h1').textContent", options.moves)
         page.goto(f"{url}/graph?nodes={options.nodes}")
-        page.get_by_role("tab", name="Along lambda").click()
+        page.get_by_text("Along lambda").click()
         page.get_by_text("Cross-validated error").wait_for()
         times = {
             "trivial rerun": trivial,

@@ -133,29 +133,38 @@ def fit_with(
     on_step: OnStep | None = None,
     recording: Recording | None = None,
 ) -> Result:
+    monitor = Monitor(on_step, recording)
+    result = replace(find_graph(data, settings, monitor), recording=recording)
+    with one_blas_thread():
+        result.fitted_by.prepare(result, monitor)
+        if recording is None or result.answers_from_paper:
+            return result
+        solution_of(result, monitor)  # The frames show EM, whatever the method.
+        return replace(result, em_graph=result.pairs)
+
+
+def find_graph(
+    data: Dataset, settings: Settings, monitor: Monitor, earlier: Result | None = None
+) -> Result:
+    """The graph alone. It is the same with any `earlier` result, whose work it may spare."""
     if not isinstance(data, Dataset):
         raise InputError(
             f"data is a {type(data).__name__}. Make a Dataset with read_data, "
             "Dataset.from_arrays or simulate, which returns (data, truth)."
         )
     data = windowed(data)
-    problem, monitor = problem_of(data, settings), Monitor(on_step, recording)
-    if recording is not None:
-        recording.settings = settings
+    if earlier is not None and earlier.data is data and earlier.problem.suits(settings):
+        problem = earlier.problem.under(settings)
+    else:
+        problem = problem_of(data, settings)
     with one_blas_thread():
         outcome = find_path(problem, monitor)
-        if problem.wild:
-            outcome = outcome.noting(f"Left out of the fit: {wild_sentence(data, problem.wild)}")
-        if problem.own and (fixed := [*compress(data.names, fixed_nodes(problem.own.data))]):
-            outcome = outcome.noting(
-                f"{listed(fixed)}: the same in all samples of a subject or group, so the fit can "
-                "show no link. To test such a trait, make it the group, or fit each subject's mean "
-                "curves as one sample."
-            )
-        method = METHODS[outcome.method]
-        result = Result(data, settings, outcome, method, problem, recording=recording)
-        method.prepare(result, monitor)
-        if recording is None or result.answers_from_paper:
-            return result
-        solution_of(result, monitor)  # The frames show EM, whatever the method.
-        return replace(result, em_graph=result.pairs)
+    if problem.wild:
+        outcome = outcome.noting(f"Left out of the fit: {wild_sentence(data, problem.wild)}")
+    if problem.own and (fixed := [*compress(data.names, fixed_nodes(problem.own.data))]):
+        outcome = outcome.noting(
+            f"{listed(fixed)}: the same in all samples of a subject or group, so the fit can "
+            "show no link. To test such a trait, make it the group, or fit each subject's mean "
+            "curves as one sample."
+        )
+    return Result(data, settings, outcome, METHODS[outcome.method], problem)

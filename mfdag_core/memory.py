@@ -5,9 +5,10 @@ import sys
 import threading
 import weakref
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from contextlib import suppress
 from types import FunctionType, ModuleType
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -42,6 +43,17 @@ def bytes_held(root: object, seen: set[int] | None = None) -> int:
 def _own_size(item: object) -> int:
     """Tables count their arrays in `getsizeof`, and the walk would count those again."""
     return 0 if hasattr(type(item), "memory_usage") else sys.getsizeof(item)
+
+
+class Cache(dict[Hashable, Any]):
+    """Values by key, any of which may be dropped at the cost of computing it again."""
+
+    def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        """The kept value, which may be None. Another thread may drop it at any moment."""
+        with suppress(KeyError):
+            return cast(Value, self[key])
+        self[key] = value = compute()
+        return value
 
 
 class Recent(Generic[Value]):

@@ -43,9 +43,14 @@ Recorder = Callable[[Step, Any], None]
 class Monitor:
     """Passes steps to a callback, and repeats the current one while a stage is busy."""
 
-    def __init__(self, on_step: OnStep | None = None, recorder: Recorder | None = None) -> None:
+    def __init__(
+        self,
+        on_step: OnStep | None = None,
+        recorder: Recorder | None = None,
+        edges: tuple[Pair, ...] = (),
+    ) -> None:
         self._on_step, self._recorder = on_step, recorder
-        self._step = Step(stage="Starting")
+        self._step = Step(stage="Starting", edges=edges)
         self._span: tuple[float, float] | None = None
         self._reported = time.monotonic()
 

@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from mfdag_core.data.categories import Categories, with_categories
+from mfdag_core.data.categories import Categories, with_categories, with_levels
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import Dataset, Mend, fingerprint
 from mfdag_core.data.matching import matched
 from mfdag_core.data.mending import mended
 from mfdag_core.data.preparation import (
     Groups,
+    Homes,
     Stretch,
     Units,
     blanked,
     groups_for,
+    groups_of,
+    homes_of,
     regrouped,
     units_of,
     with_units,
@@ -119,6 +122,12 @@ class Project:
     subject: str | None = None
     group: str | None = None
     """The columns of labels in these roles, or "" for none. None leaves a role as it was read."""
+    last_groups: Groups | None = None
+    """`groups` with the functions that are left out still in the nodes that they last had."""
+    set_aside: Settings | None = None
+    """Earlier settings that name nodes which `data` lacks. They apply if the nodes return."""
+    fitted_label: str | None = None
+    """Where the data of `result` came from, if other data has been opened since."""
 
     @cached_property
     def ungrouped(self) -> Dataset:
@@ -141,6 +150,11 @@ class Project:
         )
 
     @property
+    def result_label(self) -> str:
+        """What reports and exports are named after."""
+        return self.label if self.fitted_label is None else self.fitted_label
+
+    @property
     def out_of_date(self) -> bool:
         if (result := self.result) is None:
             return False
@@ -156,10 +170,8 @@ class Project:
         new = replace(self, **changes)
         if not changes.keys() & {"source", *PREPARATION}:
             vars(new).update(ungrouped=self.ungrouped, data=self.data)
-        elif changes.keys() <= {"units", "time_unit"}:
-            result, pinned = (
-                one and in_units_of(new.data, one) for one in (new.result, new.pinned)
-            )
+        elif changes.keys() <= {"units", "time_unit", "categories", "groups"}:
+            result, pinned = (one and named_as(new.data, one) for one in (new.result, new.pinned))
             return new.changed(result=result, pinned=pinned)
         return new
 
@@ -183,9 +195,42 @@ def prepared(old: Project, **changes: Any) -> Project:
             if one[blank.node].values.shape == other[blank.node].values.shape
         )
     if changes.keys() & {"mends", "categories"}:
-        new = old.changed(**changes | {"groups": None})
-        changes["groups"] = groups_for(new.ungrouped, old.ungrouped, old.groups)
-    return old.changed(**changes)
+        changes["groups"] = groups_for(replace(old, **changes).ungrouped, old.ungrouped, old.groups)
+    new = old.changed(**changes)
+    homes = homes_of(new.ungrouped, new.groups)
+    if None not in homes.values():
+        return new.changed(last_groups=None)
+    return new.changed(last_groups=groups_of(last_homes(old) | _placed(homes)))
+
+
+def last_homes(project: Project) -> Homes:
+    """For each function its node, or if it is left out the node that it last had."""
+    data = project.ungrouped
+    homes = homes_of(data, None) | _placed(homes_of(data, project.last_groups))
+    return homes | _placed(homes_of(data, project.groups))
+
+
+def _placed(homes: Homes) -> Homes:
+    return {member: home for member, home in homes.items() if home is not None}
+
+
+def awaits(project: Project, result: Result) -> bool:
+    """Whether the project lacks a fit, and this is the one that it asks for, but for lambda."""
+    return (
+        (project.result is None or project.out_of_date)
+        and replace(project.settings, lam=None) == replace(result.settings, lam=None)
+        and fingerprint(project.data) == fingerprint(named_as(project.data, result).data)
+    )
+
+
+def with_fit(project: Project, result: Result) -> Project:
+    """With a fit that has just ended. Units and lambda may have been changed while it ran."""
+    result, lam = named_as(project.data, result), project.settings.lam
+    if project.settings.method == result.settings.method and lam != result.settings.lam:
+        lam = recommended_lambda(result) if lam is None else lam
+        if result.whole_path or lam in {stop.lam for stop in result.outcome.stops}:
+            result = result.at(lam)
+    return project.changed(result=result, stability=None, fitted_label=None)
 
 
 def _broken_at(data: Dataset, breaks: tuple[int, ...]) -> Dataset:
@@ -228,12 +273,23 @@ def prepared_like(project: Project, new: Dataset) -> Dataset:
     return align_trials(new, "shift", like=project.data) if how in ("shift", "both") else new
 
 
-def in_units_of(data: Dataset, result: Result) -> Result:
-    """The result with the units that `data` has for the same functions. Units need no refit."""
+def named_as(data: Dataset, result: Result) -> Result:
+    """The result with the units and the names of levels that `data` has. Neither needs a refit."""
     pairs = [(node, data[node.name]) for node in result.data.nodes if node.name in data.names]
     same_times = pairs and all(np.array_equal(old.times, new.times) for old, new in pairs)
     named = with_units(result.data, units_of(data), data.clock.unit if same_times else None)
-    return result if named is result.data else replace(result, data=named)
+    renamed = [
+        new
+        for old, new in pairs
+        if len(old.levels) == len(new.levels) and old.levels != new.levels
+        if np.array_equal(old.values, new.values, equal_nan=True)
+    ]
+    if not renamed:
+        return result if named is result.data else replace(result, data=named)
+    problem = result.problem
+    own = problem.own and replace(problem.own, data=with_levels(problem.own.data, renamed))
+    problem = replace(problem, data=with_levels(problem.data, renamed), own=own)
+    return replace(result, data=with_levels(named, renamed), problem=problem)
 
 
 def recommended_lambda(result: Result) -> float:

@@ -59,10 +59,13 @@ def checks(result: FittedGraph) -> pd.DataFrame:
 
 
 def diagnose(result: FittedGraph) -> list[Diagnostic]:
-    """The assumptions that look doubtful at this result's lambda. It starts no long work."""
+    """The assumptions that look doubtful at this result's lambda. It runs no EM."""
     with one_blas_thread():
         own = [*_wild_checks(result), *result.fitted_by.checks(result), *_skew_checks(result)]
-        return [*preparation_checks(result.data), *own, *_input_checks(result)]
+        data = result.data
+        key = preparation_checks, data.clock.unit
+        prepared = result.problem.once(key, lambda: list(preparation_checks(data)))
+        return [*prepared, *own, *_input_checks(result)]
 
 
 def _input_checks(result: FittedGraph) -> Iterator[Diagnostic]:
@@ -103,16 +106,18 @@ def _wild_checks(result: FittedGraph) -> Iterator[Diagnostic]:
         )
 
 
-def _skew_checks(result: FittedGraph) -> Iterator[Diagnostic]:
-    nodes = []
-    for node in result.data.nodes:
-        if node.name in result.settings.log or (node.values < 0).any():
-            continue
+def _skewed(data: Dataset) -> Iterator[str]:
+    for node in (node for node in data.nodes if not (node.values < 0).any()):
         curves = Curves(node.values)
         cubes = (curves.minus(curves.mean) ** 3).sum(axis=(0, 2)) / curves.counts.sum(axis=0)
         many_levels = len(np.unique(node.values[curves.seen][:100_000])) > 10
         if many_levels and np.mean(cubes / curves.variance**1.5) > 1.5:
-            nodes.append(node.name)
+            yield node.name
+
+
+def _skew_checks(result: FittedGraph) -> Iterator[Diagnostic]:
+    skewed = result.problem.once(_skewed, lambda: list(_skewed(result.data)))
+    nodes = [name for name in skewed if name not in result.settings.log]
     if nodes and log_gain(result.problem.uncentred, nodes, result.pairs) > _CLEAR_GAIN:
         yield Diagnostic(
             "skew",

@@ -5,10 +5,12 @@ import pandas as pd
 from mfdag_core.analysis.samples import check_result
 from mfdag_core.errors import check_count
 from mfdag_core.graph.directions import CLEAR
-from mfdag_core.graph.path import CHANCE_RIGHT, Edge
+from mfdag_core.graph.path import Edge
 from mfdag_core.interface.method import FittedGraph
 
 _COLUMNS = {"source": str, "target": str, "drawn": bool, "reason": str}
+_CHANCE_RIGHT = {"strong": 0.8, "fair": 0.5, "weak": 0.2}
+"""By grade, on the 17 sets that shaped the grades."""
 
 
 def questions(result: FittedGraph, n: int = 3) -> pd.DataFrame:
@@ -63,7 +65,7 @@ def _doubt(edge: Edge, drawn: bool, near: float) -> tuple[float, str]:
     """
     if not drawn:
         return near / 5, "The data shows a faint link, which this lambda leaves out."
-    false = 1 - CHANCE_RIGHT.get(edge.grade, 0.5)
+    false = 1 - _CHANCE_RIGHT.get(edge.grade, 0.5)
     direction = edge.direction
     if direction.certain:
         return false / 2, "The direction is supported, but the link may be a side effect."

@@ -211,7 +211,7 @@ def are_ready(result: FittedGraph, tests: Callable[..., Tests]) -> bool:
     if is_stepwise(result):
         rows = 4 * min(rows * len(finest_times(data)), MOST_STEPS)  # Both ways, with their pasts.
     work = features**2 / 2 + rows * n_nodes * features / _ROWS_A_CELL
-    return work < _QUICK or (tests, result.pairs, PERMUTATIONS, 0) in result.problem.cache
+    return work < _QUICK or (tests, result.pairs, PERMUTATIONS, 0) in result.problem.fit_cache
 
 
 def link_tests(
@@ -240,7 +240,8 @@ def _once(
     count = check_count("n_permutations", count, _FEWEST_PERMUTATIONS)
     rng, key = np.random.default_rng(check_count("seed", seed, 0)), (result.pairs, count, seed)
     with one_blas_thread():
-        return result.problem.once((name, *key), lambda: work(result, count, rng, Monitor(on_step)))
+        kept = result.problem.fit_cache
+        return kept.once((name, *key), lambda: work(result, count, rng, Monitor(on_step)))
 
 
 def _test_links(

@@ -71,6 +71,17 @@ def with_categories(data: Dataset, chosen: Categories) -> Dataset:
     return replace(data, nodes=tuple(nodes), spare=spare)
 
 
+def with_levels(data: Dataset, categories: Sequence[Node]) -> Dataset:
+    """With the names that these categories give to the levels of its own. No value changes."""
+    names = {new.name: new for new in categories}
+    nodes = tuple(
+        replace(node, functions=new.functions, levels=new.levels) if new else node
+        for node in data.nodes
+        for new in [names.get(node.name)]
+    )
+    return replace(data, nodes=nodes)
+
+
 def columns_of(data: Dataset) -> dict[str, Node]:
     """The nodes, and then the spare columns."""
     spare = [node for node in data.spare if node.name not in data.names]

@@ -102,6 +102,10 @@ class Clock:
 
     def duration(self, length: float) -> str:
         """A difference of two values of t, such as "2 hours"."""
-        number, unit = f"{float(f'{length:.4g}'):g}", self.unit or "time units"
-        plural = unit in (*CALENDAR_UNITS, "years", "time units")
-        return f"{number} {unit[:-1] if plural and number == '1' else unit}"
+        return with_number(f"{float(f'{length:.4g}'):g}", self.unit or "time units")
+
+
+def with_number(number: str, unit: str) -> str:
+    """Such as "2 hours" or "1 hour". Only units of time are known to be plurals."""
+    plural = unit in (*CALENDAR_UNITS, "years", "time units")
+    return f"{number} {unit[:-1] if plural and number.lstrip('−-') == '1' else unit}".rstrip()

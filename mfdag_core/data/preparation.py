@@ -88,7 +88,7 @@ def groups_for(new: Dataset, old: Dataset, groups: Groups | None) -> Groups | No
 
 
 def _form(node: Node) -> object:
-    return node.levels, len(node.functions), node.times.tolist()
+    return len(node.levels), len(node.functions), node.times.tolist()
 
 
 def regrouped(data: Dataset, groups: Groups | None) -> Dataset:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mfdag_core.data.clock import SECONDS, Clock
+from mfdag_core.data.clock import SECONDS, Clock, with_number
 from mfdag_core.data.dataset import Dataset, Node, function_name
 from mfdag_core.data.subjects import study_text
 
@@ -19,7 +19,7 @@ def number(value: float) -> str:
 
 def amount(value: float, node: Node, function: str) -> str:
     """Such as "0.8 m³/s"."""
-    return f"{number(value)} {node.units.get(function, '')}".rstrip()
+    return with_number(number(value), node.units.get(function, ""))
 
 
 def signed(value: float, node: Node, function: str) -> str:
@@ -80,9 +80,12 @@ def sample_titles(data: Dataset) -> dict[str, str]:
 
 
 def period_of(data: Dataset) -> str:
-    """From the first to the last sample: by date, or else by name."""
-    rows = np.arange(data.n_samples)[:, None]
-    seen = [(node.times, ~np.isnan(node.values).all(axis=1)) for node in data.nodes]
+    """From the first reading to the last: by date, or else by the samples' names.
+
+    A value for a whole sample stands at its start, which may be before any reading.
+    """
+    rows, curves = np.arange(data.n_samples)[:, None], [n for n in data.nodes if len(n.times) > 1]
+    seen = [(node.times, ~np.isnan(node.values).all(axis=1)) for node in curves or data.nodes]
     if not data.clock.dated:
         return f"{data.samples[0]} to {data.samples[-1]}"
     dates = np.concatenate([np.asarray(data.clock.dates(rows, t))[known] for t, known in seen])

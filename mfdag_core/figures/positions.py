@@ -9,6 +9,7 @@ import numpy as np
 from mfdag_core.arrays import Ints, Pair
 from mfdag_core.figures.layers import CANVAS, GraphLayout, area, graph_layout
 from mfdag_core.figures.placement import Points
+from mfdag_core.graph.path import Edge
 from mfdag_core.graph.stability import Stability
 from mfdag_core.interface.method import FittedGraph
 
@@ -102,6 +103,11 @@ class DrawOptions:
             return None
         return stability.counts[stability.lams.index(result.lam)]
 
+    def shown(self, result: FittedGraph) -> list[Edge]:
+        """The edges that the filter lets through."""
+        hidden, edges = self.hidden(result), zip(result.pairs, result.links, strict=True)
+        return [edge for pair, edge in edges if pair not in hidden]
+
     def hidden(self, result: FittedGraph) -> set[Pair]:
         """The edges that the filter leaves out."""
         if self.stability is None or (counts := self.counts(result)) is None:
@@ -109,3 +115,7 @@ class DrawOptions:
         rare = (counts + counts.T) / self.stability.n_resamples < self.min_present
         edges = zip(result.pairs, result.links, strict=True)
         return {pair for pair, edge in edges if rare[edge.source, edge.target]}
+
+
+AS_FITTED = DrawOptions()
+"""In causal layers, and with every edge."""

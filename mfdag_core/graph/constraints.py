@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -77,7 +77,7 @@ class Rules:
 
 
 def rules_for(constraints: Constraints, names: Sequence[str]) -> Rules:
-    check_known("Constraints", _mentioned(constraints), names)
+    check_known("Constraints", mentioned(constraints), names)
     allowed = ~adjacency(names, constraints.forbidden) & ~np.eye(len(names), dtype=bool)
     tiers = [[names.index(name) for name in tier] for tier in constraints.tiers]
     closed = _closed(constraints.no_edges_within, len(tiers))
@@ -100,6 +100,16 @@ def with_inputs(known: Constraints, inputs: Sequence[str], names: Sequence[str])
     return replace(known, tiers=[inputs, others], no_edges_within=[0])
 
 
+def with_word_on(known: Constraints, kind: str, pairs: Collection[Pair]) -> Constraints:
+    """With these edges "forbidden" or "required", in place of any edge that says otherwise."""
+    forbidden, required = {*known.forbidden}, {*known.required}
+    if kind == "forbidden":
+        forbidden, required = forbidden | {*pairs}, required - {*pairs}
+    else:
+        forbidden, required = forbidden - {*pairs}, required - {p[::-1] for p in pairs} | {*pairs}
+    return replace(known, forbidden=sorted(forbidden), required=sorted(required))
+
+
 def precedence(rules: Rules) -> Mask:
     """Pairs that a first order should respect. A forbidden edge alone says nothing on order."""
     return break_cycles(rules.earlier.astype(float), rules.required)
@@ -116,13 +126,14 @@ def constraints_from(description: object) -> Constraints:
     return Constraints(**description)
 
 
-def _mentioned(constraints: Constraints) -> list[str]:
+def mentioned(constraints: Constraints) -> list[str]:
+    """The nodes that they name."""
     groups = [*constraints.tiers, *constraints.forbidden, *constraints.required]
     return list(dict.fromkeys(name for group in groups for name in group))
 
 
 def _check_required(constraints: Constraints) -> None:
-    names = _mentioned(constraints)
+    names = mentioned(constraints)
     rules = rules_for(constraints, names)
     for source, target in constraints.required:
         if not rules.allowed[names.index(source), names.index(target)]:

@@ -17,8 +17,6 @@ GRADES = ("strong", "fair", "weak")
 """How likely it is that an arrow is real, and points the way that it is drawn."""
 REQUIRED = "required"
 """In place of a grade, for an edge that is there on the user's word."""
-CHANCE_RIGHT = {"strong": 0.8, "fair": 0.5, "weak": 0.2}
-"""The share of lagged arrows that were right. Keep it in step with `benchmarks/grades.py`."""
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,8 @@ class Wording:
     citation: str = ""
     """How a paper would name it, after "We estimated a graph with mfdag, "."""
     grade_record: Mapping[str, float] = field(default_factory=dict)
-    """If it grades its arrows: by grade, the share that were right on outside data."""
+    """If it grades its arrows: by grade, the share that were right on outside data that shaped
+    nothing, as `benchmarks/grades.py` counts them."""
     lam: str = "Larger keeps fewer edges. It has no units, and you can slide it after the fit."
     sparser: str = (
         f"keeps {SPARSER_SHARE:.0%} of that gain in fit with the fewest edges: start there on "
@@ -181,7 +182,7 @@ class Method(ABC):
         )
 
     def checks(self, fitted: FittedGraph) -> Iterable[Diagnostic]:
-        """Doubts about its assumptions. They follow a slider, so they start no long work."""
+        """Doubts about its assumptions. They follow a slider, so keep what is slow."""
         return ()
 
     def confounded(self, fitted: FittedGraph) -> Sequence[Link]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from mfdag_core.data.subjects import check_subjects
 from mfdag_core.data.wild import WildReading, wild_readings, without_wild
 from mfdag_core.errors import InputError, check_known
 from mfdag_core.graph.constraints import Rules, rules_for
+from mfdag_core.memory import Cache
 from mfdag_core.settings import Settings
 
 Value = TypeVar("Value")
@@ -34,10 +35,12 @@ class Problem:
     rules: Rules
     saved_k: tuple[int, ...] = ()
     """Each node's K in a saved project. It holds even if this version would choose another."""
-    cache: dict[Hashable, Any] = field(default_factory=dict)
-    """Values that follow from the data and the settings. To drop one only costs time."""
-    node_cache: dict[Hashable, Any] = field(default_factory=dict)
-    """Likewise, values that follow from one node. A problem `among` fewer nodes shares them."""
+    cache: Cache = field(default_factory=Cache)
+    """Values that hold under any constraints, so that a refit after an edit shares them."""
+    node_cache: Cache = field(default_factory=Cache)
+    """Those that follow from one node. A problem `among` fewer nodes shares them too."""
+    fit_cache: Cache = field(default_factory=Cache)
+    """Those that hold for this fit alone, such as its runs of EM."""
     wild: tuple[WildReading, ...] = ()
     saved: object = None
     """The method's own parameters from a saved project, which hold in place of a new fit."""
@@ -50,9 +53,7 @@ class Problem:
         return self.own.data if self.own else self.data
 
     def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        if (value := self.cache.get(key)) is None:
-            value = self.cache[key] = compute()
-        return value
+        return self.cache.once(key, compute)
 
     def among(self, nodes: Sequence[int]) -> Problem:
         """For these nodes alone. If all of the nodes show a record, it stays one."""
@@ -64,7 +65,21 @@ class Problem:
             k = {name: size for name, size in k.items() if name in data.names}
         saved_k = self.saved_k and tuple(self.saved_k[j] for j in nodes)
         settings, rules = replace(self.settings, k=k), self.rules.among(nodes)
-        return Problem(data, settings, rules, saved_k, node_cache=self.node_cache)
+        cache = self.once((Problem.among, *nodes), Cache)
+        return Problem(data, settings, rules, saved_k, cache, self.node_cache)
+
+    def suits(self, settings: Settings) -> bool:
+        """Whether a fit of the same data with these settings can go on from this one's work.
+
+        A saved project's K and equations hold for its own result, and for no new fit.
+        """
+        free = {name: getattr(settings, name) for name in ("constraints", "lam", "method", "noise")}
+        return not self.saved_k and vars(self.settings) | free == vars(settings)
+
+    def under(self, settings: Settings) -> Problem:
+        """With settings that it `suits`."""
+        rules = _rules(self.uncentred, settings, self.own)
+        return replace(self, settings=settings, rules=rules, fit_cache=Cache())
 
     def resampled(self, samples: Ints) -> Problem:
         """For these samples, which may repeat, each taken by itself."""
@@ -75,17 +90,22 @@ class Problem:
 
 def problem_of(data: Dataset, settings: Settings, saved_k: tuple[int, ...] = ()) -> Problem:
     """From the data in the user's units."""
-    rules = rules_for(settings.constraints, data.names)
     data = logged(data, settings.log)
     wild = () if settings.keep_wild else wild_readings(data)
     data = without_wild(data, wild)
     check_subjects(data)
-    if own := own_curves(data):
-        # Trials say nothing on what they all share, and would count each subject many times.
-        varies = ~fixed_nodes(data)
-        rules = replace(rules, allowed=rules.allowed & np.outer(varies, varies) | rules.required)
-        data = own.taken_out_of(data)
-    return Problem(data, settings, rules, saved_k, wild=wild, own=own)
+    own = own_curves(data)
+    rules, centred = _rules(data, settings, own), own.taken_out_of(data) if own else data
+    return Problem(centred, settings, rules, saved_k, wild=wild, own=own)
+
+
+def _rules(data: Dataset, settings: Settings, own: OwnCurves | None) -> Rules:
+    """Trials say nothing on what all of a subject's share, and would count each many times."""
+    rules = rules_for(settings.constraints, data.names)
+    if own is None:
+        return rules
+    varies = ~fixed_nodes(data)
+    return replace(rules, allowed=rules.allowed & np.outer(varies, varies) | rules.required)
 
 
 def check_fittable(data: Dataset, k: int | Mapping[str, int] | None) -> None:

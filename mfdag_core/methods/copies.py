@@ -60,7 +60,7 @@ class Copies:
 
 def set_aside(problem: Problem, method: Method) -> tuple[Copies, Problem]:
     """The copies, and the problem without them. A method that fits each lambda needs them all."""
-    data, found = problem.data, redundancies(problem.data)
+    data, found = problem.data, problem.once(redundancies, lambda: redundancies(problem.data))
     repeats = {(r.node, r.function) for r in found if r.node not in dict(r.terms)}
     aside = [
         node.name

@@ -8,8 +8,9 @@ from itertools import product
 
 from mfdag_core.arrays import Pair
 from mfdag_core.errors import InputError, listed
-from mfdag_core.graph.constraints import Constraints, constraints_from, rules_for
+from mfdag_core.graph.constraints import Constraints, constraints_from, mentioned, rules_for
 from mfdag_core.reading.formats.encoding import decode
+from mfdag_core.saving.graph_formats import tetrad_names
 
 _SECTIONS = ("addtemporal", "forbiddirect", "requiredirect", "forbiddengroup", "requiredgroup")
 _MORE_TIERS = "tierstructure"
@@ -48,28 +49,25 @@ def constraints_json(constraints: Constraints) -> str:
 
 
 def knowledge_text(constraints: Constraints, names: Sequence[str]) -> str:
-    """Tiers count from 0. Only the variant with commas keeps a space in a tier's name."""
+    """Tiers count from 0. Names are spelt as in the graph's text, since Tetrad keeps no spaces."""
     tiers, closed = constraints.tiers, constraints.no_edges_within
     assert not isinstance(closed, bool)  # Constraints turns a bool into positions.
     edges = {"forbiddirect": constraints.forbidden, "requiredirect": constraints.required}
-    named = {
-        name for group in (*tiers, *constraints.forbidden, *constraints.required) for name in group
-    }
+    named, spelling = mentioned(constraints), dict(zip(names, tetrad_names(names), strict=True))
     if unreadable := [name for name in names if name in named and _UNREADABLE.search(name)]:
         raise InputError(
             f"Tetrad cannot read the name {listed(unreadable)}: it has a quote, a star, a line "
             "break or a space at one end. Save as JSON, or rename the node."
         )
-    commas = any(re.search(r"\s", name) for tier in tiers for name in tier)
 
     def spelt(name: str) -> str:
         heading = name.lower().startswith((*_SECTIONS, _MORE_TIERS, "/"))
-        return f'"{name}"' if commas or heading or re.search(r"\s", name) else name
+        return f'"{spelling[name]}"' if heading else spelling[name]
 
     def line(group: Sequence[str]) -> str:
-        return (", " if commas else " ").join(map(spelt, group))
+        return " ".join(map(spelt, group))
 
-    lines = ["/knowledge" + " comma" * commas, "addtemporal"]
+    lines = ["/knowledge", "addtemporal"]
     lines += [f"{n}{'*' * (n in closed)} {line(tier)}".rstrip() for n, tier in enumerate(tiers)]
     for section, pairs in edges.items():
         lines += ["", section, *map(line, pairs)]
@@ -100,8 +98,8 @@ class _Knowledge:
     """A knowledge file, sorted into its sections."""
 
     def __init__(self, text: str, names: Sequence[str]) -> None:
-        # Tetrad may write a space as a full stop, and so did earlier versions of mfdag.
         self._names = {re.sub(r"\s", ".", name): name for name in names} | {n: n for n in names}
+        self._names |= zip(tetrad_names(names), names, strict=True)
         self.sections: dict[str, list[_Line]] = {section: [] for section in _SECTIONS}
         self.more_tiers: list[list[_Line]] = []
         self._commas, section = False, None

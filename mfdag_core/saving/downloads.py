@@ -56,24 +56,24 @@ def downloads(project: Project, saved_as: str | None = None) -> dict[str, Downlo
 
     `saved_as` names the project file in the report, in place of the name that it gets here.
     """
-    stem, result, stability = file_stem(project.label), project.result, project.stability
-    files = {"project": Download(stem + SUFFIX, partial(project_bytes, project))}
+    result, stability, own = project.result, project.stability, file_stem(project.label) + SUFFIX
+    files = {"project": Download(own, partial(project_bytes, project))}
     if result is None:
         return files
     truth, unit_free = truth_for_result(project), result.noise == "free"
-    options = project.draw_options
+    options, stem = project.draw_options, file_stem(project.result_label)
     makers: dict[str, Callable[[], str | bytes]] = {
-        "report.html": partial(report_html, project, result, saved_as or stem + SUFFIX),
+        "report.html": partial(report_html, project, result, saved_as or own),
         "graph.html": partial(graph_html, result, truth, options),
         "graph.svg": partial(graph_svg, result, truth, options),
         "graph.graphml": partial(graphml, result, stability, options),
         "graph.dot": partial(dot, result, stability, options),
         "graph.dagitty": partial(dagitty, result, options),
-        "tetrad.txt": partial(tetrad, result),
+        "tetrad.txt": partial(tetrad, result, options),
         "edges.csv": partial(edges_csv, result, stability),
         "tests.csv": lambda: csv_bytes([table_of(result, link_tests(result))]),
         "groups.csv": lambda: csv_bytes([table_of(result, group_tests(result))]),
-        "adjacency.csv": partial(adjacency_csv, result),
+        "adjacency.csv": partial(adjacency_csv, result, options),
         "curves.csv": partial(curves_csv, result),
         "coefficients.svg": lambda: heatmap_svg(
             coefficients_of(result, align(result, truth), unit_free)

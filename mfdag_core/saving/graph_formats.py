@@ -1,6 +1,7 @@
 """The graph for other programs: GraphML, Graphviz DOT, dagitty and Tetrad.
 
 The first two hold every column of the edge table. In the last two a hidden driver is latent.
+All follow the stability filter, as the picture does.
 """
 
 import re
@@ -9,7 +10,7 @@ from typing import Any
 
 from mfdag_core.figures.markup import escaped, tag, writable
 from mfdag_core.figures.network import BY_GRADE, FEEDBACK, drawn_layout
-from mfdag_core.figures.positions import DrawOptions, Positions, positions_of
+from mfdag_core.figures.positions import AS_FITTED, DrawOptions, Positions, positions_of
 from mfdag_core.figures.style import GREY
 from mfdag_core.figures.wording import DRIVER, driven_nodes
 from mfdag_core.graph.stability import Stability
@@ -20,12 +21,17 @@ _XML_TYPES = {"b": "boolean", "f": "double"}
 _DRIVER = DRIVER.replace(" ", "_")
 _NOT_IN_DAGITTY = r"[\x00-\x1f\x7f]|\\$"
 """A backslash at the end would escape the closing quote."""
+_KEPT_BY_DAGITTY = re.compile(
+    r"node|graph|constructor|valueOf|to(Locale)?String|hasOwnProperty|isPrototypeOf"
+    r"|propertyIsEnumerable|__(proto|(define|lookup)[GS]etter)__"
+)
+"""Its two keywords, and what every JavaScript object has. It refuses these even in quotes."""
 _NOT_IN_TETRAD = r"[\s,;]|^[(\[](?=.*[)\]]$)"
 """Brackets around a whole name mark a latent or a selection variable."""
 
 
 def graphml(
-    result: Result, stability: Stability | None = None, options: DrawOptions | None = None
+    result: Result, stability: Stability | None = None, options: DrawOptions = AS_FITTED
 ) -> str:
     table, places = result.edge_table(stability), _places(result, options)
     facts = table.columns.drop(["source", "target"])
@@ -45,21 +51,23 @@ def graphml(
         place = "".join(map(_data, "xy", places.get(name, ())))
         moved = _data("hidden_driver", position in driven) if driven else ""
         lines.append(tag("node", _data("label", name) + place + moved, id=name))
+    hidden = options.hidden(result)
     for row in table.to_dict("records"):
-        content = "".join(_data(name, row[name]) for name in facts)
-        lines.append(tag("edge", content, source=row["source"], target=row["target"]))
+        if (row["source"], row["target"]) not in hidden:
+            content = "".join(_data(name, row[name]) for name in facts)
+            lines.append(tag("edge", content, source=row["source"], target=row["target"]))
     return "\n".join([*lines, "</graph>", "</graphml>", ""])
 
 
 def dot(
-    result: Result, stability: Stability | None = None, options: DrawOptions | None = None
+    result: Result, stability: Stability | None = None, options: DrawOptions = AS_FITTED
 ) -> str:
     """As in the app, width gives the grade, and an uncertain direction is dashed with an open head.
 
     A return arrow is a second strand of its edge, so the file's graph stays acyclic.
     Edges that the stability filter leaves out are in the file, but invisible.
     """
-    places, hidden = _places(result, options), options.hidden(result) if options else set()
+    places, hidden = _places(result, options), options.hidden(result)
     engine = "layout=neato, inputscale=72, splines=true" if places else "rankdir=LR"
     lines = [
         "digraph mfdag {",
@@ -102,9 +110,9 @@ def _look(facts: dict[str, Any], stability: Stability | None) -> dict[str, Any]:
     return look
 
 
-def _places(result: Result, options: DrawOptions | None) -> Positions:
+def _places(result: Result, options: DrawOptions) -> Positions:
     """With y upwards. Unless the user placed nodes, that is left to the other program."""
-    if options is None or not options.positions.keys() & {*result.data.names}:
+    if not options.positions.keys() & {*result.data.names}:
         return {}
     return {name: (x, 0 - y) for name, (x, y) in positions_of(result, options.positions).items()}
 
@@ -122,17 +130,18 @@ def _quoted(text: str) -> str:
     return '"' + text.replace("\n", "\\n").replace("\r", "\\r") + '"'
 
 
-def dagitty(result: Result, options: DrawOptions | None = None) -> str:
+def dagitty(result: Result, options: DrawOptions = AS_FITTED) -> str:
     """Every edge is an arrow, as adjustment sets need. Its attributes say how far to trust it."""
     names = _renamed(result.data.names, _NOT_IN_DAGITTY, " ")
+    names = [unused(n + "_", names) if _KEPT_BY_DAGITTY.fullmatch(n) else n for n in names]
     quoted = ['"' + name.replace('"', '\\"') + '"' for name in names]
-    centres = drawn_layout(result, options or DrawOptions()).centres
+    centres = drawn_layout(result, options).centres
     lines = [f"{name} [{_position(at)}]" for name, at in zip(quoted, centres, strict=False)]
     if driven := driven_nodes(result):
         driver = unused(_DRIVER, names)
         lines.append(f"{driver} [latent,{_position(centres[-1])}]")
         lines += [f"{driver} -> {quoted[node]}" for node in driven]
-    for edge in result.links:
+    for edge in options.shown(result):
         facts = {
             "grade": edge.grade,
             "direction": "supported" if edge.direction.certain else "uncertain",
@@ -143,12 +152,12 @@ def dagitty(result: Result, options: DrawOptions | None = None) -> str:
     return "\n".join(["dag {", *lines, "}", ""])
 
 
-def tetrad(result: Result) -> str:
+def tetrad(result: Result, options: DrawOptions = AS_FITTED) -> str:
     """An uncertain direction is Tetrad's undirected edge, with the likelier cause first."""
-    nodes = names = _renamed(result.data.names, _NOT_IN_TETRAD, ".")
+    nodes = names = tetrad_names(result.data.names)
     edges = [
         f"{names[edge.source]} {'-->' if edge.direction.certain else '---'} {names[edge.target]}"
-        for edge in result.links
+        for edge in options.shown(result)
     ]
     if driven := driven_nodes(result):
         driver = unused(_DRIVER, names)
@@ -156,6 +165,11 @@ def tetrad(result: Result) -> str:
         edges += [f"{driver} --> {names[node]}" for node in driven]
     numbered = [f"{number}. {edge}" for number, edge in enumerate(edges, start=1)]
     return "\n".join(["Graph Nodes:", ";".join(nodes), "", "Graph Edges:", *numbered, "", ""])
+
+
+def tetrad_names(names: Sequence[str]) -> list[str]:
+    """With full stops for spaces, as Tetrad itself writes them."""
+    return _renamed(names, _NOT_IN_TETRAD, ".")
 
 
 def unused(name: str, taken: Collection[str]) -> str:

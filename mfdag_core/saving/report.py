@@ -13,12 +13,15 @@ from mfdag_core.analysis.permutation import ALPHA
 from mfdag_core.analysis.reconstruction import explained_shares
 from mfdag_core.analysis.residual_products import is_stepwise
 from mfdag_core.analysis.significance import Tests, are_ready, group_tests, link_tests
+from mfdag_core.data.dataset import fingerprint
+from mfdag_core.data.preparation import homes_of
 from mfdag_core.data.truth import Truth, compare
 from mfdag_core.errors import InputError, counted
 from mfdag_core.figures.chart_svg import chart_svg
+from mfdag_core.figures.data import contents
 from mfdag_core.figures.edge import edge_views
 from mfdag_core.figures.graph_svg import graph_svg
-from mfdag_core.figures.labels import extent_of, span, with_unit
+from mfdag_core.figures.labels import curve_name, extent_of, span
 from mfdag_core.figures.markup import escaped, tag
 from mfdag_core.figures.network import true_pairs
 from mfdag_core.figures.significance import (
@@ -57,13 +60,15 @@ _MOST_FAULTS = 10
 _MOST_PICTURES = 80
 
 _ALWAYS = ("lam", "method", "noise")
+_ADVICE = re.compile(r' Set "\w+"| To change this, use “')
+"""On how to read the file otherwise, which is of no use to whoever reads the report."""
 
 
 def report_html(project: Project, result: Result, project_file: str) -> str:
     """`result` is the project's. `project_file` is the name that the Python lines open."""
     result.fitted_by.prepare(result, Monitor())
     truth, stability = truth_for_result(project), project.stability
-    title = project.label if project.label and not project.out_of_date else "mfdag report"
+    title = project.result_label or "mfdag report"
     # The tests of a large graph can take minutes, which only a study is sure to be worth.
     is_study = bool(result.data.subjects or result.data.groups)
     links = link_tests(result) if is_study or are_ready(result, link_tests) else None
@@ -74,7 +79,7 @@ def report_html(project: Project, result: Result, project_file: str) -> str:
         "Groups": comparison,
         "Diagnostics": _diagnostics(result),
         "Effects": _effects(result, links),
-        "Nodes": _nodes(result),
+        "Nodes": _nodes(result) + _left_out(project, result),
         "Coefficients": _coefficients(result, truth),
         "Settings": _table(("Setting", "Value"), _settings(result)),
         "Methods": _methods(result, links, groups),
@@ -135,8 +140,7 @@ def _diagnostics(result: Result) -> str:
     checks += faults[:_MOST_FAULTS] + ["More functions have such faults."] * (
         len(faults) > _MOST_FAULTS
     )
-    # How to read the file otherwise is of no use to whoever reads the report.
-    read = [re.split(r' Set "\w+"', notice)[0] for notice in result.data.notices]
+    read = [_ADVICE.split(notice)[0] for notice in result.data.notices]
     notices = [escaped(notice) for notice in (*read, *result.notices)]
     text = _list(checks) if checks else tag("p", "None of the checks found cause for doubt.")
     return text + (tag("p", "Notes from reading and fitting:") + _list(notices) if notices else "")
@@ -235,7 +239,7 @@ def _nodes(result: Result) -> str:
         rows.append(
             [
                 node.name + " (log scale)" * (node.name in result.settings.log),
-                ", ".join(with_unit(name, node.units.get(name, "")) for name in node.functions),
+                contents(node),
                 len(node.times),
                 result.k[node.name],
                 f"{np.isnan(node.values).mean():.1%}",
@@ -247,6 +251,18 @@ def _nodes(result: Result) -> str:
     heads = ("Node", "Functions", "Times", "K", "Gaps", "Reconstructed", "From parents")
     note = "Reconstructed and From parents are shares of the variation around what is usual."
     return _note(f"{note} {result.wording.nodes}".strip()) + _table([*heads, *more], rows)
+
+
+def _left_out(project: Project, result: Result) -> str:
+    """What was read and not fitted. A cause among these would be a hidden one."""
+    names = [node.name for node in result.data.spare]
+    if fingerprint(result.data) == fingerprint(project.data):
+        homes = homes_of(project.ungrouped, project.groups)
+        for node in project.ungrouped.nodes:
+            out = [f for f in node.functions if homes[node.name, f] is None]
+            whole = len(out) == len(node.functions)
+            names += [node.name] if whole else [curve_name(node, function) for function in out]
+    return tag("p", escaped(f"Left out of the fit: {', '.join(names)}.")) if names else ""
 
 
 def _coefficients(result: Result, truth: Truth | None) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from mfdag_core.analysis.reconstruction import reconstruct
 from mfdag_core.data.csv_text import csv_text
 from mfdag_core.data.dataset import tidy, with_time
+from mfdag_core.figures.positions import AS_FITTED, DrawOptions
 from mfdag_core.graph.stability import Stability
 from mfdag_core.result import Result
 
@@ -22,11 +23,11 @@ def edges_csv(result: Result, stability: Stability | None = None) -> bytes:
     return csv_bytes([result.edge_table(stability)])
 
 
-def adjacency_csv(result: Result) -> bytes:
+def adjacency_csv(result: Result, options: DrawOptions = AS_FITTED) -> bytes:
     """Rows are sources: 1 for an edge, 0.5 if its direction is uncertain, 0 for none."""
     names = list(result.data.names)
     matrix = np.zeros((len(names), len(names)))
-    for edge in result.links:
+    for edge in options.shown(result):
         matrix[edge.source, edge.target] = 1 if edge.direction.certain else UNCERTAIN
     frame = pd.DataFrame(matrix, columns=names)
     frame.insert(0, "source \\ target", names, allow_duplicates=True)

@@ -50,7 +50,9 @@ TITLES = {
     "trial_length": "Trials differ in length",
     "trial_shift": "Trials are not aligned",
     "dropped_column": "A column that was left out matters",
+    **{kind: title for kind, (title, _) in _KINDS.items()},
 }
+"""Of all that the Data page warns of, by kind."""
 
 
 def faults_of(project: Project) -> dict[str, list[Fault]]:
@@ -61,34 +63,24 @@ def faults_of(project: Project) -> dict[str, list[Fault]]:
     return {kind: found for kind, found in kinds.items() if found}
 
 
-def data_check(ws: Workspace, project: Project, refit: bool = False) -> None:
-    for faults in faults_of(project).values():
-        fault_box(ws, faults, refit)
+def data_check(ws: Workspace, project: Project) -> None:
+    for kind, faults in faults_of(project).items():
+        title, why = _KINDS[kind]
+        lines = [fault.finding for fault in faults[:_MOST_LINES]]
+        lines += [f"And {len(faults) - len(lines)} more."] * (len(faults) > len(lines))
+        _warning_box(kind, f"**{title}.** {why}", "\n".join(lines), _remedy(ws, faults))
 
 
-def fault_box(ws: Workspace, faults: Sequence[Fault], refit: bool = False) -> None:
-    """Faults of one kind. With `refit`, their remedy also fits again."""
-    kind = faults[0].kind
-    title, why = _KINDS[kind]
-    lines = [fault.finding for fault in faults[:_MOST_LINES]]
-    lines += [f"And {len(faults) - len(lines)} more."] * (len(faults) > len(lines))
-    warning_box(ws, kind, f"**{title}.** {why}", "\n".join(lines), _remedy(ws, faults), refit)
-
-
-def warning_box(
-    ws: Workspace, kind: str, heading: str, text: str, remedy: Remedy | None, refit: bool = False
-) -> None:
+def _warning_box(kind: str, heading: str, text: str, remedy: Remedy | None) -> None:
     """`heading` is Markdown, and `text` may hold the user's names."""
     with st.container(border=True, horizontal=True, vertical_alignment="center"):
         with st.container(gap=None):
             st.markdown(f":orange[:material/warning:] {heading}")
             st.text(text)
-        clicked = remedy and st.button(remedy[0] + " and refit" * refit, key=f"mend_{kind}")
+        clicked = remedy and st.button(remedy[0], key=f"mend_{kind}")
     if remedy and clicked:
         with input_errors():
             remedy[1]()
-            if refit:
-                ws.start_fit()
             st.rerun()
 
 
@@ -129,7 +121,7 @@ def preparation_boxes(ws: Workspace, project: Project, asked: Sequence[str] = ()
         )
     for check in (check for check in checks if check.kind not in asked):
         heading = f"**{TITLES[check.kind]}.**"
-        warning_box(ws, check.kind, heading, check.finding, data_remedy(ws, check))
+        _warning_box(check.kind, heading, check.finding, _preparation_remedy(ws, check))
 
 
 @st.cache_data(max_entries=32, show_spinner=False)
@@ -139,7 +131,7 @@ def _preparation_checks(
     return list(preparation_checks(_data))
 
 
-def data_remedy(ws: Workspace, check: Diagnostic) -> Remedy | None:
+def _preparation_remedy(ws: Workspace, check: Diagnostic) -> Remedy | None:
     """It is one step of Undo, and starts no fit."""
     if (project := ws.project) is None:
         return None

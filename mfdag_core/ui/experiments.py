@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mfdag_core.experiments import summary
-from mfdag_core.experiments.accuracy import NU, heatmap_panel
+from mfdag_core.experiments.accuracy import BOUND_SLOPE, NU, heatmap_panel
 from mfdag_core.experiments.figures import f1_figure, heatmap_figure, method_name, rate_figure
 from mfdag_core.experiments.plan import FULL_SEEDS, STUDIES, Plan, as_csv, run_study, shipped
 from mfdag_core.experiments.recovery import FACTORS, LAMBDA, Row
@@ -48,7 +48,7 @@ _SIMULATORS = {
     "natural": "Natural: mixed units and noise",
     "process": "A running process",
 }
-_YOURS, _SHIPPED = "Your run", "Shipped results"
+_YOURS, _STOPPED, _SHIPPED = "Your run", "Your stopped run", "Shipped results"
 
 
 @dataclass(frozen=True)
@@ -117,9 +117,15 @@ def _table_headline(runs: pd.DataFrame) -> None:
 
 def _table_details(runs: pd.DataFrame) -> None:
     st.caption(
-        "Medians of the data sets. The error is ‖C̃ − C*‖². The MSE is that of a curve predicted "
-        "from its parents alone, so the true model's is Kω² + r² = 2.01, and a fitted one below "
-        "that means overfitting. Sizes and scale are those of the authors' public simulation."
+        "Medians of the data sets.  \n"
+        "**Error in C** is ‖C̃ − C*‖²: the squared differences between fitted and true effects, "
+        "summed.  \n"
+        "**MSE** is the mean squared error of a curve that is predicted from its parents alone.  \n"
+        "**MSE, true** is what chance leaves even to the true model: Kω² + r² = 2.01, from K "
+        "shapes' disturbances and the noise of a point. A fit below it is overfitted.  \n"
+        "**Why the rows with λ = 0.1 differ from the paper's:** its figures are near those that a "
+        "λ of 0.5 to 1 gives here, so its penalty seems to be on another scale. It gives no sizes, "
+        "and we took those of its authors' public simulation."
     )
     slot = st.container()
     seed = st.number_input(
@@ -146,9 +152,14 @@ def _rate_headline(runs: pd.DataFrame) -> None:
 
 def _rate_details(runs: pd.DataFrame) -> None:
     st.caption(
-        f"Geometric means with 95% intervals. `paper` uses λ = N^{NU - 0.5:g}, as the corollary "
-        "asks. Only the grey lines' slopes count: an error that falls more steeply than the "
-        "dashed line beats the bound."
+        "Geometric means with 95% intervals.  \n"
+        "**Distance D** is the root of the summed squared differences between all fitted and true "
+        "parameters: effects, shapes and noise.  \n"
+        "**Corollary 1** is the paper's promise that D falls as the number of samples N grows, at "
+        f"least as fast as N to the power {BOUND_SLOPE:g}, if λ is N to the power {NU - 0.5:g}. "
+        "`paper` uses that λ.  \n"
+        "**Slope** is that power, as both axes are logarithmic. A line that falls more steeply "
+        "than the dashed one beats the promise. Most estimates follow the dotted one, 1/√N."
     )
 
 
@@ -181,6 +192,10 @@ class StudyRun:
     plan: Plan
     done: list[list[Row]] = field(default_factory=list)
 
+    @property
+    def is_finished(self) -> bool:
+        return len(self.done) == len(self.plan.tasks)
+
     def work(self, on_step: OnStep) -> None:
         for rows in run_study(self.plan, on_step=on_step):
             self.done.append(rows)
@@ -203,15 +218,16 @@ def show(ws: Workspace) -> None:
     )
     st.markdown(VIEWS[study].question)
     simulator = _controls(ws, study)
-    study_run: StudyRun | None = _study_runs(ws).get((study, simulator))
-    live = study_run if study_run is ws.extras.get("latest_trial") else None
+    runs = _study_runs(ws).get((study, simulator), [])
+    live = runs[-1] if runs and runs[-1] is ws.extras.get("latest_trial") else None
     with st.container():
         busy = job_progress(ws, "study", partial(_so_far, live))
     if not (busy and live):
-        _results(study, simulator, study_run if study_run and study_run.done else None)
+        _results(study, simulator, runs)
 
 
-def _study_runs(ws: Workspace) -> dict[tuple[str, str], StudyRun]:
+def _study_runs(ws: Workspace) -> dict[tuple[str, str], list[StudyRun]]:
+    """For each experiment the last run that finished, and then any later one."""
     return ws.extras.setdefault("trials", {})
 
 
@@ -254,8 +270,9 @@ def _controls(ws: Workspace, study: str) -> str:
 
 
 def _start(ws: Workspace, plan: Plan) -> None:
-    study_run = StudyRun(plan)
-    _study_runs(ws)[plan.study, plan.simulator] = ws.extras["latest_trial"] = study_run
+    study_run = ws.extras["latest_trial"] = StudyRun(plan)
+    runs = _study_runs(ws).setdefault((plan.study, plan.simulator), [])
+    runs[:] = [*[run for run in runs if run.is_finished][-1:], study_run]
     st.session_state["study_source"] = _YOURS
     ws.start("study", study_run.work, lambda nothing: None)
 
@@ -265,22 +282,30 @@ def _so_far(study_run: StudyRun | None, job: Job[Any]) -> None:
         VIEWS[study_run.plan.study].headline(study_run.runs)
 
 
-def _results(study: str, simulator: str, study_run: StudyRun | None) -> None:
-    stored = shipped(study, simulator)
-    if study_run is None and stored is None:
+def _results(study: str, simulator: str, study_runs: list[StudyRun]) -> None:
+    """A finished run is shown first, and stays until another one has finished."""
+    sources: dict[str, StudyRun | None] = {}
+    for run in sorted((run for run in study_runs if run.done), key=lambda run: not run.is_finished):
+        sources[_STOPPED if sources and not run.is_finished else _YOURS] = run
+    if (stored := shipped(study, simulator)) is not None:
+        sources[_SHIPPED] = None
+    if not sources:
         st.info("No results ship for this experiment. Run it to see some.")
         return
     with st.container(horizontal=True, vertical_alignment="center"):
-        if study_run is not None and stored is not None:
+        source = next(iter(sources))
+        if len(sources) > 1:
+            if st.session_state.get("study_source") not in sources:
+                st.session_state["study_source"] = source
             source = st.segmented_control(
                 "Results",
-                [_YOURS, _SHIPPED],
+                list(sources),
                 required=True,
                 key="study_source",
                 label_visibility="collapsed",
                 persist_state="session",
             )
-            study_run = study_run if source == _YOURS else None
+        study_run = sources[source]
         plan = study_run.plan if study_run else Plan(study, simulator)
         runs = study_run.runs if study_run else stored
         st.caption(f"{_origin(study_run)} To repeat: `{plan.command}`", width="stretch")

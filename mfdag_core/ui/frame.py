@@ -21,14 +21,22 @@ _NARROW = """<style>
   [data-testid="stHorizontalBlock"] > :has(> .stMultiSelect, > .stSelectbox) { min-width: 70%; }
 }
 </style>"""
-_MEASURE = """export default ({ data, setTriggerValue }) => {
+_SCRIPT = """export default ({ data, setTriggerValue }) => {
   const main = document.querySelector('[data-testid="stMain"]');
   const sizes = new ResizeObserver(() => {
     const width = Math.min(data.wide, 50 * Math.max(4, Math.floor((main.clientWidth - 32) / 50)));
     if (main.clientWidth && width !== data.width) setTriggerValue("width", width);
   });
   sizes.observe(main);
-  return () => sizes.disconnect();
+  // A double click presses a button once. Its second click might land on what the first brought up.
+  const once = (event) => {
+    const button = event.target.closest?.(".stButton, .stFormSubmitButton");
+    if (event.detail > 1 && button && !button.closest('[class*="st-key-history_"]')) {
+      event.stopPropagation();
+    }
+  };
+  addEventListener("click", once, true);
+  return () => (sizes.disconnect(), removeEventListener("click", once, true));
 };"""
 _WIDE = 900
 _WIDTH, _GAUGE = "page_width", "page_gauge"
@@ -46,7 +54,7 @@ def _measure() -> None:
             st.session_state[_WIDTH] = max(width, 200)
 
     data = {"width": narrow_width() or _WIDE, "wide": _WIDE}
-    component("mfdag_width", js=_MEASURE)(key=_GAUGE, data=data, width=1, on_width_change=keep)
+    component("mfdag_width", js=_SCRIPT)(key=_GAUGE, data=data, width=1, on_width_change=keep)
 
 
 def page_header(ws: Workspace, title: str) -> None:

@@ -59,13 +59,15 @@ def _take_files(ws: Workspace) -> None:
     """Data goes to the Data page, to be looked over before it is used. A project opens at once."""
     with st.container(key="start_files"):
         uploads = st.file_uploader(
-            "**Start with your own file:** a table of measurements, or a saved project",
+            "Start with your own file: a table of measurements, or a saved project",
             accept_multiple_files=True,
         )
     files = [File(upload.name, upload.getvalue()) for upload in uploads]
-    if len(files) == 1 and files[0].name.lower().endswith(SUFFIX):
+    projects = [file for file in files if file.name.lower().endswith(SUFFIX)]
+    files = [file for file in files if file not in projects]
+    if projects and not files:  # The uploader still lists any that were refused before the last.
         with st.spinner("Opening the project"):
-            ws.open(project_from_bytes(files[0].content))
+            ws.open(project_from_bytes(projects[-1].content))
         go_to("graph" if ws.result else "data")
     if files:
         current_upload().close()

@@ -20,7 +20,10 @@ def columns_question(
     yes: str,
     narrow: bool = False,
 ) -> list[str]:
-    """The choice, on the run in which it is confirmed. Once declined, the box stays away."""
+    """The choice, on the run in which it is confirmed. Once declined, the box stays away.
+
+    `question` is Markdown that begins in bold. Screen readers get that part as the label.
+    """
     declined = f"{key}_declined"
     if ws.extras.get(declined) == tuple(names):
         return []
@@ -29,7 +32,7 @@ def columns_question(
         above = st.container() if narrow else None
         with st.container(horizontal=True, vertical_alignment="center"):
             chosen = (above or st).multiselect(
-                question,
+                question.split("**")[1],
                 names,
                 default=proposed,
                 key=f"{key}_{hash((*names, *proposed))}",
@@ -60,9 +63,7 @@ def asks_for_inputs(ws: Workspace, project: Project) -> bool:
     return len(names) > 1 and not answered
 
 
-def inputs_question(
-    ws: Workspace, project: Project, yes: str, narrow: bool = False
-) -> Constraints | None:
+def inputs_question(ws: Workspace, project: Project) -> Constraints | None:
     """The constraints with the inputs first, on the run in which these are confirmed."""
     if not asks_for_inputs(ws, project):
         return None
@@ -72,7 +73,8 @@ def inputs_question(
         f"**Which nodes can nothing else here cause?** {why} weather, the calendar or a setting. "
         "No arrow will enter them."
     )
-    if inputs := columns_question(ws, "inputs", question, names, proposed, yes, narrow):
+    yes = "Refit with these"
+    if inputs := columns_question(ws, "inputs", question, names, proposed, yes, narrow=True):
         with input_errors():
             return with_inputs(project.settings.constraints, inputs, names)
     return None

@@ -22,7 +22,7 @@ from mfdag_core.figures.root_cause import (
 from mfdag_core.figures.wording import DOUBTFUL, weakest_on_the_way
 from mfdag_core.interface.model import CLEARLY_UNUSUAL
 from mfdag_core.result import Result
-from mfdag_core.ui.data_check import fault_box, faults_of
+from mfdag_core.ui.data_check import faults_of
 from mfdag_core.ui.incidents import incident_list
 from mfdag_core.ui.result_pages import (
     InUse,
@@ -35,6 +35,7 @@ from mfdag_core.ui.result_pages import (
     note_hidden_panels,
     show_notices,
 )
+from mfdag_core.ui.routes import link
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import literal
 from mfdag_core.ui.widgets import chart, input_errors, need_project
@@ -101,9 +102,8 @@ def _stuck_sensors(use: InUse, sample: str) -> None:
     project = need_project(use.ws)
     if use.new is None and not use.ws.data_changed:
         stuck = faults_of(project).get("stuck", [])
-        here = [f for f in stuck if f.stretch and sample in f.stretch.samples(project.source)]
-        if here:
-            fault_box(use.ws, here, refit=True)
+        if any(f.stretch and sample in f.stretch.samples(project.source) for f in stuck):
+            link("data", "A sensor may be stuck in this sample. See and mend it")
 
 
 def _choices(

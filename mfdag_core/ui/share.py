@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mfdag_core.errors import counted
 from mfdag_core.saving.downloads import MOST_CURVE_ROWS, Download, downloads
 from mfdag_core.saving.project_file import project_from_bytes
 from mfdag_core.saving.report import python_lines
@@ -40,6 +41,11 @@ def share_page(ws: Workspace) -> None:
     result = need_result(ws)
     lambda_slider(ws)
     files = downloads(project)
+    if hidden := project.draw_options.hidden(result):
+        st.caption(
+            f"The stability filter hides {counted(len(hidden), 'edge')}, in pictures and graphs. "
+            "The tables of edges and tests list all."
+        )
     too_long = sum(node.values.size for node in result.data.nodes) > MOST_CURVE_ROWS
     for column, (group, entries) in zip(st.columns(3), _EXPORTS.items(), strict=True):
         with column:

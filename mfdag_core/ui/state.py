@@ -10,23 +10,26 @@ from mfdag_core.data.categories import Categories
 from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.preparation import Groups
 from mfdag_core.data.truth import Truth
-from mfdag_core.fitting import fit_with
+from mfdag_core.fitting import find_graph
+from mfdag_core.methods import possible_methods
 from mfdag_core.methods.multifun.recording import Recording
-from mfdag_core.methods.multifun.solution import drop_recomputable, solution_of
+from mfdag_core.methods.multifun.solution import drop_recomputable
 from mfdag_core.progress import Monitor, OnStep
 from mfdag_core.project import (
     APP_DEFAULTS,
     Period,
     Project,
-    in_units_of,
+    awaits,
+    named_as,
     prepared,
     recommended_lambda,
+    with_fit,
 )
 from mfdag_core.result import Result
 from mfdag_core.serving import OPTIONS, Registry, fit_bytes
 from mfdag_core.settings import Settings
-from mfdag_core.ui.carry_over import carried, for_new_data, left_behind, same_study
-from mfdag_core.ui.history import History
+from mfdag_core.ui.carry_over import inherited, with_settings_of
+from mfdag_core.ui.history import History, differs
 from mfdag_core.ui.jobs import Job
 from mfdag_core.ui.routes import go_to
 from mfdag_core.ui.visitors import recall, remember
@@ -35,6 +38,8 @@ Value = TypeVar("Value")
 
 RECOMPUTABLE = ("path_frames", "using_memo")
 """The keys of `Workspace.extras` that may vanish at any time."""
+EM_JOB = "EM"
+"""Runs the paper's model for the Fit page, on a graph that came without it."""
 
 
 @dataclass
@@ -46,7 +51,7 @@ class Workspace:
     revision: int = 0
     """Rises when settings change behind the widgets' backs. Widget keys include it."""
     history: History = field(default_factory=History)
-    recording: Recording | None = None
+    watched: tuple[Recording, Settings] | None = None
     """Of the fit in `jobs`, while it runs or once it was stopped."""
     last_fit: tuple[object, float] = (None, 0.0)
     """Its kind and its seconds: a fit of the same kind takes about as long."""
@@ -65,13 +70,21 @@ class Workspace:
             return False
         return fingerprint(self.result.data) != fingerprint(self.project.data)
 
+    @property
+    def is_fitting(self) -> bool:
+        return "fit" in self.jobs and self.jobs["fit"].busy
+
     def open(self, project: Project, notes: Sequence[str] = (), label: str | None = None) -> None:
         """Replace the work, ending the jobs that belonged to the old one. It can be undone."""
-        if "fit" in self.jobs and self.jobs["fit"].busy:
+        self.collect()
+        self.revision += 1
+        if self.project is not None and not differs(self.project, project):
+            return
+        if self.is_fitting:
             notes = [*notes, "The running fit was stopped: it was for the earlier data."]
         self._end_jobs()
         if self.project is not None:
-            self.history.record(label or f"Open {project.label or 'data'}", self.project, project)
+            self.history.record(label or f"Open {project.label or 'data'}", self.project)
         self.project, self.notes = project, tuple(notes)
 
     def undo(self) -> None:
@@ -81,17 +94,18 @@ class Workspace:
         self._travel(self.history.redo)
 
     def _travel(self, move: Callable[[Project], Project]) -> None:
-        self._end_jobs()
-        if self.project is not None:
-            self.project, self.notes = move(self.project), ()
+        """Jobs go on if the step leaves what they work on alone, as a move of lambda does."""
+        self.collect()
+        if (old := self.project) is not None:
+            new = self.project = move(old)
+            if _work_of(new) != _work_of(old):
+                self._end_jobs()
+            self.notes = ()
+            self.revision += 1
 
     def _end_jobs(self) -> None:
-        """What they have finished is kept."""
         for name in [name for name in self.jobs if name != "study"]:
-            job = self.jobs.pop(name)
-            job.collect()
-            job.stop()
-        self.revision += 1
+            self.jobs.pop(name).stop()
 
     def use_data(
         self,
@@ -100,23 +114,23 @@ class Workspace:
         truth: Truth | None = None,
         settings: Settings | None = None,
     ) -> None:
-        """Take new data. The result stays, and without `settings` so do those that still apply."""
-        old = self.project or Project(source=data, settings=APP_DEFAULTS)
+        """Take new data. The result stays, and without `settings` so do the choices that apply."""
+        self.collect()
+        new = Project(source=data, label=label, truth=truth, settings=settings or APP_DEFAULTS)
         notes: list[str] = []
-        if settings is None:
-            settings, notes = for_new_data(old, data)
-        new = Project(source=data, label=label, truth=truth, settings=settings)
-        new = replace(new, result=old.result, stability=old.stability, pinned=old.pinned)
-        positions = old.positions if truth is None and same_study(old, data) else {}
-        new = replace(new, positions=positions, min_present=old.min_present)
-        self.open(new, [*notes, *left_behind(old, new)])
+        if (old := self.project) is not None:
+            if settings is None:
+                new, notes = inherited(old, new)
+            earlier = old.result_label if old.result and old.result_label != label else None
+            kept = ("result", "stability", "pinned", "min_present")
+            new = new.changed(fitted_label=earlier, **{name: getattr(old, name) for name in kept})
+        self.open(new, notes)
 
     def prepare(self, label: str, /, **changes: Any) -> None:
         """Change how the data is prepared. An InputError leaves everything as it was."""
+        self.collect()
         if (old := self.project) is not None:
-            new = prepared(old, **changes)
-            settings, notes = carried(old.settings, new.data)
-            self.open(new.changed(settings=settings), notes, label)
+            self.open(*with_settings_of(old, prepared(old, **changes)), label)
 
     def regroup(self, groups: Groups | None) -> None:
         self.prepare("Change the nodes", groups=groups)
@@ -131,30 +145,29 @@ class Workspace:
 
     def edit(self, label: str, /, **changes: Any) -> None:
         """The same as one step that can be undone. `label` says what it does, as plain text."""
-        if (old := self.project) is not None:
-            self.project = old.changed(**changes)
-            if self.project is not old:
-                self.history.record(label, old, self.project)
+        if (old := self.project) is not None and differs(old, new := old.changed(**changes)):
+            self.project, self.notes = new, ()  # Their Undo would now take this change back.
+            self.history.record(label, old)
 
     def configure(self, label: str = "Change the model", /, **changes: Any) -> None:
         """Replace some of the settings. An InputError leaves everything as it was."""
         if self.project is not None:
             self.edit(label, settings=replace(self.project.settings, **changes))
             self.revision += 1
-            self.notes = ()  # Their Undo would now take this change back too.
-            if "fit" in self.jobs and not self.jobs["fit"].busy:
-                del self.jobs["fit"]  # Its error, if any, was about the old settings.
+            if not self.is_fitting:
+                self.jobs.pop("fit", None)  # Its error, if any, was about the old settings.
 
     def move_lambda(self, lam: float) -> None:
         """Follow the slider. The settings follow too, so that the result stays up to date."""
-        if self.project is not None and self.project.result is not None:
-            settings = self.project.settings
-            # A lambda means nothing to other data, or to the other method.
-            if not self.data_changed and settings.method == self.project.result.settings.method:
-                automatic = lam == recommended_lambda(self.project.result)
-                settings = replace(settings, lam=None if automatic else lam)
-            self.change(result=self.project.result.at(lam), settings=settings)
-            self.revision += 1
+        if (old := self.project) is None or (result := old.result) is None or lam == result.lam:
+            return
+        settings = old.settings
+        # A lambda means nothing to other data, or to another method.
+        if not self.data_changed and result.fitted_by in possible_methods(settings.method):
+            settings = replace(settings, lam=None if lam == recommended_lambda(result) else lam)
+        self.project, self.notes = old.changed(result=result.at(lam), settings=settings), ()
+        self.history.record_move("Move lambda", old)
+        self.revision += 1
 
     def start(
         self,
@@ -180,29 +193,33 @@ class Workspace:
     def _start_fit(self, to_pin: Dataset | None) -> None:
         if self.project is None:
             return
-        data, settings, recording = self.project.data, self.project.settings, Recording()
+        data, settings, earlier = self.project.data, self.project.settings, self.result
+        recording = Recording()
 
-        def work(on_step: OnStep) -> dict[str, Result]:
-            fits = {"result": _recommended_fit(data, settings, recording, on_step)}
-            if to_pin is not None:
-                # At another method or lambda, the graphs would differ for that reason alone.
-                alike = replace(settings, method=fits["result"].method, lam=fits["result"].lam)
-                fits["pinned"] = _recommended_fit(to_pin, alike, None, on_step)
-            return fits
+        def work(on_step: OnStep) -> tuple[Result, Result | None]:
+            result = _recommended_fit(data, settings, on_step, recording, earlier)
+            # At another method or lambda, two graphs would differ for that reason alone.
+            alike = replace(settings, method=result.method, lam=result.lam)
+            return result, None if to_pin is None else _recommended_fit(to_pin, alike, on_step)
 
-        self.recording, self.notes = recording, ()
+        if EM_JOB in self.jobs:
+            self.jobs.pop(EM_JOB).stop()
+        self.watched, self.notes = (recording, settings), ()
         self.start("fit", work, self._take_fit)
         kind, seconds = self.last_fit
         self.jobs["fit"].expected = seconds if kind == _kind_of_fit(data, settings) else 0.0
 
-    def _take_fit(self, fits: dict[str, Result]) -> None:
+    def _take_fit(self, fits: tuple[Result, Result | None]) -> None:
+        result, to_pin = fits
         if job := self.jobs.get("fit"):
-            self.last_fit = _kind_of_fit(fits["result"].data, fits["result"].settings), job.seconds
-        if (old := self.project) is not None:
-            # Units may have been typed while the fit ran.
-            named = {name: in_units_of(old.data, result) for name, result in fits.items()}
-            self.project = old.changed(**named, stability=None)
-            self.history.record_fit(old, self.project)
+            self.last_fit = _kind_of_fit(result.data, result.settings), job.seconds
+        if (old := self.project) is None:
+            return
+        new = with_fit(old, result)
+        self.project = new.changed(pinned=named_as(old.data, to_pin)) if to_pin else new
+        self.history.record_fit(old, self.project)
+        if awaits(self.project, result):  # The lambda chosen meanwhile is a fit of its own.
+            self.start_fit()
 
     def collect(self) -> None:
         """Keep running jobs alive, and take in the values of those that have finished."""
@@ -236,15 +253,26 @@ def _kind_of_fit(data: Dataset, settings: Settings) -> object:
     return data.names, data.n_samples, settings.method
 
 
+def _work_of(project: Project) -> object:
+    fit = project.result and project.result.identity
+    return fingerprint(project.data), replace(project.settings, lam=None), fit, project.stability
+
+
 def _recommended_fit(
-    data: Dataset, settings: Settings, recording: Recording | None, on_step: OnStep
+    data: Dataset,
+    settings: Settings,
+    on_step: OnStep,
+    recording: Recording | None = None,
+    earlier: Result | None = None,
 ) -> Result:
+    """EM runs only if the answers rest on it. Otherwise it waits for a page that shows it."""
+    monitor = Monitor(on_step, recording)
     with REGISTRY.room_for(fit_bytes(data, settings), on_step):
-        result = fit_with(data, settings, on_step, recording)
+        result = find_graph(data, settings, monitor, earlier)
         if settings.lam is None and result.lam != recommended_lambda(result):
             result = result.at(recommended_lambda(result))
-            solution_of(result, Monitor(on_step, recording))
-    return result
+        result.fitted_by.prepare(result, monitor)
+    return replace(result, recording=recording)
 
 
 REGISTRY: Registry[Workspace] = Registry()

@@ -128,7 +128,7 @@ def em() -> None:
         key="lesson_gaps",
         help="The E-step fills them from the curve's other points, and from the other nodes.",
     )
-    player(_em_script(noise, gaps), "lesson_player")
+    player(_em_script(noise, gaps))
 
 
 @st.cache_resource(show_spinner="Running EM")

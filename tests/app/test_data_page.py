@@ -64,15 +64,15 @@ def test_new_data_keeps_the_result_but_not_as_a_match_for_the_new_truth():
     assert truth_for_result(ws.project) is None
 
 
-def test_settings_on_absent_nodes_are_dropped_openly_and_can_be_undone():
+def test_settings_on_absent_nodes_are_set_aside_openly_and_can_be_undone():
     constraints = Constraints(tiers=[["X1"], ["X5"]], forbidden=[("X2", "X3"), ("X4", "X1")])
     ws = loaded_workspace(constraints=constraints, k={"X1": 2, "X5": 3})
     before = ws.project
     app = simulate_in(open_page("data", ws), p=3)
     kept = Constraints(tiers=[["X1"]], forbidden=[("X2", "X3")])
     assert ws.project.settings == Settings(constraints=kept, k={"X1": 2})
-    assert "constraints on 'X5', 'X4' were dropped" in text_of(app)
-    assert "K for 'X5' was dropped" in text_of(app)
+    assert "constraints on 'X5', 'X4' are set aside" in text_of(app)
+    assert "K for 'X5' is set aside" in text_of(app)
     app.button(key="undo").click().run()
     assert ws.project is before
 

@@ -46,10 +46,15 @@ def test_a_live_run_replaces_the_shipped_results(tiny_study):
     assert "Computed here, on 3 data sets. To repeat: `mfdag study f1 --quick`" in text_of(app)
     choose(app, "study_source", "Shipped results")
     assert "Shipped with mfdag" in text_of(app)
+    reloaded = open_page("experiments", app.session_state["workspace"])
+    assert "Computed here, on 3 data sets" in text_of(reloaded)
 
 
-def test_stop_keeps_the_finished_data_sets(tiny_study, monkeypatch):
-    study = plan.STUDIES["f1"]
+@pytest.mark.parametrize("again", [False, True])
+def test_stop_keeps_the_finished_data_sets_and_any_finished_run(tiny_study, monkeypatch, again):
+    study, app = plan.STUDIES["f1"], open_page("experiments")
+    if again:
+        finish_jobs(app.button(key="run_quick").click().run())
 
     def stall_after_one(kind, size, seed, on_step):
         while seed:
@@ -58,7 +63,6 @@ def test_stop_keeps_the_finished_data_sets(tiny_study, monkeypatch):
         return study.rows(kind, size, seed, on_step)
 
     monkeypatch.setitem(plan.STUDIES, "f1", replace(study, rows=stall_after_one))
-    app = open_page("experiments")
     app.button(key="run_quick").click().run()
     ws = app.session_state["workspace"]
     while not ws.extras["latest_trial"].done and ws.jobs["study"].running:
@@ -66,6 +70,9 @@ def test_stop_keeps_the_finished_data_sets(tiny_study, monkeypatch):
     app.run()
     assert app.get("plotly_chart")
     finish_jobs(app.button(key="stop_study").click().run())
+    if again:
+        assert "Computed here, on 3 data sets" in text_of(app)
+        choose(app, "study_source", "Your stopped run")
     assert "Ended early, after 1 of 3 data sets" in text_of(app)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from mfdag_core.data.simulate import simulate
 from mfdag_core.methods.multifun.recording import Recording
+from mfdag_core.methods.multifun.solution import is_solved
 from mfdag_core.progress import Monitor
 from tests.app.helpers import (
     finish_jobs,
@@ -16,10 +17,18 @@ from tests.app.helpers import (
 )
 
 
-def script(app):
-    """What the player was sent."""
+def sent(app):
+    """The player's data in the last run."""
     (player,) = (c for c in app.get("bidi_component") if "player" in c.proto.component_name)
     return json.loads(player.proto.json)
+
+
+def script(app):
+    """What a new tab is sent, put together as the player does."""
+    app.session_state["fit_player_sent"] = ("",)
+    data = sent(app.run())
+    frames = [data["parts"][picture] | data["parts"][lines] for picture, lines in data["frames"]]
+    return data | {"frames": frames}
 
 
 @pytest.fixture
@@ -28,14 +37,14 @@ def busy_workspace():
     ws, begun = fitted_workspace(), threading.Event()
 
     def work(on_step):
-        monitor = Monitor(on_step, ws.recording)
+        monitor = Monitor(on_step, ws.watched[0])
         monitor.report(stage="Refining", edges=(("X1", "X2"),))
         begun.set()
         while True:
             monitor.report()
             threading.Event().wait(0.02)
 
-    ws.recording = Recording()
+    ws.watched = Recording(), ws.project.settings
     ws.start("fit", work, lambda result: ws.change(result=result))
     job = ws.jobs["fit"]
     begun.wait(30)
@@ -57,7 +66,7 @@ def test_a_fit_ends_with_its_history_and_choices():
 def test_the_chosen_method_is_named_with_its_reason_and_its_stages_replay():
     ws = loaded_workspace(*simulate("process", 60, 4, n_functions=1, n_times=24), method="auto")
     app = finish_jobs(open_page("fit", ws).button(key="fit").click().run())
-    assert "Automatic method" in text_of(app)
+    assert "Automatic method" in text_of(finish_jobs(app))
     assert ws.result.reason in text_of(app)
     assert {metric.label: metric.value for metric in app.metric}["Method"] == "Lagged method"
     before_em = [frame for frame in script(app)["frames"] if "c" not in frame]
@@ -102,3 +111,29 @@ def test_a_refused_fit_gives_the_reason_and_keeps_the_result():
     assert "K = 40 is too large" in text_of(app)
     assert "out of date: the settings have changed" in text_of(app)
     assert ws.result is result
+
+
+def test_each_frame_is_sent_once(busy_workspace):
+    app = open_page("fit", busy_workspace)
+    assert {*sent(app)["parts"]} == {"fixed", *sent(app)["frames"][0]}
+    assert sent(app.run())["parts"] == {}
+    Monitor(None, busy_workspace.watched[0]).report(stage="Going on")
+    assert {*sent(app.run())["parts"]} == {*sent(app)["frames"][-1]}
+
+
+def test_em_waits_for_the_page_that_shows_it():
+    ws = loaded_workspace(*simulate("process", 60, 4, n_functions=1, n_times=24), method="auto")
+    app = finish_jobs(open_page("graph", ws).button(key="fit_now").click().run())
+    assert not is_solved(ws.result)
+    assert "EM converged" in text_of(finish_jobs(switch_to(app, "fit")))
+    assert any(frame["iteration"] for frame in script(app)["frames"])
+
+
+def test_after_lambda_moves_the_page_shows_that_graph_alone():
+    ws = loaded_workspace()
+    app = finish_jobs(open_page("fit", ws).button(key="fit").click().run())
+    ws.move_lambda(ws.result.outcome.stops[-2].lam)
+    frames = script(finish_jobs(app.run()))["frames"]
+    em = [frame for frame in frames if frame["iteration"]]
+    assert [frame["objective"] for frame in em] == ws.result.history.objective.tolist()
+    assert {len(frame["edges"]) for frame in (*em, frames[-1])} == {len(ws.result.links)} != {5}

@@ -6,6 +6,7 @@ from threading import Event
 import numpy as np
 import pytest
 
+import mfdag_core as mf
 from mfdag_core import Constraints, Dataset, bootstrap, fit, questions
 from mfdag_core.graph.path import GRADES
 from mfdag_core.methods.multifun.em import known_solutions
@@ -13,6 +14,7 @@ from mfdag_core.methods.multifun.paper import GRID
 from mfdag_core.ui.graph import memory, stability
 from mfdag_core.ui.graph.memory import TAB, Selection
 from mfdag_core.validation.bootstrap import resampling
+from tests import pitfalls
 from tests.app.helpers import (
     HOSTILE_NAMES,
     assert_no_crash,
@@ -170,8 +172,9 @@ def test_the_papers_slider_offers_only_fitted_lambdas():
     ws = fitted_workspace(data, method="paper", lam=0.2, max_iter=3)
     app = open_page("graph", ws)
     assert not app.select_slider
-    app.session_state["side_tab"] = "Along lambda"
-    finish_jobs(finish_jobs(app))
+    for _ in range(2):  # The other lambdas, and then their errors.
+        app.session_state["along_lambda"] = True
+        finish_jobs(app)
     assert list(map(float, app.select_slider(key="lambda").options)) == sorted([*GRID, 0.2])
     assert ws.result.lam == 0.2
     assert set(ws.extras["graph"].notes.errors) == {*GRID, 0.2}
@@ -247,3 +250,27 @@ def test_hostile_names_reach_markdown_only_inside_code_spans():
     assert "Your constraints rule out" in text_of(show(app, "Checks"))
     markdown = "\n".join(element.value for element in [*app.markdown, *app.caption])
     assert markdown.count(image) == markdown.count(f"` {image} `") > 0
+
+
+def test_an_edge_that_was_reversed_can_be_reversed_again_and_then_forbidden():
+    ws = fitted_workspace()
+    pair = ws.result.pairs[0]
+    app = select(opened(ws), ws, pair)
+    for required in (pair[::-1], pair):
+        finish_jobs(click(app, "edge_reverse"))
+        assert ws.result.settings.constraints == Constraints(required=[required])
+    finish_jobs(click(app, "edge_forbid"))
+    assert ws.result.settings.constraints == Constraints(forbidden=[pair])
+
+
+def test_the_badge_counts_the_checks_of_the_graph_that_is_shown():
+    data = mf.read_data(pitfalls.setpoint_steps(np.random.default_rng(0)))
+    ws = fitted_workspace(data, method="auto")
+    app, found = opened(ws), []
+    for lam in (ws.result.lam, ws.result.outcome.stops[-1].lam):
+        finish_jobs(slide(app, lam))
+        labels = [button.label for button in app.button if button.key == "open_checks"]
+        found.append("".join(labels))
+        count = sum(map(int, re.findall(r"\d+", found[-1])))
+        assert count == len(mf.checks(ws.result)) + len(ws.result.notices)
+    assert found == ["1 warning", "1 note"]  # An arrow into an input, and then an empty graph.

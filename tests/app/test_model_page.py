@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.preparation import homes_of
 from mfdag_core.graph.constraints import Constraints
+from mfdag_core.saving.project_file import project_bytes, project_from_bytes
 from mfdag_core.settings import Settings
 from mfdag_core.ui.model_page import PANELS
 from tests.app.helpers import (
@@ -107,14 +111,14 @@ def test_tiers_and_edges():
 
 
 def test_a_contradiction_is_explained_and_loses_nothing():
-    constraints = Constraints(tiers=[["X1"], ["X2"]], required=[("X2", "X3")])
+    constraints = Constraints(tiers=[["X1"], ["X2"]], required=[("X2", "X4"), ("X4", "X3")])
     ws = loaded_workspace(constraints=constraints)
     panel = Panel(ws, KNOWLEDGE)
     panel.set(edge_from=["X3"], edge_to=["X2"])
     panel.set(add_required=True)
-    assert "cycle through 'X2', 'X3'" in text_of(panel.app)
+    assert "cycle through 'X2', 'X4', 'X3'" in text_of(panel.app)
     assert panel["edge_from"].value == ["X3"]
-    panel.set(tier_0=["X1", "X3"])
+    panel.set(tier_0=["X1", "X4"])
     assert "against the tiers" in text_of(panel.app)
     assert panel["tier_0"].value == ["X1"]
     assert ws.project.settings.constraints == constraints
@@ -144,7 +148,7 @@ def test_regrouping():
     panel.set(move=True)
     joined = np.hstack([source["X1"].values, source["X2"].values])
     np.testing.assert_array_equal(ws.project.data["X2"].values, joined)
-    assert "constraints on 'X1' were dropped" in text_of(panel.app)
+    assert "constraints on 'X1' are set aside" in text_of(panel.app)
     panel.set(split_nodes=True)
     assert [len(node.functions) for node in ws.project.data.nodes] == [1] * 10
 
@@ -153,11 +157,10 @@ def test_a_flat_function_is_named_and_left_out_in_one_click():
     values = small_data()[0]["X3"].values.copy()
     values[:, 1] = 4.0
     ws = loaded_workspace(with_arrays(X3=values))
-    panel = Panel(ws, BASIS)
-    assert "Function '2' of node 'X3' is flat" in text_of(panel.app)
-    panel.set(mend_flat=True)
-    panel.set(fit_and_watch=True)
-    finish_jobs(panel.app)
+    assert "is flat" not in text_of(Panel(ws, BASIS).app)  # Its one home is the Data page.
+    app = open_page("data", ws)
+    assert "Function '2' of node 'X3' is flat" in text_of(app)
+    finish_jobs(app.button(key="mend_flat").click().run().button(key="fit_and_watch").click().run())
     assert ws.result.data["X3"].functions == ("1",)
 
 
@@ -180,3 +183,34 @@ def test_k_for_all_and_for_one_node():
     panel.set(k_one=12)
     assert "Use at most 11" in text_of(panel.app)
     assert panel["k_one"].value == 1
+
+
+@pytest.mark.parametrize(("method", "lam"), [("search", 0.2), ("lagged", None), ("paper", None)])
+def test_a_typed_lambda_stays_with_the_method_that_automatic_had_chosen(method, lam):
+    ws = fitted_workspace(method="auto", lam=0.2)
+    assert ws.result.method == "search"
+    Panel(ws, METHOD).set(method=method)
+    assert (ws.project.settings.method, ws.project.settings.lam) == (method, lam)
+
+
+def test_a_node_that_is_put_back_has_its_constraints_and_its_group_also_after_saving():
+    known = Constraints(
+        tiers=[["X3"], ["X2"]], no_edges_within=[1], forbidden=[("X2", "X4"), ("X4", "X5")]
+    )
+    ws = loaded_workspace(constraints=known, k={"X2": 2, "X3": 1})
+    panel = Panel(ws, FUNCTIONS)
+    panel.set(move_what=[("X1", "f2")], move_to="X5")
+    panel.set(move=True)
+    before = ws.project
+    panel.set(nodes_out=["X2"])
+    panel.set(functions_out=[("X1", "f2")])
+    assert ws.project.settings.constraints == Constraints(tiers=[["X3"]], forbidden=[("X4", "X5")])
+    ws.configure(constraints=Constraints(tiers=[["X3"]]))
+    ws.open(project_from_bytes(project_bytes(ws.project)))
+    panel.run()
+    panel.set(nodes_out=[])
+    panel.set(functions_out=[])
+    assert homes_of(ws.project.source, ws.project.groups) == homes_of(before.source, before.groups)
+    lifted = replace(known, forbidden=[("X2", "X4")])  # What was lifted meanwhile stays lifted.
+    assert ws.project.settings == replace(before.settings, constraints=lifted)
+    assert (ws.project.set_aside, ws.project.last_groups) == (None, None)

@@ -1,7 +1,14 @@
 """Downloads through the real page, then opened from disk."""
 
+import os
+
+import pytest
+
+import mfdag_core as mf
+from mfdag_core.saving.graph_formats import dagitty
 from mfdag_core.saving.project_file import load_project, save_project
 from tests.browser import driver
+from tests.figures.marked import marked
 from tests.saving.projects import NAMES, hostile_project
 
 
@@ -47,3 +54,19 @@ def test_open_move_lambda_and_download(page, tmp_path):
     page.goto(picture.as_uri())
     assert page.locator("svg text", has_text=NAMES[4]).is_visible()
     assert not errors
+
+
+@pytest.mark.skipif("DAGITTY_JS" not in os.environ, reason="needs dagitty-alg.js from R's dagitty")
+@pytest.mark.parametrize("names", [NAMES, ("node", "node_", "graph", "constructor", "edge", "1")])
+def test_dagitty_reads_its_export(browser, names):
+    nodes = (node.values for node in hostile_project().data.nodes)
+    result = marked(mf.fit(mf.Dataset.from_arrays(dict(zip(names, nodes, strict=True))), k=2))
+    page = browser.new_page()
+    page.add_script_tag(path=os.environ["DAGITTY_JS"])
+    read = """(text) => {
+        const graph = DAGitty.GraphParser.parseGuess(text);
+        const latent = graph.getLatentNodes(), edges = graph.getEdges();
+        const measured = edges.filter((edge) => !latent.includes(edge.v1));
+        return [graph.getNumberOfVertices(), latent.length, measured.length];
+    }"""
+    assert page.evaluate(read, dagitty(result)) == [7, 1, len(result.links)]

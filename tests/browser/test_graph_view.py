@@ -45,7 +45,7 @@ def test_tuning_by_eye(page):
     from playwright.sync_api import expect
 
     driver.fit_demo(page)
-    page.get_by_role("tab", name="Along lambda").click()
+    page.get_by_text("Along lambda").click()
     page.get_by_text("Cross-validated error").wait_for()
     driver.settle(page)
     for part in (page.locator(".graph .stage"), driver.keyed(page, "suggest_sparser")):

@@ -1,4 +1,9 @@
+import pytest
+
 from tests.browser import driver
+
+SCRIPT = """[...document.querySelectorAll('.st-key-fit_player *')]
+    .find((element) => element.shadowRoot)?.shadowRoot.querySelector('.player')?.player.script"""
 
 
 def test_one_click_plays_a_cold_fit_that_can_be_paused_and_stepped(page):
@@ -45,3 +50,32 @@ def test_one_click_plays_a_cold_fit_that_can_be_paused_and_stepped(page):
     expect(title).to_have_text("Result")
     expect(page.locator(".player .f1 .note")).to_have_text("1.00")
     assert not errors
+
+
+@pytest.mark.slow
+def test_a_throttled_browser_gets_a_long_fit_once_and_can_stop_it(page):
+    received = []
+    page.on("websocket", lambda socket: socket.on("framereceived", received.append))
+    driver.visit(page, "data")
+    page.get_by_role("tab", name="Simulate").click()
+    page.get_by_text("As in the paper").click()
+    driver.fill(page, "sim_p", "20")
+    driver.click(page, "Simulate")
+    driver.keyed(page, "fit_and_watch").get_by_role("button").click()
+    page.get_by_role("button", name="Watch a cold start").wait_for()
+    driver.settle(page)
+    page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": 6})
+    received.clear()
+    page.get_by_role("button", name="Watch a cold start").click()
+    page.wait_for_function(f"{SCRIPT}?.cold && {SCRIPT}.live && {SCRIPT}.frames.length > 5")
+    driver.keyed(page, "stop_fit").get_by_role("button").click()
+    page.get_by_text("The fit was stopped").wait_for()
+    page.wait_for_function(f"{SCRIPT}?.live === false")
+    pictures = page.evaluate(f"{SCRIPT}.frames.map((frame) => frame.nodes[0].basis)")
+    traffic = b"".join(received)
+    assert [traffic.count(picture.encode()) for picture in pictures] == [1] * len(pictures)
+
+    page.evaluate("mfdagPlayer.parts = {}")  # As if every message had been skipped.
+    driver.go_to(page, "data")
+    driver.go_to(page, "fit")
+    page.wait_for_function(f"{SCRIPT}?.frames.length === {len(pictures)}")

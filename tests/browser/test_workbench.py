@@ -31,7 +31,7 @@ def open_graph(page, path):
     driver.visit(page, "data")
     open_tab(page, "Saved project")
     page.locator('[class*="st-key-project_file"] input').set_input_files(path)
-    page.get_by_text("Which nodes can nothing else").first.wait_for()
+    page.get_by_text("5 nodes").first.wait_for()
     driver.go_to(page, "graph")
     page.locator(".graph canvas").wait_for()
     driver.wait_for_jobs(page)
@@ -143,7 +143,7 @@ def test_a_dragged_node_stays_and_the_graph_follows_a_held_slider(page, saved):
 def test_constraints_come_from_a_file_and_go_to_one(page, saved, tmp_path):
     open_graph(page, saved)
     assert any(arrow.endswith(">X1") or arrow.endswith(">X2") for arrow in ask(page, ARROWS))
-    open_tab(page, "What you know")
+    driver.click(page, "All constraints")
     path, upload = tmp_path / "knowledge.txt", driver.keyed(page, "constraints_file")
     path.write_text("/knowledge\naddtemporal\n1 X9\n")
     upload.locator("input").set_input_files(path)
@@ -151,15 +151,17 @@ def test_constraints_come_from_a_file_and_go_to_one(page, saved, tmp_path):
     driver.settle(page)
     path.write_text("/knowledge\naddtemporal\n1* X1 X2\n2 X3 X4 X5\n\nrequiredirect\nX1 X5\n")
     upload.locator("input").set_input_files(path)
-    driver.click(page, "Fit with these")
-    wait_until(page, f"{ARROWS}.every((arrow) => !/>X[12]/.test(arrow))")
-    assert "X1>X5" in ask(page, ARROWS)
+    upload.get_by_text("Loaded 2 tiers").wait_for()
     assert json.loads(downloaded(page, "Save as JSON").read_text()) == {
         "tiers": [["X1", "X2"], ["X3", "X4", "X5"]],
         "forbidden": [],
         "required": [["X1", "X5"]],
         "no_edges_within": [0],
     }
+    driver.go_to(page, "graph")
+    driver.click(page, "Fit again")
+    wait_until(page, f"{ARROWS}.every((arrow) => !/>X[12]/.test(arrow))")
+    assert "X1>X5" in ask(page, ARROWS)
 
 
 @pytest.mark.slow
@@ -179,6 +181,43 @@ def test_the_proposals_alone_keep_arrows_out_of_the_calendar(page, tmp_path):
     page.get_by_text("'all' is exactly 'commuters' + 'tourists'.").wait_for()
     driver.click(page, "Leave it out")
     page.get_by_text("3 nodes").wait_for()
-    driver.click(page, "Put them first and fit")
-    wait_until(page, "view.nodes.length === 3")
+    driver.go_to(page, "graph")
+    driver.click(page, "Fit now")
+    driver.click(page, "Refit with these")
+    page.get_by_text("Which nodes can nothing else").first.wait_for(state="detached")
+    driver.wait_for_jobs(page)
     assert ask(page, ARROWS) == ["workingday>commuters"]
+
+
+@pytest.mark.slow
+def test_a_drag_and_a_double_click_are_one_step_each(page, saved):
+    from playwright.sync_api import expect
+
+    open_graph(page, saved)
+    before, thumb = ask(page, ARROWS), page.get_by_role("slider").bounding_box()
+    page.mouse.move(thumb["x"] + thumb["width"] / 2, thumb["y"] + thumb["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(1300, thumb["y"], steps=20)
+    page.mouse.up()
+    wait_until(page, "view.data.edges.some((edge) => edge.meaning === 'went')")
+    driver.click(page, "Undo")
+    wait_until(page, f"{ARROWS}.length === {len(before)}")
+
+    page.locator(".graph canvas").click(position=ask(page, MIDDLE)[1])
+    page.get_by_role("button", name="Reverse").dblclick(delay=150)
+    page.get_by_text("is required.").wait_for()
+    driver.wait_for_jobs(page)
+    driver.click(page, "Undo")
+    wait_until(page, f"{ARROWS}.join() === '{','.join(before)}'")
+    expect(page.get_by_role("button", name="Undo").first).to_be_disabled()
+
+
+@pytest.mark.slow
+def test_a_good_project_opens_after_a_damaged_one(page, saved, tmp_path):
+    (damaged := tmp_path / "damaged.mfdag").write_bytes(saved.read_bytes()[:500])
+    driver.visit(page)
+    page.locator("input[type=file]").set_input_files(damaged)
+    page.get_by_text("is damaged").wait_for()
+    page.locator("input[type=file]").set_input_files(saved)
+    page.locator(".graph canvas").wait_for()
+    assert len(ask(page, ARROWS)) == len(mf.load_project(saved).result.links)

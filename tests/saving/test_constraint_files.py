@@ -18,16 +18,22 @@ def test_both_formats_come_back_whole(encoding):
         assert read_constraints(text.replace("\n", "\r\n").encode(encoding), NAMES) == SOME
 
 
-def test_tiers_count_from_0_and_names_are_quoted_as_tetrad_reads_them():
-    plain = Constraints(tiers=[["x1"], ["x2", "流量"]], required=[("air temp", "x2")])
-    assert knowledge_text(plain, NAMES) == (
-        '/knowledge\naddtemporal\n0 x1\n1 x2 流量\n\nforbiddirect\n\nrequiredirect\n"air temp" x2\n'
+def test_tiers_count_from_0_and_a_name_is_spelt_alike_wherever_it_stands():
+    """Tetrad turns a space into a full stop in a tier, and would keep it in a single edge."""
+    assert knowledge_text(SOME, NAMES) == (
+        "/knowledge\naddtemporal\n0* air.temp x1\n1\n2 流量\n\n"
+        "forbiddirect\nx2 a.b\n\nrequiredirect\nair.temp x2\n"
     )
-    # Without commas, Tetrad would turn the space in a tier's name into a full stop.
-    assert knowledge_text(SOME, (*NAMES, "air.temp")) == (
+    names = (*NAMES, "air.temp")
+    assert read_constraints(knowledge_text(SOME, names).encode(), names) == SOME
+
+
+def test_the_form_with_commas_that_earlier_versions_wrote_is_read():
+    text = (
         '/knowledge comma\naddtemporal\n0* "air temp", "x1"\n1\n2 "流量"\n\n'
         'forbiddirect\n"x2", "a,b"\n\nrequiredirect\n"air temp", "x2"\n'
     )
+    assert read_constraints(text.encode(), NAMES) == SOME
 
 
 @pytest.mark.parametrize("name", ['5" pipe', "two\nlines", "x*", " padded"])

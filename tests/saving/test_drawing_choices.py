@@ -1,8 +1,10 @@
 """Positions, stability and its filter: from a file, into every drawn export, and saved."""
 
+import io
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from mfdag_core import InputError
@@ -85,6 +87,11 @@ def test_stability_is_drawn_and_filters_the_edges():
     assert re.findall(r">(\d+)/20</text>", svg) == [f"{20 * p:.0f}" for p in kept if p < 0.95]
     assert f"not drawn: {len(present) - len(kept)} edge" in svg
     assert downloads(filtered)["graph.dot"].content().count(b"invis") == len(present) - len(kept)
+    marks = {"graph.graphml": b"<edge ", "graph.dagitty": b" -> ", "tetrad.txt": b" --"}
+    for name, mark in marks.items():
+        assert downloads(filtered)[name].content().count(mark) == len(kept)
+    matrix = pd.read_csv(io.BytesIO(downloads(filtered)["adjacency.csv"].content()), index_col=0)
+    assert np.count_nonzero(matrix) == len(kept)
 
 
 def test_the_project_file_keeps_the_pin_the_drawing_and_blanks():

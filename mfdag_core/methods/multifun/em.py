@@ -271,7 +271,7 @@ def reporter(
 
 def known_solutions(problem: Problem) -> dict[Hashable, EmFit]:
     """The runs of EM that were made for the problem and are still kept, by `model_key`."""
-    return problem.once(EmFit, dict)
+    return problem.fit_cache.once(EmFit, dict)
 
 
 def keep_solution(problem: Problem, key: Hashable, solution: EmFit) -> None:

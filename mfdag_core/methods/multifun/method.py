@@ -25,8 +25,6 @@ from mfdag_core.methods.multifun.solution import solution_of
 from mfdag_core.methods.multifun.start import basis_sizes
 from mfdag_core.progress import Monitor
 
-_GRADE_RECORD = {"strong": 0.8, "fair": 0.24, "weak": 0.13}
-"""Keep it in step with `benchmarks/grades.py`."""
 _RESIDUALS = "Observed minus reconstructed. Smooth waves mean that K is too low."
 
 
@@ -62,7 +60,7 @@ class SearchMethod(MultiFunMethod):
         title="Search",
         summary="For curves whose whole shapes drive each other, in any units.",
         citation="by a search over causal orders in the MultiFun-DAG model of Lan et al., 2024",
-        grade_record=_GRADE_RECORD,
+        grade_record={"strong": 14 / 19, "fair": 19 / 37, "weak": 4 / 13},
         residuals=_RESIDUALS,
         paper_model="",
     )

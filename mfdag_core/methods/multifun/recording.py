@@ -1,14 +1,14 @@
 """A fit's course as light frames, within a bound on memory."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, takewhile
 from uuid import uuid4
 
 from mfdag_core.arrays import Floats, Pair
 from mfdag_core.methods.multifun.em import EmState
 from mfdag_core.methods.multifun.parameters import Parameters
 from mfdag_core.progress import Step
-from mfdag_core.settings import Settings
 
 MOST_BYTES = 16_000_000
 MOST_FRAMES = 300
@@ -46,8 +46,6 @@ class Recording:
     def __init__(self, most_bytes: int = MOST_BYTES) -> None:
         self.frames: tuple[Frame, ...] = ()
         self.key = uuid4().hex
-        self.settings = Settings()
-        """Those of the fit, which sets them as it begins."""
         self.nbytes = 0
         self._most_bytes = most_bytes
         self._rounds: tuple[float, ...] = ()
@@ -67,6 +65,21 @@ class Recording:
             last is None or not same_stage or (last.iteration is None and last.edges != step.edges)
         ):
             self._add(frame)
+
+    def has_em(self, lam: float, edges: Collection[Pair]) -> bool:
+        """Whether it holds a run of EM at this lambda or, if runs have none, on this graph."""
+        return any(
+            {*frame.edges} == {*edges} if frame.lam is None else frame.lam == lam
+            for frame in self.frames
+            if frame.iteration is not None
+        )
+
+    def before_em(self) -> "Recording":
+        """A new recording that begins with the stages that led to the graph."""
+        other = Recording(self._most_bytes)
+        for frame in takewhile(lambda f: f.iteration is None and f.lam is None, self.frames):
+            other._add(frame)
+        return other
 
     def _add(self, frame: Frame) -> None:
         frames, size = (*self.frames, frame), self.nbytes + _size(frame)

@@ -22,9 +22,13 @@ from mfdag_core.progress import Monitor
 
 
 def solution_of(fitted: FittedGraph, monitor: Monitor | None = None) -> EmFit:
-    problem, monitor = fitted.problem, monitor or Monitor()
-    if (found := known_solutions(problem).get(fitted.model_key)) is not None:
-        return found
+    found = known_solutions(fitted.problem).get(fitted.model_key)
+    return found or solve(fitted, monitor or Monitor())
+
+
+def solve(fitted: FittedGraph, monitor: Monitor) -> EmFit:
+    """Run EM, even if its outcome is known, so that the monitor sees each step."""
+    problem = fitted.problem
     with one_blas_thread():
         if fitted.method == PAPER:
             found = solve_paper(problem, fitted.lam, monitor)
@@ -68,6 +72,8 @@ def drop_recomputable(results: Iterable[FittedGraph], spared: FittedGraph | None
         if spared is None or result.identity is not spared.identity:
             wanted.setdefault(result.problem, set()).add(result.model_key)
     for problem, keys in wanted.items():
-        problem.cache.pop(WarmStart, None)
+        if spared is None or problem.cache is not spared.problem.cache:
+            for key in problem.cache.copy().keys() - {"k"}:
+                problem.cache.pop(key, None)
         for key in known_solutions(problem).copy().keys() - keys:
             known_solutions(problem).pop(key, None)

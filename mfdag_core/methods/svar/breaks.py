@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from mfdag_core.errors import counted
 from mfdag_core.graph.algorithms import Parents, parent_sets, worst_first
 from mfdag_core.interface.method import Diagnostic, FittedGraph
 from mfdag_core.linalg import one_blas_thread, solve
+from mfdag_core.memory import MB, Cache, recent
 from mfdag_core.methods.svar.design import LaggedDesign, design_of
 from mfdag_core.methods.svar.equations import equations_of
 from mfdag_core.methods.svar.gram import RIDGE, Gram, gram_of
@@ -47,11 +49,11 @@ def changing_links(design: LaggedDesign, edges: Mask) -> tuple[tuple[int, int], 
     A Wald test of equal coefficients, beside the target's other parents. In a long record every
     link differs a little, so the part that varies must be large enough to be drawn by itself.
     """
-    parts = [_within(design, samples) for samples in stretches_of(design)]
-    if len(parts) < 2:
+    grams, kept = _stretch_moments(design)
+    if not grams:
         return ()
-    grams = [gram_of(series, Monitor()) for series in parts]
-    tests = [_tests(grams, child, parents) for child, parents in enumerate(parent_sets(edges))]
+    families = enumerate(parent_sets(edges))
+    tests = [kept.once(family, partial(_tests, grams, *family)) for family in families]
     steady, varying, freedom = np.transpose(tests, (1, 2, 0))
     best = np.maximum((steady * edges).max(axis=0), (steady * edges).max(axis=1))
     critical_value = chdtri(np.maximum(freedom, 1), _CHANCE / edges.size)
@@ -61,6 +63,13 @@ def changing_links(design: LaggedDesign, edges: Mask) -> tuple[tuple[int, int], 
     excess *= edges | ~edges.T & (varying > varying.T)
     pairs = worst_first(np.maximum(excess, excess.T))
     return tuple((i, j) if excess[i, j] else (j, i) for i, j in pairs)
+
+
+@recent(256 * MB)
+def _stretch_moments(design: LaggedDesign) -> tuple[list[Gram], Cache]:
+    """Empty for one stretch. The cache is for each family's tests, as most outlast an edit."""
+    parts = [_within(design, samples) for samples in stretches_of(design)]
+    return [gram_of(series, Monitor()) for series in parts if len(parts) > 1], Cache()
 
 
 def _within(design: LaggedDesign, samples: Ints) -> list[Series]:
@@ -124,7 +133,8 @@ def change_checks(result: FittedGraph) -> Iterator[Diagnostic]:
     ]
     # A curved effect's slope follows its source's level, which is no change over time.
     curved = {(edge.source, edge.target) for edge in result.links if edge.curved}
-    curved |= {(i, j) for i, j in found if edges[i, j] and equations_of(result)[j].is_curved(i)}
+    equation = equations_of(result).lags_of
+    curved |= {(i, j) for i, j in found if edges[i, j] and equation(j).is_curved(i)}
     found = [pair for pair in found if result.rules.allowed[pair] and pair not in curved]
     for number, (i, j) in enumerate(found[:_MOST_NAMED], start=1):
         rest = len(found) - number if number == _MOST_NAMED else 0

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from mfdag_core.data.records import clock_of, window_period
 from mfdag_core.interface.method import FittedGraph
 from mfdag_core.interface.problem import Problem
 from mfdag_core.linalg import one_blas_thread
-from mfdag_core.memory import MB, recent
+from mfdag_core.memory import MB, Cache, recent
 from mfdag_core.methods.svar.design import LaggedDesign, design_of, grid_of, lagged_design
 from mfdag_core.methods.svar.equation import Equation
 from mfdag_core.methods.svar.estimation import (
@@ -63,7 +63,7 @@ class Readings:
 class Equations:
     problem: Problem
     edges: Mask
-    _answers: dict[Hashable, Any] = field(default_factory=dict)
+    _answers: Cache = field(default_factory=Cache)
 
     def __getitem__(self, node: int) -> Equation:
         return self._once(node, self._with_memory if self.joined else self._fitted)
@@ -170,9 +170,7 @@ class Equations:
 
     def kept(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """What was worked out for the fitted data, kept for as long as the equations are."""
-        if key not in self._answers:
-            self._answers[key] = compute()
-        return self._answers[key]
+        return self._answers.once(key, compute)
 
     def layout_of(self, data: Dataset, joined: bool = True) -> TimeLayout:
         return time_layout(data, self.per_sample, joined and self.joined)

@@ -19,7 +19,6 @@ from mfdag_core.graph.algorithms import Parents, break_cycles, edge_mask, named_
 from mfdag_core.graph.constraints import Rules
 from mfdag_core.graph.directions import CLEAR, SIDE_EFFECT, constrained, verdict
 from mfdag_core.graph.path import (
-    CHANCE_RIGHT,
     REQUIRED,
     Edge,
     LambdaPath,
@@ -30,6 +29,7 @@ from mfdag_core.graph.path import (
 )
 from mfdag_core.interface.method import Diagnostic, FittedGraph, Method, Resampler, View, Wording
 from mfdag_core.interface.problem import Problem
+from mfdag_core.memory import Cache
 from mfdag_core.methods.multifun.checks import correlated_shapes, serial_checks
 from mfdag_core.methods.multifun.search import search_path
 from mfdag_core.methods.multifun.start import basis_sizes
@@ -68,7 +68,7 @@ class LaggedMethod(Method):
         title="Lagged method",
         summary="For a running process: who moves first, from step to step.",
         citation="by a structural vector autoregression after Hyvärinen et al., 2010",
-        grade_record=CHANCE_RIGHT,
+        grade_record={"strong": 16 / 22, "fair": 29 / 50, "weak": 4 / 14},
         sparser="drops those that are small beside the best link of both their nodes: start there.",
         none_sparser="there is no faint web of side effects to drop",
         tails_doubt=SIDE_EFFECT,
@@ -266,13 +266,12 @@ def _closing(lagged: LaggedSearch) -> tuple[tuple[int, int], ...]:
 
 def _attached(problem: Problem, lagged: LaggedSearch, monitor: Monitor) -> dict[Edge, float]:
     """The other nodes' edges and the lambda at which each goes, from a search around the graph."""
-    rules, data = problem.rules, lagged.design.without_trends()
+    rules, data = problem.rules, problem.once(_attached, lagged.design.without_trends)
     held = break_cycles(lagged.spread(edge_mask(lagged.sparser)).astype(float), rules.required)
     among = lagged.spread(np.ones((len(lagged.members),) * 2, dtype=bool))
     fixed = replace(rules, allowed=rules.allowed & ~among | held, required=rules.required | held)
-    around = Problem(
-        data, problem.settings, fixed, cache=problem.cache if data is problem.data else {}
-    )
+    cache = problem.cache if data is problem.data else problem.once((_attached, Cache), Cache)
+    around = Problem(data, problem.settings, fixed, cache=cache)
     path = search_path(around, step_timing(around, lagged, monitor), monitor)
     suggested = search_suggestions(path.stops, path.model_fits)
     firm = path.mask_at(suggested["sparser"], len(data.nodes))

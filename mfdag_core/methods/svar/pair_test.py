@@ -17,6 +17,7 @@ from mfdag_core.arrays import Floats, Ints, Mask
 from mfdag_core.graph.algorithms import Parents, with_parent
 from mfdag_core.graph.directions import CLEAR, z_score
 from mfdag_core.graph.student_t import log_densities
+from mfdag_core.memory import Cache
 from mfdag_core.methods.svar.curved_effects import Curve, Levels, fit_curve, is_function, ranked
 from mfdag_core.methods.svar.design import LaggedDesign
 from mfdag_core.methods.svar.gram import DEGREES
@@ -40,18 +41,19 @@ class Lead:
 
 
 class PairTest:
-    """With `plain`, z is that of the readings under the t law, as the other methods take it."""
+    """With `plain`, z is that of the readings under the t law, as the other methods take it.
 
-    def __init__(self, design: LaggedDesign, scorer: LagScorer, plain: bool = False) -> None:
-        self._design, self._scorer, self._only_t = design, scorer, plain
+    No outcome depends on the constraints, so `kept` may come from an earlier search.
+    """
+
+    def __init__(self, design: LaggedDesign, scorer: LagScorer, kept: Cache, plain: bool) -> None:
+        self._design, self._scorer, self._kept, self._only_t = design, scorer, kept, plain
         self._plain = [one.thinned(_MOST_ROWS) for one in design.series]
         self._weights = scorer.gram.weights[design.series[0].spread_rows(_MOST_ROWS)]
         self._ranked: dict[int, Series] = {}
         self._levels = cache(partial(Levels, design))
-        self._fitted: dict[tuple[int, int], Curve | None] = {}
         self._columns = lru_cache(_KEPT_COLUMNS)(Series.columns)
         self._alone: dict[Series, Floats] = {}
-        self._leads: dict[tuple[int, int, Parents], Lead] = {}
 
     def leads(self, pairs: Mask) -> Floats:
         """(P, P), antisymmetric, and 0 outside `pairs`. A one-way function settles a void test."""
@@ -65,12 +67,15 @@ class PairTest:
         if source > target:
             other = self.lead(target, source, given)
             return Lead(-other.z, -other.gaussian, other.agreed)
-        if (source, target, given) not in self._leads:
-            self._leads[source, target, given] = self._compare(source, target, given)
-        return self._leads[source, target, given]
+        key = source, target, given
+        return self._kept.once((Lead, *key), lambda: self._compare(*key))
 
     def past_helps(self, source: int, child: int, parents: Parents) -> float:
         """The z score, from block to block, of what the source's past adds to the parents."""
+        key = source, child, parents
+        return self._kept.once((PairTest.past_helps, *key), lambda: self._past_gain(*key))
+
+    def _past_gain(self, source: int, child: int, parents: Parents) -> float:
         rows = np.flatnonzero(self._plain[source].sound & self._plain[child].sound)
         if len(rows) < _FEWEST_ROWS:
             return 0.0
@@ -102,9 +107,9 @@ class PairTest:
         return Lead(float(z.mean()), float(gaussian.mean()), bool(z[0] * z[-1] > 0) and not bent)
 
     def curve(self, source: int, target: int) -> Curve | None:
-        if (source, target) not in self._fitted:
-            self._fitted[source, target] = fit_curve(self._levels(source), self._levels(target))
-        return self._fitted[source, target]
+        return self._kept.once(
+            (Curve, source, target), lambda: fit_curve(self._levels(source), self._levels(target))
+        )
 
     def _way(self, i: int, j: int) -> int:
         """1 if j is a one-way function of i, -1 for the reverse, and otherwise 0."""

@@ -48,11 +48,16 @@ class LagScorer:
         """(P, P): what each edge gains as its child's only one."""
         self.cost = self._costs()
 
-    def within(self, allowed: Mask) -> Self:
-        """The same scores, with parents chosen among fewer edges."""
-        other, rules = copy(self), self.rules
-        other.rules = replace(rules, allowed=allowed & rules.allowed | rules.required)
+    def under(self, rules: Rules, monitor: Monitor) -> Self:
+        """The same scores, and all that were worked out so far, for another search."""
+        other = copy(self)
+        other.rules, other.monitor = rules, monitor
         return other
+
+    def within(self, allowed: Mask) -> Self:
+        """With parents chosen among fewer edges."""
+        allowed = allowed & self.rules.allowed | self.rules.required
+        return self.under(replace(self.rules, allowed=allowed), self.monitor)
 
     def present(self, child: int) -> Ints:
         return self.starts[child] + np.arange(self.sizes[child])

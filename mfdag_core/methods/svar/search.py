@@ -32,6 +32,7 @@ from mfdag_core.graph.directions import CLEAR, Sign
 from mfdag_core.graph.order_search import improve
 from mfdag_core.graph.path import HiddenDriver
 from mfdag_core.interface.problem import Problem
+from mfdag_core.memory import Cache
 from mfdag_core.methods.svar.design import LaggedDesign, design_of, grid_of
 from mfdag_core.methods.svar.driver import (
     LEAST_NODES,
@@ -66,7 +67,8 @@ that significance alone would have rivers act upstream."""
 class LaggedSearch:
     """One search in progress. Each step is worked out when it is first needed, and only once.
 
-    Nodes are numbered among the grid's members. `design` is called only if there are any.
+    Nodes are numbered among the grid's members. `design` is called only if there are any. What
+    does not depend on the `rules` goes into `kept`, where a search under other rules finds it.
     """
 
     def __init__(
@@ -77,17 +79,22 @@ class LaggedSearch:
         monitor: Monitor,
         hidden_driver: bool | None = None,
         plain_test: bool = False,
+        kept: Cache | None = None,
     ) -> None:
         self.grid, self.members, self.rules = grid, grid.members, rules
         self._design, self._monitor = design, monitor
         self._hidden_driver, self._plain_test = hidden_driver, plain_test
+        self._kept = Cache() if kept is None else kept
 
     @cached_property
     def design(self) -> LaggedDesign:
         return self._design()
 
-    @cached_property
+    @property
     def gram(self) -> Gram:
+        return self._kept.once(Gram, self._moments)
+
+    def _moments(self) -> Gram:
         data, series = self.grid.data, self.design.series
         gram = gram_of(series, self._monitor)
         if is_within_subjects(data):
@@ -95,16 +102,16 @@ class LaggedSearch:
             gram = among_subjects(gram, owners, self._monitor)
         return replace(gram, overlap=gram.overlap * free_share(data))
 
-    @cached_property
+    @property
     def innovations(self) -> Innovations | None:
-        return innovations_of(self.gram)
+        return self._kept.once(Innovations, lambda: innovations_of(self.gram))
 
-    @cached_property
+    @property
     def factors(self) -> Factors | None:
         """Those of a hidden driver that the data shows, or that the user asked for."""
-        if len(self.members) < LEAST_NODES or self.innovations is None:
+        if len(self.members) < LEAST_NODES or (innovations := self.innovations) is None:
             return None
-        factors, shown = find_factors(self.innovations)
+        factors, shown = self._kept.once(Factors, lambda: find_factors(innovations))
         return factors if shown or self._hidden_driver else None
 
     @property
@@ -119,19 +126,25 @@ class LaggedSearch:
 
     @cached_property
     def scorer(self) -> LagScorer:
+        rules = self.rules.among(self.members)
+        return self._kept.once(LagScorer, lambda: self._scores(rules)).under(rules, self._monitor)
+
+    def _scores(self, rules: Rules) -> LagScorer:
+        """Without the monitor, which would keep its whole job in memory."""
         gram = self.gram
         if self._hidden_driver is not False and self.factors and self.innovations:
             gram = adjusted(gram, self.innovations, self.factors)
-        return LagScorer(gram, self.rules.among(self.members), self._monitor)
+        return LagScorer(gram, rules, self._monitor).under(rules, Monitor())
 
     @cached_property
     def test(self) -> PairTest:
-        return PairTest(self.design, self.scorer, self._plain_test)
+        return PairTest(self.design, self.scorer, self._kept, self._plain_test)
 
     @cached_property
     def filled_in(self) -> set[int]:
         """The members that were recorded more coarsely than their rows."""
-        names = {node for one in coarse(self.grid.data) for node, _ in one.mend.members}
+        found = self._kept.once(coarse, lambda: list(coarse(self.grid.data)))
+        names = {node for one in found for node, _ in one.mend.members}
         return {i for i, j in enumerate(self.members) if self.grid.data.names[j] in names}
 
     @cached_property
@@ -182,7 +195,8 @@ class LaggedSearch:
 
 def lagged_search(problem: Problem, monitor: Monitor) -> LaggedSearch:
     design, driver = partial(design_of, problem, monitor), problem.settings.hidden_driver
-    return LaggedSearch(grid_of(problem), design, problem.rules, monitor, driver)
+    kept = problem.once(LaggedSearch, Cache)
+    return LaggedSearch(grid_of(problem), design, problem.rules, monitor, driver, kept=kept)
 
 
 def linked_pairs(scorer: LagScorer) -> Mask:

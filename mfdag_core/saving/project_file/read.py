@@ -34,6 +34,9 @@ def read_project(root: Field) -> Project:
     return prepared.changed(
         label=root["label"].text(),
         settings=_settings(root["settings"], result.settings if result else Settings()),
+        set_aside=root.get("set_aside").optional(lambda field: _settings(field, Settings())),
+        last_groups=root.get("last_groups").optional(_groups),
+        fitted_label=root.get("fitted_label").optional(Field.text),
         truth=root["truth"].optional(_truth),
         result=result,
         stability=stability,

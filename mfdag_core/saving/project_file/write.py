@@ -8,6 +8,7 @@ import numpy as np
 
 from mfdag_core.data.clock import Clock
 from mfdag_core.data.dataset import Dataset, Mend, Node, fingerprint
+from mfdag_core.data.preparation import Groups
 from mfdag_core.data.truth import Mechanism, Truth
 from mfdag_core.errors import InputError
 from mfdag_core.graph.path import Edge, HiddenDriver, LambdaPath
@@ -24,8 +25,7 @@ Store = Callable[[np.ndarray], str]
 
 
 def describe_project(project: Project, store: Store) -> Json:
-    groups, truth, result = project.groups, project.truth, project.result
-    stability = project.stability
+    truth, result, stability = project.truth, project.result, project.stability
     # A later mfdag may mend, align or cut differently, so such a result keeps its data.
     same_samples = {*project.data.samples} <= {*project.source.samples}
     as_read = same_samples and project.alignment is None and not project.mends
@@ -40,9 +40,8 @@ def describe_project(project: Project, store: Store) -> Json:
             {"node": s.node, "function": s.function, "start": s.start, "stop": s.stop}
             for s in project.blanks
         ],
-        "groups": None
-        if groups is None
-        else [{"node": name, "members": list(members)} for name, members in groups.items()],
+        "groups": _groups(project.groups),
+        "last_groups": _groups(project.last_groups),
         "breaks": None if project.breaks is None else [int(row) for row in project.breaks],
         "categories": [
             {"column": name, "levels": levels} for name, levels in project.categories.items()
@@ -57,6 +56,8 @@ def describe_project(project: Project, store: Store) -> Json:
         "period": project.period,
         "alignment": project.alignment,
         "settings": _settings(project.settings),
+        "set_aside": None if project.set_aside is None else _settings(project.set_aside),
+        "fitted_label": project.fitted_label,
         "truth": None if truth is None else _truth(truth, store),
         "result": None if result is None else _result(result, current, store),
         "stability": None if stability is None else _stability(stability, store),
@@ -64,6 +65,12 @@ def describe_project(project: Project, store: Store) -> Json:
         "positions": [{"node": name, "x": x, "y": y} for name, (x, y) in project.positions.items()],
         "min_present": project.min_present,
     }
+
+
+def _groups(groups: Groups | None) -> list[Json] | None:
+    if groups is None:
+        return None
+    return [{"node": name, "members": list(members)} for name, members in groups.items()]
 
 
 def _data(data: Dataset, store: Store) -> Json:

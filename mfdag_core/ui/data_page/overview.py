@@ -11,14 +11,13 @@ from mfdag_core.data.subjects import study_text
 from mfdag_core.demos import DEMOS, is_demo
 from mfdag_core.errors import counted, listed
 from mfdag_core.figures.data import MOST_NODES, contents, curves_preview
-from mfdag_core.figures.labels import time_title
+from mfdag_core.figures.labels import period_of, time_title
 from mfdag_core.project import Project
 from mfdag_core.ui.data_check import data_check, preparation_boxes
 from mfdag_core.ui.data_page.columns import categories_question, categories_tab, units_tab
 from mfdag_core.ui.data_page.records import continuity, records_tab
 from mfdag_core.ui.data_page.subjects import open_proposal, study_question
-from mfdag_core.ui.proposals import inputs_question
-from mfdag_core.ui.routes import go_to, link
+from mfdag_core.ui.routes import link
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import literal
 from mfdag_core.ui.upload import known_graph_panel, reading_notices
@@ -45,10 +44,6 @@ def overview(ws: Workspace, project: Project) -> None:
         preparation_boxes(ws, project, ["subjects", "dropped_column"] * bool(proposed))
         if not (proposed or is_demo(project.label)):
             categories_question(ws, project)
-        if known := inputs_question(ws, project, "Put them first and fit"):
-            ws.configure("Name the inputs", constraints=known)
-            ws.start_fit()
-            go_to("graph")
     panels = {
         "Curves": _curves,
         "Records and trials": records_tab,
@@ -74,13 +69,13 @@ def overview(ws: Workspace, project: Project) -> None:
 
 def _steps_taken(ws: Workspace, project: Project) -> None:
     """Each step that hides or moves readings, with a way to take back that step alone."""
-    first, last = project.period or ("", "")
+    period = period_of(project.data) if project.period else ""
     mended = dict.fromkeys(node for mend in project.mends for node, _ in mend.members)
     steps = {
         "mends": (f"Mended: {listed(mended)}.", "Back to the values as read", ()),
         "blanks": ("Stuck readings count as gaps.", "Put them back", ()),
         "groups": ("Functions are left out or regrouped.", "Back to the nodes as read", None),
-        "period": (f"Only {first} to {last} is used.", "Use all of it", None),
+        "period": (f"Only {period} is used.", "Use all of it", None),
         "alignment": ("The trials are aligned.", "Back to the trials as read", None),
     }
     with st.container(gap=None):

@@ -8,6 +8,7 @@ import streamlit as st
 from mfdag_core.data.dataset import Dataset, function_name
 from mfdag_core.data.records import is_record
 from mfdag_core.errors import counted
+from mfdag_core.figures.labels import period_of
 from mfdag_core.figures.record import record_figure
 from mfdag_core.glossary import GLOSSARY
 from mfdag_core.project import Period, Project
@@ -35,8 +36,7 @@ def continuity(project: Project) -> str:
         why = "as the values run on across the cuts"
     elif project.breaks is None and read.dated:
         why = "by their timestamps"
-    stops = _stops(data)
-    when = f", from {stops[0]} to {stops[-1]}" if data.clock.dated else ""
+    when = f", from {period_of(data)}" if data.clock.dated else ""
     what = "one record" if count == 1 else counted(count, "record")
     return f"The samples continue each other, {why}: {what}{when}."
 

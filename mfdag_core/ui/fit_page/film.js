@@ -1,4 +1,4 @@
-// The output of replay/script.py as a list of beats, each beat as arrays to draw, and the scales
+// The output of Replay.script as a list of beats, each beat as arrays to draw, and the scales
 // that hold for all of them. A beat is a frame, or the E or M half of one.
 
 function unpack(text) {

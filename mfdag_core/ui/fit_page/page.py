@@ -13,12 +13,11 @@ from mfdag_core.methods.multifun.paper import PAPER
 from mfdag_core.methods.multifun.solution import parameters_of
 from mfdag_core.project import Project
 from mfdag_core.result import Result
-from mfdag_core.ui.fit_page.player import watch
+from mfdag_core.ui.fit_page.player import start_em, watch
 from mfdag_core.ui.fit_page.replay import least_progress
-from mfdag_core.ui.model_page.functions import unusable_functions
 from mfdag_core.ui.routes import go_to, link
-from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.text import message, safe
+from mfdag_core.ui.state import EM_JOB, Workspace
+from mfdag_core.ui.text import safe
 from mfdag_core.ui.widgets import job_progress, need_project, out_of_date_note
 
 # As tall as the progress bar, so that the player does not jump when the fit ends.
@@ -27,8 +26,7 @@ _STEADY = "<style>.st-key-fit_status { min-height: 47px; justify-content: center
 
 def fit_page(ws: Workspace) -> None:
     project = need_project(ws)
-    job, result = ws.jobs.get("fit"), project.result
-    busy = job is not None and job.busy
+    job, result, busy = ws.jobs.get("fit"), project.result, ws.is_fitting
     current = result is not None and not project.out_of_date
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(_described(project), width="stretch")
@@ -43,20 +41,22 @@ def fit_page(ws: Workspace) -> None:
         )
         if current and not busy and st.button("See the graph", key="to_graph", type="primary"):
             go_to("graph")
+    shown = None if busy or (job and job.stopped) else result
+    if shown is not None:
+        start_em(ws, shown)
     with st.container(key="fit_status"):  # One slot whatever it holds, so the player plays on.
         st.html(_STEADY)
         if not job_progress(ws, "fit"):
             _status(ws, project)
     watch(ws, project)
-    if result is not None and not busy and not (job and job.stopped):
-        _choices(result)
-        for notice in result.notices:
-            message("info", notice)
+    if shown is not None:
+        _choices(shown)
 
 
 def _status(ws: Workspace, project: Project) -> None:
     job, result = ws.jobs.get("fit"), project.result
-    unusable_functions(ws, project)
+    if job is not None and job.error:
+        link("data", "The Data page shows any faults in the data")
     if job is not None and job.stopped:
         kept = " The previous result is kept, on the other pages." if result is not None else ""
         st.info(f"The fit was stopped.{kept}", icon=":material/stop:")
@@ -64,7 +64,11 @@ def _status(ws: Workspace, project: Project) -> None:
     if job is None and result is None:
         st.caption("The fit runs in the background, so you can look at other pages meanwhile.")
     out_of_date_note(ws)
-    if result is not None:
+    if result is None or job_progress(ws, EM_JOB):
+        return
+    if (em := ws.jobs.get(EM_JOB)) is not None and (em.stopped or em.error):
+        st.button("Run EM on this graph", "start_em", on_click=start_em, args=(ws, result, True))
+    else:
         _outcome(ws, result)
 
 

@@ -15,6 +15,9 @@ const ICONS = {
 const SPEEDS = [0.25, 0.5, 1, 2, 4];
 const BEAT_MS = 1200,
   GLIDE_MS = 550;
+// What outlives the element, which a change of page destroys: the parts, the place and the choices.
+const KEPT = (globalThis.mfdagPlayer ??= {});
+
 function setIcon(button, icon, label) {
   if (button.title === label) return; // Replacing it under the pointer would swallow a click.
   button.innerHTML = `<svg viewBox="0 0 24 24" aria-hidden="true"><path d="${ICONS[icon]}"/></svg>`;
@@ -22,9 +25,8 @@ function setIcon(button, icon, label) {
 }
 
 class Player {
-  constructor(parent, slot) {
+  constructor(parent) {
     this.root = Object.assign(add(parent, "div", "player"), { player: this, tabIndex: 0 });
-    this.slot = slot;
     this.buildControls(add(this.root, "div", "controls"));
     const story = add(this.root, "div", "story");
     const words = add(story, "p");
@@ -66,10 +68,8 @@ class Player {
     );
   }
 
-  // The place and the choices outlive the element, which a change of page destroys.
   load(script) {
-    const kept = (globalThis.mfdagPlayers ??= new Map());
-    if (kept.get(this.slot)?.key !== script.key) {
+    if (KEPT.state?.key !== script.key) {
       const { key, cold, live, firstNode } = script;
       const place = {
         id: cold ? -1 : Infinity,
@@ -77,10 +77,10 @@ class Player {
         playing: cold || live,
         newest: !cold,
       };
-      kept.set(this.slot, { key, halves: cold, speed: 1, node: firstNode, sample: 0, ...place });
+      KEPT.state = { key, halves: cold, speed: 1, node: firstNode, sample: 0, ...place };
     }
-    if (this.state !== kept.get(this.slot)) {
-      this.state = kept.get(this.slot);
+    if (this.state !== KEPT.state) {
+      this.state = KEPT.state;
       this.stage.begin(script, this.state);
       setOptions(
         this.speed,
@@ -207,9 +207,21 @@ class Player {
   }
 }
 
-export default function ({ data, parentElement }) {
-  const player =
-    parentElement.querySelector(".player")?.player ?? new Player(parentElement, data.slot);
-  player.load(data);
+// The server sends each part once. Those of frames that it has dropped are let go here too.
+function keepParts({ token, frames, parts }) {
+  const known = { ...(KEPT.token === token ? KEPT.parts : {}), ...parts };
+  const names = ["fixed", ...frames.flat()];
+  Object.assign(KEPT, { token, parts: Object.fromEntries(names.map((n) => [n, known[n]])) });
+  return names.filter((name) => !known[name]);
+}
+
+export default function ({ data, parentElement, setTriggerValue }) {
+  const player = parentElement.querySelector(".player")?.player ?? new Player(parentElement);
+  const missing = keepParts(data);
+  if (missing.length) setTriggerValue("missing", missing);
+  else {
+    const frames = data.frames.map((own) => Object.assign({}, ...own.map((n) => KEPT.parts[n])));
+    player.load({ ...data, ...KEPT.parts.fixed, frames });
+  }
   return () => player.destroy();
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import count, groupby
+from uuid import uuid4
 from weakref import WeakKeyDictionary
 
 from mfdag_core.data.dataset import Dataset
@@ -28,6 +29,7 @@ class Replay:
         self._settings, self._drawn = settings, FramePictures(data, settings, truth)
         self._pictures: WeakKeyDictionary[Frame, Json] = WeakKeyDictionary()
         self._serial = count()
+        self._token = uuid4().hex  # Tells its frames' numbers from those of any other replay.
 
     def script(self, frames: Sequence[Frame], result: Result | None, live: bool = False) -> Json:
         frames = self._worth_showing(frames)
@@ -41,8 +43,10 @@ class Replay:
             shown.append(self._ending(frames, result))
             chapters.append({"title": "Result", "detail": "", "length": 1})
             models.append(parameters_of(result))
-        return self._drawn.fixed | {
+        return {
+            "fixed": self._drawn.fixed,
             "key": self.key,
+            "token": self._token,
             "live": live,
             "cold": self._settings.start == "cold",
             "leastProgress": least_progress(models[0].layout) if models else 1.0,
@@ -98,6 +102,7 @@ class Replay:
         n_lambdas = len({frame.lam for frame in frames} - {None})
         return self._drawn.picture(frame) | {
             "id": 10**9,
+            "lam": result.lam,
             "iteration": None,
             "twin": twin,  # The iteration that ended at this result, for the objective and D.
             "uncertain": self._drawn.cells([p for p, edge in links if not edge.direction.certain]),

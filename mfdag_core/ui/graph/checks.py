@@ -1,12 +1,13 @@
 """The Checks tab: doubtful assumptions, each with its remedy, in one click where there is one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from mfdag_core.analysis.checks import diagnose
-from mfdag_core.errors import InputError
+from mfdag_core.errors import InputError, counted
 from mfdag_core.figures.edge import edge_views
 from mfdag_core.figures.network import with_loops
 from mfdag_core.figures.wording import driven_nodes
@@ -14,13 +15,16 @@ from mfdag_core.graph.constraints import with_inputs
 from mfdag_core.graph.stability import usual_block
 from mfdag_core.interface.method import Diagnostic
 from mfdag_core.methods.multifun.paper import PAPER
-from mfdag_core.ui.data_check import TITLES, data_check, data_remedy, faults_of, in_the_app
+from mfdag_core.methods.multifun.solution import is_solved
+from mfdag_core.ui.data_check import TITLES, faults_of, in_the_app
 from mfdag_core.ui.graph.edits import arrow, constrain, refit
-from mfdag_core.ui.graph.memory import Scene
+from mfdag_core.ui.graph.memory import CHECKS_JOB, Scene
 from mfdag_core.ui.graph.stability import start_stability
 from mfdag_core.ui.graph.view import graph_view
+from mfdag_core.ui.jobs import Job
 from mfdag_core.ui.result_pages import show_view
-from mfdag_core.ui.text import literal, message
+from mfdag_core.ui.routes import link
+from mfdag_core.ui.text import message, safe
 from mfdag_core.ui.widgets import input_errors, need_project
 
 _TITLES = {
@@ -36,26 +40,30 @@ _TITLES = {
     "serial": "Samples are not independent",
     "skew": "Skewed values",
     "wild": "Wild readings",
-    **TITLES,
 }
 _CHOICES = ("feedback", "hidden_driver", "wild")
 """Their buttons give another graph, which need not be a better one."""
+_UNNOTICED = 0.15
+"""Seconds. Most checks end within them, and then the page need not be drawn twice."""
 
 
 def checks_tab(scene: Scene) -> None:
-    result, notes = scene.result, scene.memory.notes
-    warnings, _ = counts_of(scene)
-    if notes.checked is not None and notes.checked.lam != result.lam:
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.caption(f"These checks were made at lambda {notes.checked.lam:g}.", width="content")
-            st.button("Check at this lambda", key="check_again", on_click=_check, args=(scene,))
+    result, diagnostics = scene.result, _diagnostics(scene)
+    if diagnostics is None:
+        st.caption("The graph at this lambda is being checked.")
+        return
     st.text(result.reason)
     for notice in result.notices:
         message("info", notice)
-    data_check(scene.ws, need_project(scene.ws), refit=True)
-    if not warnings:
+    kinds = dict.fromkeys([*faults_of(need_project(scene.ws)), *(one.kind for one in diagnostics)])
+    if on_data := [TITLES[kind].lower() for kind in kinds if kind in TITLES]:
+        with st.container(border=True, horizontal=True, vertical_alignment="center"):
+            st.markdown(f":orange[:material/warning:] **In the data:** {'; '.join(on_data)}.")
+            link("data", "See and mend it")
+    elif not any(check.mends_graph for check in diagnostics):
         st.success("No check found a problem. That does not rule out a cause you did not measure.")
-    gravest_first = sorted(notes.diagnostics, key=lambda check: not check.mends_graph)
+    of_fit = (check for check in diagnostics if check.kind not in TITLES)
+    gravest_first = sorted(of_fit, key=lambda check: not check.mends_graph)
     for kind in dict.fromkeys(check.kind for check in gravest_first):
         _findings(scene, [check for check in gravest_first if check.kind == kind])
 
@@ -85,18 +93,46 @@ def _findings(scene: Scene, checks: list[Diagnostic]) -> None:
             graph_view(scene.ws, with_loops(scene.result, loops, scene.options), "loops", 220)
 
 
-def counts_of(scene: Scene) -> tuple[int, int]:
-    """Warnings and notes. The checks run here, once a fit, so no graph is shown without them."""
-    if scene.memory.notes.checked is None:
-        _check(scene)
-    grave = [check.mends_graph for check in scene.memory.notes.diagnostics]
-    faults = faults_of(need_project(scene.ws))
-    return grave.count(True) + len(faults), grave.count(False) + len(scene.result.notices)
+def checks_badge(scene: Scene) -> None:
+    """The number of warnings and notes on the graph that is shown."""
+    if (diagnostics := _diagnostics(scene)) is None:
+        _until_checked(scene.ws.jobs[CHECKS_JOB])
+        return
+    grave = [check.mends_graph for check in diagnostics]
+    counts = {
+        "warning": grave.count(True) + len(faults_of(need_project(scene.ws))),
+        "note": grave.count(False) + len(scene.result.notices),
+    }
+    if found := " and ".join(counted(n, noun) for noun, n in counts.items() if n):
+        st.container(key="checks_warning" if counts["warning"] else "checks_note").button(
+            found,
+            key="open_checks",
+            icon=":material/warning:" if counts["warning"] else ":material/info:",
+            type="tertiary",
+            help="Open the Checks tab, below.",
+            on_click=scene.open_tab,
+            args=("Checks",),
+        )
 
 
-def _check(scene: Scene) -> None:
-    notes = scene.memory.notes
-    notes.checked, notes.diagnostics = scene.result, diagnose(scene.result)
+def _diagnostics(scene: Scene) -> list[Diagnostic] | None:
+    """None while a job works on them. A fit's first are waited for, but the slider never is."""
+    result, known = scene.result, scene.memory.notes.diagnostics
+    key, job = (result.model_key, is_solved(result)), scene.ws.jobs.get(CHECKS_JOB)
+    if key not in known and (not known or (job and job.error)):
+        known[key] = diagnose(result)
+    elif key not in known and not (job and job.busy):
+        scene.start(CHECKS_JOB, lambda _: diagnose(result), partial(known.__setitem__, key))
+        scene.ws.jobs[CHECKS_JOB].wait(_UNNOTICED)
+        scene.ws.jobs[CHECKS_JOB].collect()
+    return known.get(key)
+
+
+@st.fragment(run_every=0.5)
+def _until_checked(job: Job[Any]) -> None:
+    st.caption("Checking…")
+    if not job.running:
+        st.rerun()
 
 
 def _remedy(scene: Scene, diagnostic: Diagnostic) -> tuple[str, Callable[[], None]] | None:
@@ -106,23 +142,17 @@ def _remedy(scene: Scene, diagnostic: Diagnostic) -> tuple[str, Callable[[], Non
     if project is None or scene.ws.data_changed or not offered:
         return None
     settings, nodes, fit = project.settings, diagnostic.nodes, partial(refit, scene)
-    if (prepare := data_remedy(scene.ws, diagnostic)) is not None:
-        return f"{prepare[0]} and refit", partial(_prepare_and_fit, scene, prepare[1])
     match diagnostic.kind:
         case "feedback":
             closing = nodes[-1], nodes[0]
             require = partial(constrain, scene, f"Require {arrow(closing)}", "required", {closing})
-            return f"Require {arrow((literal(nodes[-1]), literal(nodes[0])))} and refit", require
+            return f"Require {arrow((safe(nodes[-1]), safe(nodes[0])))} and refit", require
         case "hidden_driver":
             on = not driven_nodes(result)
             label = f"Switch the hidden driver {'on' if on else 'off'}"
             return f"{label} and refit", partial(fit, label, hidden_driver=on)
         case "inputs":
-            label = "Name the inputs"
-            known = partial(with_inputs, settings.constraints, nodes, project.data.names)
-            return f"{label} and refit", partial(
-                _prepare_and_fit, scene, lambda: scene.ws.configure(label, constraints=known())
-            )
+            return "Name the inputs and refit", partial(_name_inputs, scene, nodes)
         case "wild":
             keep = not settings.keep_wild
             label = "Keep them" if keep else "Take them as gaps"
@@ -156,13 +186,14 @@ def _remedy(scene: Scene, diagnostic: Diagnostic) -> tuple[str, Callable[[], Non
     return None
 
 
-def _prepare_and_fit(scene: Scene, prepare: Callable[[], None]) -> None:
+def _name_inputs(scene: Scene, inputs: Sequence[str]) -> None:
+    project = need_project(scene.ws)
     try:
-        prepare()
+        known = with_inputs(project.settings.constraints, inputs, project.data.names)
     except InputError as error:
         scene.memory.refusal = str(error)
     else:
-        scene.ws.start_fit()
+        refit(scene, "Name the inputs", constraints=known)
 
 
 def _resample(scene: Scene, block: int) -> None:

@@ -11,11 +11,12 @@ from mfdag_core.errors import InputError
 from mfdag_core.figures.positions import positions_of
 from mfdag_core.figures.wording import driver_summary
 from mfdag_core.glossary import GLOSSARY
-from mfdag_core.graph.constraints import rules_for
+from mfdag_core.graph.constraints import rules_for, with_word_on
 from mfdag_core.ui.graph.memory import Scene
-from mfdag_core.ui.model_page.constraints import constraints_panel
+from mfdag_core.ui.model_page import KNOWLEDGE, MODEL_TAB
 from mfdag_core.ui.proposals import inputs_question
-from mfdag_core.ui.text import literal
+from mfdag_core.ui.routes import go_to
+from mfdag_core.ui.text import safe
 from mfdag_core.ui.widgets import need_project
 
 _SHOWN = 3
@@ -27,15 +28,6 @@ def refit(scene: Scene, label: str, /, **changes: Any) -> None:
     scene.ws.change(positions={**held, **positions_of(scene.result, held)})
     scene.ws.configure(label, **changes)
     scene.ws.start_fit()
-    st.toast("Refitting. Progress, Stop and Undo are at the top of the page.")
-
-
-def constraints_tab(scene: Scene) -> None:
-    project = need_project(scene.ws)
-    with st.container():
-        if project.out_of_date:
-            st.button("Fit with these", "fit_known", type="primary", on_click=scene.ws.start_fit)
-    constraints_panel(scene.ws, project)
 
 
 def edge_buttons(scene: Scene, pair: Pair, present: bool) -> None:
@@ -81,14 +73,18 @@ def known_pairs(scene: Scene, kind: str) -> set[Pair]:
 
 
 def constrain(scene: Scene, label: str, kind: str, pairs: set[Pair], lift: bool = False) -> None:
-    """Refit with these edges forbidden or required, or no longer so. A contradiction is refused."""
-    project, known = need_project(scene.ws), known_pairs(scene, kind)
-    changes: dict[str, Any] = {kind: sorted(known - pairs if lift else known | pairs)}
+    """Refit with these edges forbidden or required, or no longer so.
+
+    The latest word on a pair holds. One that goes against the tiers or closes a cycle is refused.
+    """
+    project = need_project(scene.ws)
+    lifted: dict[str, Any] = {kind: sorted(known_pairs(scene, kind) - pairs)}
     try:
-        constraints = replace(project.settings.constraints, **changes)
+        known = project.settings.constraints
+        constraints = replace(known, **lifted) if lift else with_word_on(known, kind, pairs)
         rules_for(constraints, project.data.names)
     except InputError as error:
-        scene.memory.refusal = f"{error} See What you know, below."
+        scene.memory.refusal = f"{error} The Model page has them all, under What you know."
     else:
         refit(scene, label, constraints=constraints)
 
@@ -127,23 +123,27 @@ def open_questions(scene: Scene) -> list[tuple[Pair, str]]:
 def questions_panel(scene: Scene, asked: list[tuple[Pair, str]]) -> None:
     """The inputs come first, as that one answer settles the direction of all their links."""
     project, current = need_project(scene.ws), not scene.ws.data_changed
-    if current and (known := inputs_question(scene.ws, project, "Refit with these", narrow=True)):
+    if current and (known := inputs_question(scene.ws, project)):
         refit(scene, "Name the inputs", constraints=known)
         st.rerun()
-    if not asked:
-        st.caption("There is no doubtful pair to ask about. Click any edge to change it.")
-        return
-    st.caption("Do you know these links? An answer refits the graph, and Undo takes it back.")
+    st.caption(
+        "Do you know these links? An answer refits the graph, and Undo takes it back."
+        if asked
+        else "There is no doubtful pair to ask about. Click any edge to change it."
+    )
     for pair, reason in asked:
         with st.container(gap="xxsmall"):
             _question(scene, pair, reason)
+    if st.button("All constraints", "to_constraints", icon=":material/tune:", type="tertiary"):
+        st.session_state[MODEL_TAB] = KNOWLEDGE
+        go_to("model")
 
 
 def _question(scene: Scene, pair: Pair, reason: str) -> None:
     turned = pair[1], pair[0]
     key = "{}_{}".format(*map(scene.result.data.names.index, pair))
     st.button(
-        f"**{literal(pair[0])} → {literal(pair[1])}** ?",
+        f"{safe(pair[0])} → {safe(pair[1])} ?",
         key=f"question_{key}",
         type="tertiary",
         help="Look into this pair.",

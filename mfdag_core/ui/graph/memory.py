@@ -1,6 +1,6 @@
 """What the Graph page keeps between runs, and the background work that fills it in."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -19,7 +19,8 @@ from mfdag_core.ui.state import Workspace
 Value = TypeVar("Value")
 
 PATH_JOB, ERRORS_JOB, STABILITY_JOB = "lambda_path", "cross_validation", "stability"
-LINKS_JOB, GROUPS_JOB = "link_tests", "group_tests"
+LINKS_JOB, GROUPS_JOB, CHECKS_JOB = "link_tests", "group_tests", "checks"
+_JOBS = {PATH_JOB, ERRORS_JOB, STABILITY_JOB, LINKS_JOB, GROUPS_JOB, CHECKS_JOB}
 TAB = "graph_tab"
 """The key of the tabs under the graph."""
 
@@ -42,9 +43,8 @@ class Notes:
     """Its nodes and its samples."""
     errors: dict[float, float] = field(default_factory=dict)
     """Cross-validated, by lambda."""
-    checked: Result | None = None
-    """The result that `diagnostics` is about."""
-    diagnostics: list[Diagnostic] = field(default_factory=list)
+    diagnostics: dict[Hashable, list[Diagnostic]] = field(default_factory=dict)
+    """For each graph that was checked."""
     replaced: tuple[Pair, ...] | None = None
     """The edges of the fit that was on show before, if it had the same samples and nodes."""
     resampling: tuple[int, int] | None = None
@@ -115,7 +115,7 @@ def scene_of(ws: Workspace, result: Result) -> Scene:
     about = result.data.names, result.data.samples
     memory: Memory = ws.extras.setdefault("graph", Memory(Notes(result.identity, about)))
     if memory.notes.identity is not result.identity:
-        for name in {PATH_JOB, ERRORS_JOB, STABILITY_JOB, LINKS_JOB, GROUPS_JOB} & ws.jobs.keys():
+        for name in _JOBS & ws.jobs.keys():
             ws.jobs.pop(name).stop()
         alike = memory.notes.about == about
         memory.notes = Notes(result.identity, about, replaced=memory.shown if alike else None)

@@ -1,6 +1,7 @@
 """The Graph page: slider and graph, questions or the explorer beside them, and tabs below."""
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from mfdag_core.arrays import Pair
 from mfdag_core.data.truth import compare
@@ -8,15 +9,15 @@ from mfdag_core.errors import counted, listed
 from mfdag_core.figures.network import describe, true_pairs
 from mfdag_core.figures.path import marker_style, path_figure
 from mfdag_core.figures.positions import from_coordinates, positions_of
+from mfdag_core.figures.style import ORANGE
 from mfdag_core.figures.wording import headline
 from mfdag_core.reading.sources import File
 from mfdag_core.result import Result
 from mfdag_core.saving.downloads import Download
 from mfdag_core.saving.positions_file import positions_csv, read_coordinates
-from mfdag_core.ui.graph.checks import checks_tab, counts_of
+from mfdag_core.ui.graph.checks import checks_badge, checks_tab
 from mfdag_core.ui.graph.edge import edge_panel
 from mfdag_core.ui.graph.edits import (
-    constraints_tab,
     driver_switch,
     open_questions,
     questions_panel,
@@ -54,10 +55,11 @@ _STYLE = f"""<style>
 .st-key-headline:has(.dragged-headline) > :not(.dragged-headline) {{ display: none; }}
 body:has(.dragged-headline) .st-key-graph_footer {{ visibility: hidden; }}
 .st-key-headline {{ min-width: 14rem; }}
+.st-key-checks_warning button {{ color: {ORANGE}; }}
 :is(.st-key-edge_panel, [class*="st-key-question_"]) code {{
   font: inherit; padding: 0; background: none;
 }}
-.dragged-headline strong {{ font-weight: 600; }}
+.dragged-headline strong, [class*="st-key-question_"] button p {{ font-weight: 600; }}
 [class*="st-key-question_"] + * [data-testid="stText"] {{ font-size: 0.875rem; opacity: 0.7; }}
 </style>"""
 
@@ -73,7 +75,7 @@ def graph_page(ws: Workspace) -> None:
     left, right = st.columns([7, 3])
     with left, st.container(gap="xsmall"):
         lambda_slider(ws)
-        _graph(scene)
+        badge = _graph(scene)
     start_missing_path(scene)
     with right, st.container(gap="xsmall"):
         with st.container(gap="xsmall"):
@@ -83,6 +85,8 @@ def graph_page(ws: Workspace) -> None:
             edge_panel(scene, selection)
         else:
             _beside(scene)
+    with badge:  # After the graph, which need not wait for the checks.
+        checks_badge(scene)
     tabs = st.tabs(list(_TABS), key=TAB, on_change="rerun")
     for tab, show in zip(tabs, _TABS.values(), strict=True):
         if tab.open:
@@ -100,19 +104,18 @@ def _refused(why: str) -> None:
 
 
 def _beside(scene: Scene) -> None:
-    asked, names = open_questions(scene), ["Ask the expert", "Along lambda"]
-    first = asks_for_inputs(scene.ws, need_project(scene.ws))
-    st.session_state.setdefault("side_tab", names[not (asked or first)])
-    ask, explore = st.tabs(names, key="side_tab", on_change="rerun")
-    if explore.open:
-        with explore:
+    """The explorer is folded away while there is something to ask."""
+    asked = open_questions(scene)
+    asks = bool(asked) or asks_for_inputs(scene.ws, need_project(scene.ws))
+    st.session_state.setdefault("along_lambda", not asks)
+    if (along := st.expander("Along lambda", key="along_lambda", on_change="rerun")).open:
+        with along:
             explorer(scene)
-    else:
-        with ask:
-            questions_panel(scene, asked)
+    questions_panel(scene, asked)
 
 
-def _graph(scene: Scene) -> None:
+def _graph(scene: Scene) -> DeltaGenerator:
+    """Returns the place beside the headline."""
     result, selection, notes = scene.result, scene.memory.selection, scene.memory.notes
     move = before_last_move(scene.ws)
     since, before = (f"lambda {move[0]:g}", move[1]) if move else ("the last fit", notes.replaced)
@@ -124,7 +127,7 @@ def _graph(scene: Scene) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         with st.container(key="headline"):
             st.markdown("**{}**{}".format(*headline(result)))
-        _checks_badge(scene)
+        beside = st.container(width="content")
     selected = selection.pair if selection else None
     drawing = describe(result, scene.truth, before=before, selected=selected, options=scene.options)
     graph_view(scene.ws, drawing, "graph", on_edge=scene.select, follow_slider=True)
@@ -135,6 +138,9 @@ def _graph(scene: Scene) -> None:
         elif result.links:
             st.caption("Click an edge to look into it.", width="content")
         _footer(scene)
+        with st.popover("Positions", type="tertiary"):
+            positions_panel(scene)
+    return beside
 
 
 def _change(result: Result, before: tuple[Pair, ...]) -> str:
@@ -153,19 +159,6 @@ def _footer(scene: Scene) -> None:
             width="content",
         )
     stability_filter(scene)
-
-
-def _checks_badge(scene: Scene) -> None:
-    counts = dict(zip(("warning", "note"), counts_of(scene), strict=True))
-    if found := " and ".join(counted(n, noun) for noun, n in counts.items() if n):
-        st.button(
-            f":{'orange' if counts['warning'] else 'blue'}-badge[{found}]",
-            key="open_checks",
-            type="tertiary",
-            help="Open the Checks tab, below.",
-            on_click=scene.open_tab,
-            args=("Checks",),
-        )
 
 
 def suggestions(scene: Scene) -> None:
@@ -218,7 +211,7 @@ def _explanation(result: Result) -> str:
     return f"**BIC** keeps every link that the data supports. **Sparser** is the same here: {why}."
 
 
-def positions_tab(scene: Scene) -> None:
+def positions_panel(scene: Scene) -> None:
     ws, result, positions = scene.ws, scene.result, scene.options.positions
 
     def place(file: File) -> str:
@@ -248,9 +241,7 @@ def positions_tab(scene: Scene) -> None:
 
 _TABS = {
     "Edges": edge_table,
-    "Stability": stability_tab,
     "Checks": checks_tab,
+    "Stability": stability_tab,
     "Compare": compare_tab,
-    "What you know": constraints_tab,
-    "Positions": positions_tab,
 }

@@ -13,7 +13,7 @@ from mfdag_core.graph.algorithms import named_pairs
 from mfdag_core.graph.stability import Stability, usual_block
 from mfdag_core.ui.graph.memory import STABILITY_JOB, Scene
 from mfdag_core.ui.graph.table import resampled_columns, resampled_values
-from mfdag_core.ui.widgets import job_progress
+from mfdag_core.ui.widgets import bound, job_progress
 from mfdag_core.validation.bootstrap import resampling
 
 RESAMPLES = 50
@@ -46,10 +46,9 @@ def stability_tab(scene: Scene) -> None:
 
 
 def stability_filter(scene: Scene) -> None:
-    """Which edges are drawn, here and in the exported pictures."""
+    """Which edges are drawn, here and in the exported pictures and graphs."""
     if scene.counts is not None:
         least = scene.options.min_present
-        key = f"min_present_{least}"
         with st.container(
             horizontal=True, vertical_alignment="center", width="content", gap="xsmall"
         ):
@@ -60,9 +59,7 @@ def stability_filter(scene: Scene) -> None:
                 format_func=lambda share: f"{share:.0%}" if share else "any",
                 required=True,
                 label_visibility="collapsed",
-                default=least,
-                key=key,
-                on_change=lambda: scene.ws.change(min_present=st.session_state[key] or 0.0),
+                **bound("min_present", least, lambda v: scene.ws.edit("Filter", min_present=v)),
             )
 
 
@@ -92,7 +89,8 @@ def _done(scene: Scene, block: int) -> Stability | None:
 
 def _controls(scene: Scene) -> None:
     n_samples, stability = scene.result.data.n_samples, scene.options.stability
-    serial = any(check.kind == "serial" for check in scene.memory.notes.diagnostics)
+    checked = scene.memory.notes.diagnostics.values()
+    serial = any(check.kind == "serial" for checks in checked for check in checks)
     usual = usual_block(n_samples) if serial else 1
     saved = (
         (max(stability.n_tried, RESAMPLES), stability.block) if stability else (RESAMPLES, usual)

@@ -63,7 +63,7 @@ def graph_view(
         if ws.project is not None and len(places) == len(drawing.names):
             moved = zip(drawing.names, places, strict=True)
             positions = {name: (float(x), float(y)) for name, (x, y) in moved}
-            ws.change(positions={**ws.project.positions, **positions})
+            ws.edit("Move a node", positions={**ws.project.positions, **positions})
 
     # Registering is cheap, and each runtime (a test has its own) keeps its own registry.
     loader = component("mfdag_vis", js=_loader_script())

@@ -15,11 +15,12 @@ from mfdag_core.settings import Settings
 from mfdag_core.ui.carry_over import loggable
 from mfdag_core.ui.model_page.basis import basis_panel
 from mfdag_core.ui.model_page.constraints import constraints_panel
-from mfdag_core.ui.model_page.functions import functions_panel, unusable_functions
+from mfdag_core.ui.model_page.functions import functions_panel
 from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.text import safe
 from mfdag_core.ui.widgets import bound, change_notes, fit_button, need_project, show_refusal
 
+MODEL_TAB, KNOWLEDGE = "model_tab", "What you know"
 _AUTOMATIC = ("Automatic", "Takes whichever of the next two suits the data, and says why.")
 _NOISE = {
     "auto": ("Automatic", "Whichever of the two below suits the data better."),
@@ -41,12 +42,11 @@ def model_page(ws: Workspace) -> None:
             )
             fit_button(ws)
         change_notes(ws)
-        unusable_functions(ws, project)
     settings = project.settings
     methods = possible_methods(settings.method)
     shapes = settings.k is not None or any("k" in method.options for method in methods)
     panels = {title: one for title, one in PANELS.items() if shapes or one is not basis_panel}
-    tabs = st.tabs(list(panels), key="model_tab", on_change="rerun")
+    tabs = st.tabs(list(panels), key=MODEL_TAB, on_change="rerun")
     for tab, panel in zip(tabs, panels.values(), strict=True):
         if tab.open:
             with tab:
@@ -62,7 +62,7 @@ def method_panel(ws: Workspace, project: Project) -> None:
         _choice(
             "Method",
             {"auto": _AUTOMATIC} | titles,
-            help="How the graph is found. A change of method makes lambda automatic again.",
+            help="How the graph is found. Another method makes lambda automatic again.",
             **bound("method", settings.method, partial(_set_method, ws)),
         )
         st.number_input(
@@ -104,7 +104,7 @@ def method_panel(ws: Workspace, project: Project) -> None:
 
 PANELS = {
     "Method": method_panel,
-    "What you know": constraints_panel,
+    KNOWLEDGE: constraints_panel,
     "Nodes and functions (L)": functions_panel,
     "Curve detail (K)": basis_panel,
 }
@@ -205,8 +205,13 @@ def _choice(label: str, options: Mapping[str, tuple[str, str]], **arguments: Any
 
 
 def _set_method(ws: Workspace, method: str) -> None:
-    """Lambda means another thing in each method, and no hidden control keeps a value."""
-    offered = {name for one in possible_methods(method) for name in one.options}
-    hidden = {"max_lag", "background", "hidden_driver", "same_units"} - offered
-    defaults = {name: getattr(Settings(), name) for name in ("lam", "start", "noise", *hidden)}
+    """Lambda means another thing in another method, and no hidden control keeps a value."""
+    project, methods = need_project(ws), possible_methods(method)
+    before = possible_methods(project.settings.method)
+    if project.result and project.result.settings.method == project.settings.method:
+        before = [project.result.fitted_by]
+    hidden = {name for one in METHODS.values() for name in one.options} - {"k", "threshold"}
+    hidden -= {name for one in methods for name in one.options}
+    hidden |= set() if {*before} & {*methods} else {"lam"}
+    defaults = {name: getattr(Settings(), name) for name in hidden}
     ws.configure("Change the method", method=method, **defaults)

@@ -11,7 +11,7 @@ import streamlit as st
 from mfdag_core.arrays import Pair
 from mfdag_core.errors import InputError, counted
 from mfdag_core.glossary import GLOSSARY
-from mfdag_core.graph.constraints import Constraints
+from mfdag_core.graph.constraints import Constraints, with_word_on
 from mfdag_core.project import Project
 from mfdag_core.reading.sources import File
 from mfdag_core.saving.constraint_files import constraints_json, knowledge_text, read_constraints
@@ -125,7 +125,7 @@ def _add(ws: Workspace, kind: str) -> None:
     pairs = [(source, target) for source, target in chosen if source != target]
     if not pairs:
         raise InputError("Choose a node under From and another under To.")
-    _set_edges(ws, kind, [*getattr(_current(ws), kind), *pairs])
+    ws.configure(f"Add {kind} edges", constraints=with_word_on(_current(ws), kind, pairs))
     st.session_state["edge_from"], st.session_state["edge_to"] = [], []
 
 

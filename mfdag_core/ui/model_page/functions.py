@@ -11,10 +11,9 @@ from mfdag_core.data.preparation import Homes, Member, groups_of, homes_of
 from mfdag_core.errors import InputError
 from mfdag_core.figures.data import contents
 from mfdag_core.glossary import GLOSSARY
-from mfdag_core.project import Project
-from mfdag_core.ui.data_check import fault_box, faults_of
+from mfdag_core.project import Project, last_homes
 from mfdag_core.ui.state import Workspace
-from mfdag_core.ui.widgets import attempt, bound, show_refusal
+from mfdag_core.ui.widgets import attempt, bound, need_project, show_refusal
 
 
 def functions_panel(ws: Workspace, project: Project) -> None:
@@ -41,12 +40,6 @@ def functions_panel(ws: Workspace, project: Project) -> None:
                 disabled=project.groups is None,
                 on_click=partial(ws.regroup, None),
             )
-
-
-def unusable_functions(ws: Workspace, project: Project) -> None:
-    """Name the functions that a fit would refuse, and offer to leave them out."""
-    if flat := faults_of(project).get("flat"):
-        fault_box(ws, flat)
 
 
 def _leave_out(ws: Workspace, project: Project, homes: Homes) -> None:
@@ -112,7 +105,8 @@ def _movable(project: Project, homes: Homes) -> list[Member]:
 
 
 def _swap(ws: Workspace, out: Iterable[Member], back: Iterable[Member]) -> None:
-    _move(ws, {**dict.fromkeys(out), **{member: member[0] for member in back}})
+    homes = last_homes(need_project(ws))
+    _move(ws, {**dict.fromkeys(out), **{member: homes[member] for member in back}})
 
 
 def _split(ws: Workspace, source: Dataset, homes: Homes) -> None:

@@ -1,7 +1,6 @@
 """Upload files or a known graph, see how they were read, correct that, and take the data."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,7 +19,7 @@ from mfdag_core.ui.text import message
 from mfdag_core.ui.upload.controls import control
 from mfdag_core.ui.upload.corrections import OPTIONS, correction_tabs
 from mfdag_core.ui.upload.session import Reading, Upload, current_upload
-from mfdag_core.ui.upload.wording import after_upload, in_app
+from mfdag_core.ui.upload.wording import in_app
 from mfdag_core.ui.widgets import chart
 
 _SHOWN_NODES = 2
@@ -68,7 +67,7 @@ def upload_panel() -> tuple[Dataset, str] | None:
     if not used or data is None:
         return None
     upload.batch += 1
-    return replace(data, notices=tuple(map(after_upload, data.notices))), label
+    return data, label
 
 
 def _receive(key: str) -> None:
