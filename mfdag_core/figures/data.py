@@ -9,6 +9,7 @@ from plotly.subplots import make_subplots
 
 from mfdag_core.data.categories import level_codes
 from mfdag_core.data.dataset import Dataset, Node
+from mfdag_core.errors import listed
 from mfdag_core.figures.labels import time_title, with_unit
 from mfdag_core.figures.style import MARGIN, colour, faded, label
 
@@ -68,6 +69,16 @@ def contents(node: Node) -> str:
     if node.levels:
         return f"levels: {', '.join(node.levels)}"
     return ", ".join(with_unit(name, node.units.get(name, "")) for name in node.functions)
+
+
+def reading_notes(data: Dataset) -> list[str]:
+    """Its notices. One on columns that were left out also says which were taken in later."""
+    used = [name for name in (*data.names, data.roster.subject, data.roster.group) if name]
+    notes = []
+    for notice in data.notices:
+        back = [n for n in used if notice.startswith("Columns left out: ") and repr(n) in notice]
+        notes.append(f"{notice} Taken in after reading: {listed(back)}." if back else notice)
+    return notes
 
 
 def _title(node: Node) -> str:

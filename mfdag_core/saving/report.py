@@ -18,7 +18,7 @@ from mfdag_core.data.preparation import homes_of
 from mfdag_core.data.truth import Truth, compare
 from mfdag_core.errors import InputError, counted
 from mfdag_core.figures.chart_svg import chart_svg
-from mfdag_core.figures.data import contents
+from mfdag_core.figures.data import contents, reading_notes
 from mfdag_core.figures.edge import edge_views
 from mfdag_core.figures.graph_svg import graph_svg
 from mfdag_core.figures.labels import curve_name, extent_of, span
@@ -140,7 +140,7 @@ def _diagnostics(result: Result) -> str:
     checks += faults[:_MOST_FAULTS] + ["More functions have such faults."] * (
         len(faults) > _MOST_FAULTS
     )
-    read = [_ADVICE.split(notice)[0] for notice in result.data.notices]
+    read = [_ADVICE.split(notice)[0] for notice in reading_notes(result.data)]
     notices = [escaped(notice) for notice in (*read, *result.notices)]
     text = _list(checks) if checks else tag("p", "None of the checks found cause for doubt.")
     return text + (tag("p", "Notes from reading and fitting:") + _list(notices) if notices else "")

@@ -297,7 +297,7 @@ def _results(study: str, simulator: str, study_runs: list[StudyRun]) -> None:
         if len(sources) > 1:
             if st.session_state.get("study_source") not in sources:
                 st.session_state["study_source"] = source
-            source = st.segmented_control(
+            st.segmented_control(
                 "Results",
                 list(sources),
                 required=True,
@@ -305,6 +305,7 @@ def _results(study: str, simulator: str, study_runs: list[StudyRun]) -> None:
                 label_visibility="collapsed",
                 persist_state="session",
             )
+            source = st.session_state["study_source"]
         study_run = sources[source]
         plan = study_run.plan if study_run else Plan(study, simulator)
         runs = study_run.runs if study_run else stored

@@ -1,4 +1,4 @@
-"""The top of every page: its title, Undo and Redo, and the rules for narrow windows."""
+"""The top of every page: its title, Undo and Redo, and what every page asks of the browser."""
 
 import streamlit as st
 from streamlit.components.v2 import component
@@ -15,6 +15,9 @@ _NARROW = """<style>
 @container main (width < 720px) {
   [data-testid="stHorizontalBlock"]:has(> [data-testid="stColumn"]) { flex-wrap: wrap; }
   [data-testid="stMain"] [data-testid="stColumn"] { min-width: 100%; }
+  [data-testid="stPlotlyChart"] { margin-top: 1.5rem; }  /* The toolbar's own row. */
+  .stElementContainer:has(.modebar), .js-plotly-plot { overflow: visible !important; }
+  [data-testid="stPlotlyChart"] .modebar { top: -1.5rem !important; }
 }
 @container main (width < 480px) {
   [data-testid="stHorizontalBlock"] > [data-testid="stLayoutWrapper"]:has([data-testid="stText"]),
@@ -36,7 +39,14 @@ _SCRIPT = """export default ({ data, setTriggerValue }) => {
     }
   };
   addEventListener("click", once, true);
-  return () => (sizes.disconnect(), removeEventListener("click", once, true));
+  // Streamlit gives screen readers a label's Markdown, with the fences that keep a name literal.
+  const unfence = () => main.querySelectorAll('[aria-label*="` "]').forEach((part) => {
+    part.ariaLabel = part.ariaLabel.replace(/(`+) (.*?) \\1/g, "$2");
+  });
+  const labels = new MutationObserver(unfence);
+  labels.observe(main, { subtree: true, childList: true });
+  unfence();
+  return () => (sizes.disconnect(), labels.disconnect(), removeEventListener("click", once, true));
 };"""
 _WIDE = 900
 _WIDTH, _GAUGE = "page_width", "page_gauge"

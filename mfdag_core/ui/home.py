@@ -72,5 +72,5 @@ def _take_files(ws: Workspace) -> None:
     if files:
         current_upload().close()
         current_upload().open(files)
-        show_sources(ws)
+        show_sources()
         go_to("data")

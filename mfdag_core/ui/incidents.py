@@ -87,9 +87,9 @@ def _table(table: pd.DataFrame) -> None:
     config = {name: columns.Column(title, help=text) for name, (title, text) in about.items()}
     config["score"] = columns.NumberColumn("Score", format="%.1f", help="Its highest.")
     height = 38 + 35 * min(len(table), 5)
-    st.dataframe(
-        flat_table(table), hide_index=True, column_config=config, height=height, placeholder=""
-    )
+    table = flat_table(table)
+    table.attrs = {}  # They would go to the browser as JSON, which has no NaN for an unknown rate.
+    st.dataframe(table, hide_index=True, column_config=config, height=height, placeholder="")
 
 
 def _timeline(watch: Watch, found: Sequence[Incident], limit: float, key: str, number: int) -> None:

@@ -7,8 +7,10 @@ import pandas as pd
 import streamlit as st
 
 from mfdag_core.analysis.calibration import binary_functions
+from mfdag_core.analysis.change import goes_on
 from mfdag_core.analysis.prediction import predict
 from mfdag_core.data.dataset import Dataset
+from mfdag_core.data.inputs import proposed_inputs
 from mfdag_core.figures.panels import by_function
 from mfdag_core.figures.prediction import calibration_figure, prediction_figure
 from mfdag_core.ui.forecast import forecast_tab
@@ -46,8 +48,12 @@ _MEASURES = {
 
 
 def predict_page(ws: Workspace) -> None:
+    """A log opens on what comes next, and anything else on the nodes that the others predict."""
     use = fit_in_use(ws)
-    show_open_tab({title: partial(tab, use) for title, tab in _TABS.items()}, "predict_tab")
+    tabs = {title: partial(tab, use) for title, tab in _TABS.items()}
+    if goes_on(use.result):
+        tabs = {"Forecast": tabs["Forecast"]} | tabs
+    show_open_tab(tabs, "predict_tab")
 
 
 def pick_targets(use: InUse) -> list[str]:
@@ -59,6 +65,7 @@ def _default_targets(use: InUse) -> list[str]:
     nodes, edges = use.result.data.nodes, use.result.adjacency
     absent = [node.name for node in use.data.nodes if np.isnan(node.values).all()]
     binary = [node.name for node in nodes if not node.levels and binary_functions(node).all()]
+    binary = [name for name in binary if name not in proposed_inputs(use.result.data)]
     for chosen in (absent, binary):
         if 0 < len(chosen) < len(nodes):
             return chosen

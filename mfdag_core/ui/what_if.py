@@ -231,9 +231,10 @@ def _headline(found: WhatIf) -> str:
             return (
                 f"{name} **{arrives}**, and the effect does not settle: it reaches {peak} {delay}"
             )
+        turns = ", though its total has the opposite sign" * bool(one["peak"] * one["area"] < 0)
         if one["arrives"] == one["delay"]:
-            return f"{name} by {peak}, {delay}"
-        return f"{name} from {arrives}, by up to {peak} {delay}"
+            return f"{name} by {peak}, {delay}{turns}"
+        return f"{name} from {arrives}, by up to {peak} {delay}{turns}"
 
     rows = found.travel.merge(found.effects, on=["node", "function"])
     most = rows.loc[rows["size"].idxmax()]

@@ -6,6 +6,7 @@ import pytest
 
 import mfdag_core as mf
 from mfdag_core.data.preparation import groups_of, homes_of
+from mfdag_core.figures.data import reading_notes
 from mfdag_core.figures.labels import amount, extent_of
 from mfdag_core.project import APP_DEFAULTS
 from mfdag_core.saving.downloads import downloads
@@ -101,3 +102,9 @@ def test_one_of_a_unit_of_time_is_singular():
     node = mf.Dataset.from_arrays({"delay": np.eye(3)}, units={"delay": "minutes"})["delay"]
     amounts = [amount(size, node, node.functions[0]) for size in (1, -1, 2)]
     assert amounts == ["1 minute", "−1 minute", "2 minutes"]
+
+
+def test_a_column_that_became_a_category_is_not_only_said_to_be_left_out():
+    data = mf.read_data(log().replace({"shift": dict(enumerate(SHIFTS, 1))}))
+    assert "Taken in" not in " ".join(reading_notes(data))
+    assert "after reading: 'shift'." in " ".join(reading_notes(mf.as_categories(data, "shift")))

@@ -52,14 +52,22 @@ def test_root_cause_opens_on_the_burst_and_tells_its_way():
     assert all(part in story for part in ("rain (mm)", "2021-01-14 at 09:00", "2 hours later"))
 
 
-def test_predict_says_that_it_looks_both_ways_and_the_forecast_is_scored():
+def test_a_log_opens_on_its_scored_forecast_and_predict_says_that_it_looks_both_ways():
     app = open_page("predict", fitted_workspace(catchment(), method="auto"))
-    assert "both sides in time" in text_of(app)
-    shown(app, predict_tab="Forecast")
-    app.session_state["predict_tab"] = "Forecast"
     assert (
         "last value" in str([table.value.columns for table in finish_jobs(app).dataframe]).lower()
     )
+    assert "both sides in time" in shown(app, predict_tab="Predict")
+
+
+def test_what_if_says_when_the_total_goes_against_the_peak():
+    rng = np.random.default_rng(0)
+    cause = noise(rng, 24 * 60, 0.3)
+    effect = -cause + 0.7 * sum(later(cause, lag) for lag in (1, 2, 3)) + noise(rng, 24 * 60, 0) / 5
+    known = mf.Constraints(required=[("cause", "effect")])
+    data = mf.read_data(log({"cause": cause, "effect": effect}))
+    app = open_page("what_if", fitted_workspace(data, method="auto", constraints=known))
+    assert "at once, though its total has the opposite sign" in text_of(app)
 
 
 @pytest.mark.parametrize(

@@ -149,5 +149,6 @@ def fit_demo(page, key="simulated"):
 
 def assert_no_crash(page):
     text = page.locator("body").inner_text()
-    assert page.get_by_test_id("stException").count() == 0, text
+    for failure in ("stException", "stErrorElementStack"):  # In Python, and in the browser.
+        assert page.get_by_test_id(failure).count() == 0, text
     assert "Something went wrong" not in text, text

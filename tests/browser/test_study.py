@@ -22,6 +22,11 @@ def test_a_study_goes_from_its_file_to_a_report(page):
     driver.wait_for_jobs(page)
     page.get_by_role("tab", name="Compare").click()
     shows(page, "The groups differ in the mean curve of arm.")
+    driver.go_to(page, "root_cause")  # Trials have no rate of alarms, which broke its table.
+    page.get_by_label("Alarm limit", exact=True).fill("3")
+    page.keyboard.press("Enter")
+    page.get_by_test_id("stDataFrame").first.wait_for()
+    driver.settle(page)
     driver.go_to(page, "share")
     report = download(page, "Report").read_text(encoding="utf-8")
     assert "The groups differ in the mean curve of arm." in report

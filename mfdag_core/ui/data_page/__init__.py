@@ -16,7 +16,7 @@ from mfdag_core.ui.state import Workspace
 from mfdag_core.ui.upload import upload_panel
 from mfdag_core.ui.widgets import any_errors
 
-_SEEN = "data_revision"
+_SEEN, _WANTED = "data_revision", "sources_wanted"
 
 _KINDS = {
     "generic": "Random effects, same units",
@@ -41,18 +41,18 @@ _HELP = {
 }
 
 
-def show_sources(ws: Workspace) -> None:
+def show_sources() -> None:
     """Have the page open on the ways to other data, though some is loaded."""
-    st.session_state["other_data"], st.session_state[_SEEN] = True, ws.revision
+    st.session_state[_WANTED] = True
 
 
 def data_page(ws: Workspace) -> None:
-    before = ws.revision
+    before, wanted = ws.revision, st.session_state.pop(_WANTED, False)
     if ws.project is None:
         sources(ws)
     else:
-        if st.session_state.get(_SEEN) != before:  # New data is shown in place of the choices.
-            st.session_state["other_data"], st.session_state[_SEEN] = False, before
+        if wanted or st.session_state.get(_SEEN) != before:  # New data closes the choices.
+            st.session_state["other_data"], st.session_state[_SEEN] = wanted, before
         with st.expander("Use other data", key="other_data", on_change="rerun"):
             sources(ws)
     if ws.revision != before:

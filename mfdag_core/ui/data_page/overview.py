@@ -10,7 +10,7 @@ from mfdag_core.data.dataset import Dataset, Node
 from mfdag_core.data.subjects import study_text
 from mfdag_core.demos import DEMOS, is_demo
 from mfdag_core.errors import counted, listed
-from mfdag_core.figures.data import MOST_NODES, contents, curves_preview
+from mfdag_core.figures.data import MOST_NODES, contents, curves_preview, reading_notes
 from mfdag_core.figures.labels import period_of, time_title
 from mfdag_core.project import Project
 from mfdag_core.ui.data_check import data_check, preparation_boxes
@@ -57,7 +57,7 @@ def overview(ws: Workspace, project: Project) -> None:
         if tab.open:
             with tab:
                 panel(ws, project)
-    reading_notices(data.notices)
+    reading_notices(reading_notes(data))
     for demo in DEMOS.values():
         if demo.title == project.label:
             st.caption(demo.credit)

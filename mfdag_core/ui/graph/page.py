@@ -55,7 +55,7 @@ _STYLE = f"""<style>
 .st-key-headline:has(.dragged-headline) > :not(.dragged-headline) {{ display: none; }}
 body:has(.dragged-headline) .st-key-graph_footer {{ visibility: hidden; }}
 .st-key-headline {{ min-width: 14rem; }}
-.st-key-checks_warning button {{ color: {ORANGE}; }}
+.st-key-checks_warning [data-testid="stIconMaterial"] {{ color: {ORANGE}; }}
 :is(.st-key-edge_panel, [class*="st-key-question_"]) code {{
   font: inherit; padding: 0; background: none;
 }}
@@ -105,9 +105,8 @@ def _refused(why: str) -> None:
 
 def _beside(scene: Scene) -> None:
     """The explorer is folded away while there is something to ask."""
-    asked = open_questions(scene)
-    asks = bool(asked) or asks_for_inputs(scene.ws, need_project(scene.ws))
-    st.session_state.setdefault("along_lambda", not asks)
+    asked, inputs = open_questions(scene), asks_for_inputs(scene.ws, need_project(scene.ws))
+    st.session_state.setdefault("along_lambda", not (asked or inputs))
     if (along := st.expander("Along lambda", key="along_lambda", on_change="rerun")).open:
         with along:
             explorer(scene)
