@@ -46,6 +46,8 @@ def main() -> None:
     sets = read_panel("An edit beside the first fit")
     measure(mf.simulate("process", n_nodes=3)[0])  # Warm up.
     show("Processor seconds", pd.DataFrame({n: measure(k.data) for n, k in sets.items()}).T)
+    made_up = {kind: mf.simulate(kind, 400, 20)[0] for kind in ("paper", "natural")}
+    show("Under the search", pd.DataFrame({n: measure(data) for n, data in made_up.items()}).T)
 
 
 if __name__ == "__main__":

@@ -83,7 +83,7 @@ def _suited(settings: Settings, data: Dataset) -> tuple[Settings, list[str]]:
         room = {node.name: largest_k(node) for node in data.nodes}
         kept = {name: size for name, size in k.items() if size <= room.get(name, 0)}
         if lost := [name for name in k if name not in kept]:
-            notes.append(f"Your K for {listed(lost)} is set aside: it does not suit these nodes.")
+            notes.append(f"Your K for {listed(lost)} does not suit these nodes.")
         k = kept or None
     elif k is not None and any(1 < len(node.times) <= k for node in data.nodes):
         notes.append(f"K = {k} is too large for these curves, so K is automatic again.")
@@ -91,7 +91,7 @@ def _suited(settings: Settings, data: Dataset) -> tuple[Settings, list[str]]:
 
     possible = loggable(data) if settings.log else []
     if lost := [name for name in settings.log if name not in possible]:
-        notes.append(f"The log transform of {listed(lost)} is set aside: it no longer applies.")
+        notes.append(f"The log transform of {listed(lost)} no longer applies.")
     log = [name for name in settings.log if name in possible]
     return replace(settings, constraints=constraints, k=k, log=log), notes
 

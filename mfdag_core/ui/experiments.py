@@ -206,16 +206,20 @@ class StudyRun:
 
 
 def show(ws: Workspace) -> None:
-    study = st.segmented_control(
+    """After a reload, it opens on the experiment that was last run."""
+    plan = ws.extras["latest_trial"].plan if "latest_trial" in ws.extras else Plan("f1", "paper")
+    st.session_state.setdefault("study", plan.study)
+    st.session_state.setdefault(f"simulator_{plan.study}", plan.simulator)
+    st.segmented_control(
         "Experiment",
         list(VIEWS),
-        default="f1",
         format_func=lambda name: VIEWS[name].title,
         required=True,
         key="study",
         label_visibility="collapsed",
         persist_state="session",
     )
+    study: str = st.session_state["study"]
     st.markdown(VIEWS[study].question)
     simulator = _controls(ws, study)
     runs = _study_runs(ws).get((study, simulator), [])

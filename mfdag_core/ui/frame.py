@@ -34,9 +34,8 @@ _SCRIPT = """export default ({ data, setTriggerValue }) => {
   // A double click presses a button once. Its second click might land on what the first brought up.
   const once = (event) => {
     const button = event.target.closest?.(".stButton, .stFormSubmitButton");
-    if (event.detail > 1 && button && !button.closest('[class*="st-key-history_"]')) {
-      event.stopPropagation();
-    }
+    const steps = button?.closest('[class*="st-key-history_"], .st-key-curves_Next');
+    if (event.detail > 1 && button && !steps) event.stopPropagation();
   };
   addEventListener("click", once, true);
   // Streamlit gives screen readers a label's Markdown, with the fences that keep a name literal.

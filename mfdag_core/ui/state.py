@@ -11,7 +11,6 @@ from mfdag_core.data.dataset import Dataset, fingerprint
 from mfdag_core.data.preparation import Groups
 from mfdag_core.data.truth import Truth
 from mfdag_core.fitting import find_graph
-from mfdag_core.methods import possible_methods
 from mfdag_core.methods.multifun.recording import Recording
 from mfdag_core.methods.multifun.solution import drop_recomputable
 from mfdag_core.progress import Monitor, OnStep
@@ -163,7 +162,8 @@ class Workspace:
             return
         settings = old.settings
         # A lambda means nothing to other data, or to another method.
-        if not self.data_changed and result.fitted_by in possible_methods(settings.method):
+        same_method = settings.method in (result.settings.method, result.method)
+        if same_method and not self.data_changed:
             settings = replace(settings, lam=None if lam == recommended_lambda(result) else lam)
         self.project, self.notes = old.changed(result=result.at(lam), settings=settings), ()
         self.history.record_move("Move lambda", old)

@@ -72,7 +72,7 @@ def test_settings_on_absent_nodes_are_set_aside_openly_and_can_be_undone():
     kept = Constraints(tiers=[["X1"]], forbidden=[("X2", "X3")])
     assert ws.project.settings == Settings(constraints=kept, k={"X1": 2})
     assert "constraints on 'X5', 'X4' are set aside" in text_of(app)
-    assert "K for 'X5' is set aside" in text_of(app)
+    assert "K for 'X5' does not suit" in text_of(app)
     app.button(key="undo").click().run()
     assert ws.project is before
 

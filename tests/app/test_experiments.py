@@ -41,9 +41,9 @@ def test_best_thresholds_are_marked():
 
 
 def test_a_live_run_replaces_the_shipped_results(tiny_study):
-    app = open_page("experiments")
+    app = open_page("experiments").selectbox(key="simulator_f1").select("generic").run()
     finish_jobs(app.button(key="run_quick").click().run())
-    assert "Computed here, on 3 data sets. To repeat: `mfdag study f1 --quick`" in text_of(app)
+    assert "on 3 data sets. To repeat: `mfdag study f1 --simulator generic" in text_of(app)
     choose(app, "study_source", "Shipped results")
     assert "Shipped with mfdag" in text_of(app)
     reloaded = open_page("experiments", app.session_state["workspace"])

@@ -149,3 +149,9 @@ def test_undoing_a_move_of_lambda_leaves_a_refit_running():
     assert ws.is_fitting
     ws.undo()
     assert job.stopped
+
+
+def test_lambda_follows_the_slider_where_another_method_had_to_be_used():
+    ws = fitted(loaded_workspace(Dataset.from_arrays(strong_and_faint_links()), method="lagged"))
+    ws.move_lambda(ws.result.outcome.stops[-1].lam)
+    assert (ws.result.method, ws.project.out_of_date) == ("search", False)

@@ -204,8 +204,12 @@ def test_a_drag_and_a_double_click_are_one_step_each(page, saved):
     wait_until(page, f"{ARROWS}.length === {len(before)}")
 
     page.locator(".graph canvas").click(position=ask(page, MIDDLE)[1])
-    page.get_by_role("button", name="Reverse").dblclick(delay=150)
+    driver.click(page, "Reverse")
     page.get_by_text("is required.").wait_for()
+    driver.wait_for_jobs(page)
+    page.get_by_role("button", name="Reverse").hover()
+    page.mouse.down(click_count=2)  # The second click, however late the first one's refit lands.
+    page.mouse.up(click_count=2)
     driver.wait_for_jobs(page)
     driver.click(page, "Undo")
     wait_until(page, f"{ARROWS}.join() === '{','.join(before)}'")

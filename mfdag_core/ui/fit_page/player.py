@@ -76,10 +76,11 @@ def start_em(ws: Workspace, result: Result, again: bool = False) -> None:
         ws.jobs.pop(EM_JOB).stop()
     if not known:
         recording = fitted.before_em() if fitted else Recording()
+        edges = result.pairs if result.whole_path else ()  # The paper's EM finds its own.
 
         def work(on_step: OnStep) -> None:
             with REGISTRY.room_for(fit_bytes(result.data, result.settings), on_step):
-                solve(result, Monitor(on_step, recording, result.pairs * result.whole_path))
+                solve(result, Monitor(on_step, recording, edges))
 
         ws.extras[_EM] = about, recording
         ws.start(EM_JOB, work, lambda _: None)
