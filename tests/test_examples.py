@@ -63,6 +63,11 @@ def test_the_paper_for_a_class(tmp_path):
     assert page.mended.noise == "free"
 
 
+def test_using_a_graph(tmp_path):
+    page = run_page("docs/how-to/use-a-graph.md", tmp_path)
+    assert page.effect in {*page.found.effects["node"]}
+
+
 if __name__ == "__main__":
     for name, test in list(globals().items()):
         if name.startswith("test_"):

@@ -51,11 +51,12 @@ def read_plan(source: Any, data: Dataset) -> Plan:
     if rest := rest + [name for name in named if tidy and name not in curves]:
         raise InputError(
             f"The known values have columns that the fit lacks: {listed(rest)}. Rename or remove "
-            f"them. The fit has {listed(data.names, 20)}."
+            f"them. The fit has {listed(_headings(data), 20)}."
         )
     if not (values := _values(curves, named, data, numbers)):
         raise InputError(
-            f"{table.name} holds no known value. Give a column for any of {listed(data.names, 20)}."
+            f"{table.name} holds no known value. Give a column for any of "
+            f"{listed(_headings(data), 20)}."
         )
     samples = None if sample is None else np.array(sample.labels)[sample.codes]
     if time:
@@ -68,6 +69,19 @@ def read_plan(source: Any, data: Dataset) -> Plan:
     for j, own in values.items():
         spread[j][:, steps] = own
     return Plan(spread, None)
+
+
+def _headings(data: Dataset) -> list[str]:
+    """A node of several functions needs a column for each."""
+    return [
+        heading
+        for node in data.nodes
+        for heading in (
+            [f"{node.name}__{function}" for function in node.functions]
+            if len(node.functions) > 1 and not node.levels
+            else [node.name]
+        )
+    ]
 
 
 def _values(

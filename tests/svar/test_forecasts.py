@@ -243,3 +243,10 @@ def test_the_command_prints_the_librarys_table(plant, tmp_path, capfd):
     mf.save_project(project, mf.fit(plant.data))
     assert main(["forecast", project]) == 2
     assert "holds no lagged fit" in capfd.readouterr().err
+
+
+def test_a_node_of_several_functions_is_told_the_headings_that_it_needs():
+    result = mf.fit(mf.simulate("process", 60, 2, n_times=24)[0], method="lagged")
+    with pytest.raises(mf.InputError, match="The fit has 'X1__f1', 'X1__f2'"):
+        mf.forecast(result, known={"X1": [1, 2]})
+    assert {*mf.forecast(result, known={"X1__f1": [1, 2]})["node"]} == {"X1", "X2"}
