@@ -25,7 +25,7 @@ def measure(method: str, n_samples: int, n_functions: int) -> tuple[float, float
 
 
 def main() -> None:
-    runs = [("search", 1000), ("auto", 1000), ("auto", 10_000)]
+    runs = [("search", 1000), ("auto", 1000), ("auto", 5000)]
     for n_functions in (1, 2):
         times = []
         for method, n_samples in runs:
@@ -34,7 +34,7 @@ def main() -> None:
             times.append(seconds)
             case = f"L={n_functions} {method:6} N={n_samples:<6}"
             print(f"{case} {seconds:6.1f} s {peak:5.0f} MB  F1 {f1:.2f}", flush=True)
-        print(f"auto / search: {times[1] / times[0]:.2f}; 10 x the rows: {times[2] / times[1]:.1f}")
+        print(f"auto / search: {times[1] / times[0]:.2f}; 5 x the rows: {times[2] / times[1]:.1f}")
 
 
 if __name__ == "__main__":
