@@ -155,13 +155,18 @@ class Project:
         return self.label if self.fitted_label is None else self.fitted_label
 
     @property
+    def data_changed(self) -> bool:
+        """Whether there is a result, and it was fitted to other data than `data`."""
+        return self.result is not None and fingerprint(self.result.data) != fingerprint(self.data)
+
+    @property
     def out_of_date(self) -> bool:
         if (result := self.result) is None:
             return False
         asked = result.settings
         if self.settings.lam is None and result.lam == recommended_lambda(result):
             asked = replace(asked, lam=None)
-        return asked != self.settings or fingerprint(result.data) != fingerprint(self.data)
+        return asked != self.settings or self.data_changed
 
     def changed(self, **changes: Any) -> "Project":
         """With some fields replaced. Unchanged data is not prepared and hashed again."""
@@ -243,7 +248,7 @@ def _broken_at(data: Dataset, breaks: tuple[int, ...]) -> Dataset:
 def new_samples_for(result: Result, project: Project | None, new: Dataset) -> Dataset:
     """Matched to the result, after the project's preparation if they have not had it yet."""
     if project is not None:
-        new = _units_as_typed(project, new)
+        new = with_units(new, *typed_units(project, new))
     if project is not None and (project.groups or project.categories or project.alignment):
         try:
             return matched(result.data, prepared_like(project, new))
@@ -253,12 +258,11 @@ def new_samples_for(result: Result, project: Project | None, new: Dataset) -> Da
     return matched(result.data, new)
 
 
-def _units_as_typed(project: Project, new: Dataset) -> Dataset:
-    """A unit that the user corrected in the fitted data is corrected wherever it is read alike."""
+def typed_units(project: Project, new: Dataset) -> tuple[Units, str | None]:
+    """The typed units, and that of time, that hold for `new`: wherever it is read alike."""
     read, declared = units_of(project.source), units_of(new)
     typed = {key: unit for key, unit in project.units.items() if declared.get(key) == read.get(key)}
-    alike = new.clock.unit == project.source.clock.unit
-    return with_units(new, typed, project.time_unit if alike else None)
+    return typed, project.time_unit if new.clock.unit == project.source.clock.unit else None
 
 
 def prepared_like(project: Project, new: Dataset) -> Dataset:
@@ -299,6 +303,4 @@ def recommended_lambda(result: Result) -> float:
 
 def truth_for_result(project: Project) -> Truth | None:
     """None once the data has changed: the truth of new data says nothing about an old result."""
-    result = project.result
-    current = result is not None and fingerprint(result.data) == fingerprint(project.data)
-    return project.truth if current else None
+    return None if project.result is None or project.data_changed else project.truth

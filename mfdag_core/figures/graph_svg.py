@@ -9,7 +9,7 @@ from mfdag_core.figures.layers import FONT_SIZE, GraphLayout
 from mfdag_core.figures.markup import escaped, svg, tag
 from mfdag_core.figures.network import Drawing, Highlight, Line, Stroke, describe
 from mfdag_core.figures.placement import Points, curve
-from mfdag_core.figures.positions import DrawOptions
+from mfdag_core.figures.positions import AS_FITTED, DrawOptions
 from mfdag_core.figures.style import GREY
 from mfdag_core.interface.method import FittedGraph
 
@@ -18,7 +18,7 @@ _LEGEND_ROW = 22.0
 
 
 def graph_svg(
-    result: FittedGraph, truth: Truth | None = None, options: DrawOptions | None = None
+    result: FittedGraph, truth: Truth | None = None, options: DrawOptions = AS_FITTED
 ) -> str:
     return drawing_svg(describe(result, truth, options=options), f"Lambda {result.lam:g}")
 

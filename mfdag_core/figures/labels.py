@@ -84,14 +84,21 @@ def period_of(data: Dataset) -> str:
 
     A value for a whole sample stands at its start, which may be before any reading.
     """
-    rows, curves = np.arange(data.n_samples)[:, None], [n for n in data.nodes if len(n.times) > 1]
-    seen = [(node.times, ~np.isnan(node.values).all(axis=1)) for node in curves or data.nodes]
     if not data.clock.dated:
         return f"{data.samples[0]} to {data.samples[-1]}"
-    dates = np.concatenate([np.asarray(data.clock.dates(rows, t))[known] for t, known in seen])
+    curves = [node for node in data.nodes if len(node.times) > 1] or data.nodes
+    dates = np.concatenate([_first_and_last(data.clock, node) for node in curves])
     first, last = dates.min(), dates.max()
     unit = "M" if data.clock.unit == "months" else "D" if last - first > _TWO_DAYS else "m"
     return " to ".join(np.array([first, last], f"M8[{unit}]").astype(str)).replace("T", " ")
+
+
+def _first_and_last(clock: Clock, node: Node) -> np.ndarray:
+    """The dates of each sample's first and last reading, if it has any."""
+    seen = np.asarray(~np.isnan(node.values).all(axis=1))
+    rows = np.flatnonzero(seen.any(axis=1))
+    ends = node.times[seen.argmax(axis=1)], node.times[::-1][seen[:, ::-1].argmax(axis=1)]
+    return np.ravel([clock.dates(rows, times[rows]) for times in ends])
 
 
 def extent_of(data: Dataset) -> str:

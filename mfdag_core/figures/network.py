@@ -7,7 +7,7 @@ from mfdag_core.arrays import Pair
 from mfdag_core.data.truth import Truth, compare
 from mfdag_core.errors import counted
 from mfdag_core.figures.layers import GraphLayout
-from mfdag_core.figures.positions import DrawOptions, layout_with
+from mfdag_core.figures.positions import AS_FITTED, DrawOptions, layout_with
 from mfdag_core.figures.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 from mfdag_core.figures.wording import (
     DRIVER,
@@ -132,10 +132,10 @@ def describe(
     highlights: Mapping[str, Highlight] | None = None,
     before: Iterable[Pair] | None = None,
     selected: Pair | None = None,
-    options: DrawOptions | None = None,
+    options: DrawOptions = AS_FITTED,
 ) -> Drawing:
     """The graph at the result's lambda. With `before`, it marks the edges that came and went."""
-    names, options = result.data.names, options or DrawOptions()
+    names = result.data.names
     layout = drawn_layout(result, options)
     index = {name: j for j, name in enumerate(names)}
     lines = graph_lines(result, truth_verdicts(result, truth), options, layout)

@@ -18,7 +18,7 @@ from mfdag_core.figures.network import (
     graph_lines,
     truth_verdicts,
 )
-from mfdag_core.figures.positions import DrawOptions
+from mfdag_core.figures.positions import AS_FITTED, DrawOptions
 from mfdag_core.figures.style import GREY, faded
 from mfdag_core.figures.wording import headline
 from mfdag_core.interface.method import FittedGraph
@@ -42,7 +42,7 @@ def network_data(drawing: Drawing) -> dict[str, Any]:
 
 
 def graph_html(
-    result: FittedGraph, truth: Truth | None = None, options: DrawOptions | None = None
+    result: FittedGraph, truth: Truth | None = None, options: DrawOptions = AS_FITTED
 ) -> str:
     """The interactive graph and its legend as one page that needs no network."""
     drawing = describe(result, truth, options=options)

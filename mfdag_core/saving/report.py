@@ -13,7 +13,6 @@ from mfdag_core.analysis.permutation import ALPHA
 from mfdag_core.analysis.reconstruction import explained_shares
 from mfdag_core.analysis.residual_products import is_stepwise
 from mfdag_core.analysis.significance import Tests, are_ready, group_tests, link_tests
-from mfdag_core.data.dataset import fingerprint
 from mfdag_core.data.preparation import homes_of
 from mfdag_core.data.truth import Truth, compare
 from mfdag_core.errors import InputError, counted
@@ -256,7 +255,7 @@ def _nodes(result: Result) -> str:
 def _left_out(project: Project, result: Result) -> str:
     """What was read and not fitted. A cause among these would be a hidden one."""
     names = [node.name for node in result.data.spare]
-    if fingerprint(result.data) == fingerprint(project.data):
+    if not project.data_changed:
         homes = homes_of(project.ungrouped, project.groups)
         for node in project.ungrouped.nodes:
             out = [f for f in node.functions if homes[node.name, f] is None]

@@ -8,11 +8,11 @@ from typing import Any
 
 from mfdag_core.data.categories import columns_of, levels_of
 from mfdag_core.data.dataset import Dataset, Node
-from mfdag_core.data.preparation import groups_of, homes_of, units_of
+from mfdag_core.data.preparation import groups_of, homes_of
 from mfdag_core.demos import is_demo
 from mfdag_core.errors import InputError, listed
 from mfdag_core.graph.constraints import Constraints, mentioned
-from mfdag_core.project import APP_DEFAULTS, Project
+from mfdag_core.project import APP_DEFAULTS, Project, typed_units
 from mfdag_core.settings import Settings
 
 _CHOICES = {
@@ -125,20 +125,19 @@ def _same_study(old: Project, new: Dataset) -> bool:
 
 def _choice_for(name: str, old: Project, new: Project) -> Any:
     """As far as it means the same in the new data. What rests on places in the old stays behind."""
-    before, now = old.source, new.source
+    now = new.source
     match name:
         case "categories":
-            was, columns = columns_of(before), columns_of(now)
+            was, columns = columns_of(old.source), columns_of(now)
             return {
                 column: names if levels == levels_of(was[column]) else ()
                 for column, names in old.categories.items()
                 if column in columns and (levels := levels_of(columns[column]))
             }
         case "units":
-            read, declared = units_of(before), units_of(now)
-            return {key: u for key, u in old.units.items() if declared.get(key) == read.get(key)}
-        case "time_unit" if before.clock.unit == now.clock.unit:
-            return old.time_unit
+            return typed_units(old, now)[0]
+        case "time_unit":
+            return typed_units(old, now)[1]
         case "groups":
             homes = homes_of(old.ungrouped, old.groups)
             return groups_of({m: homes.get(m, m[0]) for m in homes_of(new.ungrouped, None)})

@@ -45,7 +45,7 @@ class History:
         """
         assert new.result is not None
         self.future = []
-        called_for = old.out_of_date and self.past and same_fit(self.past[-1].project, old)
+        called_for = old.out_of_date and self.past and _same_fit(self.past[-1].project, old)
         self.past = [
             replace(step, project=with_fit(earlier, new.result))
             if awaits(earlier := step.project, new.result)
@@ -74,13 +74,13 @@ def differs(one: Project, other: Project) -> bool:
     return any(getattr(one, part.name) != getattr(other, part.name) for part in fields(Project))
 
 
-def same_fit(one: Project, other: Project) -> bool:
+def _same_fit(one: Project, other: Project) -> bool:
     return bool(one.result and other.result and one.result.identity is other.result.identity)
 
 
 def _with_work_of(later: Project, earlier: Project) -> Project:
     """Since a checkpoint was taken, more lambdas may have been fitted, and more resamples."""
-    if not (later.result and earlier.result and same_fit(later, earlier)):
+    if not (later.result and earlier.result and _same_fit(later, earlier)):
         return earlier
     if len(later.result.outcome.stops) > len(earlier.result.outcome.stops):
         earlier = earlier.changed(result=replace(earlier.result, outcome=later.result.outcome))

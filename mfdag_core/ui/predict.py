@@ -65,7 +65,8 @@ def _default_targets(use: InUse) -> list[str]:
     nodes, edges = use.result.data.nodes, use.result.adjacency
     absent = [node.name for node in use.data.nodes if np.isnan(node.values).all()]
     binary = [node.name for node in nodes if not node.levels and binary_functions(node).all()]
-    binary = [name for name in binary if name not in proposed_inputs(use.result.data)]
+    inputs = proposed_inputs(use.result.data) if binary else []
+    binary = [name for name in binary if name not in inputs]
     for chosen in (absent, binary):
         if 0 < len(chosen) < len(nodes):
             return chosen

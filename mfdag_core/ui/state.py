@@ -64,10 +64,7 @@ class Workspace:
 
     @property
     def data_changed(self) -> bool:
-        """Whether there is a result, and it was fitted to other data than the project's."""
-        if self.project is None or self.result is None:
-            return False
-        return fingerprint(self.result.data) != fingerprint(self.project.data)
+        return self.project is not None and self.project.data_changed
 
     @property
     def is_fitting(self) -> bool:
@@ -103,7 +100,11 @@ class Workspace:
             self.revision += 1
 
     def _end_jobs(self) -> None:
-        for name in [name for name in self.jobs if name != "study"]:
+        self.end(*self.jobs.keys() - {"study"})
+
+    def end(self, *names: str) -> None:
+        """Stop and forget those of these jobs that exist."""
+        for name in self.jobs.keys() & {*names}:
             self.jobs.pop(name).stop()
 
     def use_data(
@@ -202,8 +203,7 @@ class Workspace:
             alike = replace(settings, method=result.method, lam=result.lam)
             return result, None if to_pin is None else _recommended_fit(to_pin, alike, on_step)
 
-        if EM_JOB in self.jobs:
-            self.jobs.pop(EM_JOB).stop()
+        self.end(EM_JOB)
         self.watched, self.notes = (recording, settings), ()
         self.start("fit", work, self._take_fit)
         kind, seconds = self.last_fit

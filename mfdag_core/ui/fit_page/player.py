@@ -72,8 +72,7 @@ def start_em(ws: Workspace, result: Result, again: bool = False) -> None:
     if ws.extras.get(_EM, (None,))[0] == about and not again and EM_JOB in ws.jobs:
         return
     ws.extras.pop(_EM, None)
-    if EM_JOB in ws.jobs:
-        ws.jobs.pop(EM_JOB).stop()
+    ws.end(EM_JOB)
     if not known:
         recording = fitted.before_em() if fitted else Recording()
         edges = result.pairs if result.whole_path else ()  # The paper's EM finds its own.

@@ -8,7 +8,7 @@ import streamlit as st
 
 from mfdag_core.arrays import Floats, Ints, Pair
 from mfdag_core.data.truth import Truth
-from mfdag_core.figures.positions import DrawOptions
+from mfdag_core.figures.positions import AS_FITTED, DrawOptions
 from mfdag_core.interface.method import Diagnostic
 from mfdag_core.methods.multifun.checks import cross_validate
 from mfdag_core.progress import OnStep
@@ -20,7 +20,6 @@ Value = TypeVar("Value")
 
 PATH_JOB, ERRORS_JOB, STABILITY_JOB = "lambda_path", "cross_validation", "stability"
 LINKS_JOB, GROUPS_JOB, CHECKS_JOB = "link_tests", "group_tests", "checks"
-_JOBS = {PATH_JOB, ERRORS_JOB, STABILITY_JOB, LINKS_JOB, GROUPS_JOB, CHECKS_JOB}
 TAB = "graph_tab"
 """The key of the tabs under the graph."""
 
@@ -83,7 +82,7 @@ class Scene:
 
     @property
     def options(self) -> DrawOptions:
-        return self.ws.project.draw_options if self.ws.project else DrawOptions()
+        return self.ws.project.draw_options if self.ws.project else AS_FITTED
 
     @property
     def counts(self) -> Ints | None:
@@ -115,8 +114,7 @@ def scene_of(ws: Workspace, result: Result) -> Scene:
     about = result.data.names, result.data.samples
     memory: Memory = ws.extras.setdefault("graph", Memory(Notes(result.identity, about)))
     if memory.notes.identity is not result.identity:
-        for name in _JOBS & ws.jobs.keys():
-            ws.jobs.pop(name).stop()
+        ws.end(PATH_JOB, ERRORS_JOB, STABILITY_JOB, LINKS_JOB, GROUPS_JOB, CHECKS_JOB)
         alike = memory.notes.about == about
         memory.notes = Notes(result.identity, about, replaced=memory.shown if alike else None)
         memory.selection = memory.selection if alike else None
