@@ -1,5 +1,9 @@
 """What the user chose follows another reading of the same study, and no other data."""
 
+import io
+import json
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,6 +82,27 @@ def test_exports_are_named_after_the_data_that_they_hold(ws):
         assert files["project"].file_name == "april.mfdag"
         assert b"<h1>plant.csv</h1>" in files["report.html"].content()
     assert downloads(fitted(ws).project)["edges.csv"].file_name == "april_edges.csv"
+
+
+def as_an_earlier_release_saved_it(project):
+    """Without a word on where the result's data came from."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(project_bytes(project))) as saved:
+        members = {name: saved.read(name) for name in saved.namelist()}
+    index = json.loads(members["project.json"])
+    del index["fitted_label"]
+    with zipfile.ZipFile(buffer, "w") as out:
+        for name, content in (members | {"project.json": json.dumps(index)}).items():
+            out.writestr(name, content)
+    return project_from_bytes(buffer.getvalue())
+
+
+def test_an_earlier_file_does_not_lend_its_label_to_a_result_of_other_data(ws):
+    assert as_an_earlier_release_saved_it(fitted(ws).project).result_label == "plant.csv"
+    ws.use_data(mf.read_data(log(seed=1)), "april.csv")
+    files = downloads(as_an_earlier_release_saved_it(ws.project))
+    assert files["edges.csv"].file_name == "project_edges.csv"
+    assert b"<h1>mfdag report</h1>" in files["report.html"].content()
 
 
 def test_the_report_names_every_level_and_what_was_left_out_and_no_part_of_the_app(ws):

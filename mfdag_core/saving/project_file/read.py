@@ -31,12 +31,11 @@ def read_project(root: Field) -> Project:
     stability = root["stability"].optional(_stability)
     if result is not None and stability is not None:
         root["stability"].require(stability.names == result.data.names, "is of other nodes")
-    return prepared.changed(
+    project = prepared.changed(
         label=root["label"].text(),
         settings=_settings(root["settings"], result.settings if result else Settings()),
         set_aside=root.get("set_aside").optional(lambda field: _settings(field, Settings())),
         last_groups=root.get("last_groups").optional(_groups),
-        fitted_label=root.get("fitted_label").optional(Field.text),
         truth=root["truth"].optional(_truth),
         result=result,
         stability=stability,
@@ -44,6 +43,9 @@ def read_project(root: Field) -> Project:
         positions=dict(map(_position, root.get("positions", []).items())),
         min_present=min_present.amount(),
     )
+    # Earlier files do not say where a result's data came from, so other data's label is no guide.
+    fitted_label = root.get("fitted_label", "" if project.data_changed else None)
+    return project.changed(fitted_label=fitted_label.optional(Field.text))
 
 
 def _result(field: Field, current: Dataset) -> Result:
