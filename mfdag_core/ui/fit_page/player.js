@@ -14,7 +14,8 @@ const ICONS = {
 };
 const SPEEDS = [0.25, 0.5, 1, 2, 4];
 const BEAT_MS = 1200,
-  GLIDE_MS = 550;
+  GLIDE_MS = 550,
+  POLL_MS = 700;
 // What outlives the element, which a change of page destroys: the parts, the place and the choices.
 const KEPT = (globalThis.mfdagPlayer ??= {});
 
@@ -201,6 +202,7 @@ class Player {
   }
 
   destroy() {
+    clearTimeout(this.poll);
     clearTimeout(this.timer);
     this.stage.destroy();
     this.root.remove();
@@ -218,8 +220,10 @@ function keepParts({ token, frames, parts }) {
 export default function ({ data, parentElement, setTriggerValue }) {
   const player = parentElement.querySelector(".player")?.player ?? new Player(parentElement);
   const missing = keepParts(data);
-  if (missing.length) setTriggerValue("missing", missing);
-  else {
+  clearTimeout(player.poll);
+  if (missing.length || data.live)
+    player.poll = setTimeout(() => setTriggerValue("more", { missing }), POLL_MS);
+  if (!missing.length) {
     const frames = data.frames.map((own) => Object.assign({}, ...own.map((n) => KEPT.parts[n])));
     player.load({ ...data, ...KEPT.parts.fixed, frames });
   }

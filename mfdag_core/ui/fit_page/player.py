@@ -24,14 +24,14 @@ from mfdag_core.ui.widgets import any_errors
 
 _SCRIPTS = ("film.js", "sheet.js", "panels.js", "stage.js", "equations.js", "player.js")
 
-_POLL_SECONDS = 0.7
-_PLAYER, _SENT, _EM = "fit_player", "fit_player_sent", "em_recording"
+_PLAYER, _SENT, _TURN, _EM = "fit_player", "fit_player_sent", "fit_player_turn", "em_recording"
 
 
 def player(script: Json) -> None:
     """Show the output of `Replay.script`. The browser keeps each part, and so gets it only once.
 
-    A busy tab may skip a message. It then names the parts that it lacks, and these are sent again.
+    The browser asks for more when it has taken in the last. A timer here would replace messages
+    that a busy tab has not yet read. With each request it names any parts that it still lacks.
     """
     if st.session_state.get(_SENT, ("",))[0] != script["token"]:
         st.session_state[_SENT] = script["token"], set()
@@ -45,15 +45,15 @@ def player(script: Json) -> None:
         frames.append(list(own))
     new = {name: part for name, part in parts.items() if name not in sent}
     colours = {"blue": BLUE, "red": RED, "grey": GREY, "purple": PURPLE, "palette": PALETTE}
-    data = script | {"fixed": None, "frames": frames, "parts": new}
-    component("mfdag_player", js=_asset(*_SCRIPTS), css=_asset("player.css"))(
-        key=_PLAYER,
-        data=data | {"colours": colours},
-        height="content",
-        on_missing_change=lambda: sent.difference_update(
-            st.session_state[_PLAYER].get("missing") or ()
-        ),
-    )
+    turn = st.session_state.get(_TURN, 0)  # Only data that has changed reaches the player.
+
+    def asked() -> None:
+        sent.difference_update(st.session_state[_PLAYER]["more"]["missing"])
+        st.session_state[_TURN] = turn + 1
+
+    data = script | {"fixed": None, "frames": frames, "parts": new, "colours": colours}
+    view = component("mfdag_player", js=_asset(*_SCRIPTS), css=_asset("player.css"))
+    view(key=_PLAYER, data=data | {"turn": turn}, height="content", on_more_change=asked)
     sent.update(new)
 
 
@@ -85,13 +85,9 @@ def start_em(ws: Workspace, result: Result, again: bool = False) -> None:
         ws.start(EM_JOB, work, lambda _: None)
 
 
+@st.fragment
 def watch(ws: Workspace, project: Project) -> None:
     """The running or stopped fit if there is one, and otherwise the course of the result."""
-    busy = any(job.busy for name, job in ws.jobs.items() if name in ("fit", EM_JOB))
-    st.fragment(_play, run_every=_POLL_SECONDS if busy else None)(ws, project)
-
-
-def _play(ws: Workspace, project: Project) -> None:
     job, result = ws.jobs.get("fit"), project.result
     with any_errors():
         if job is not None and ws.watched is not None and (job.busy or job.stopped):
@@ -99,6 +95,8 @@ def _play(ws: Workspace, project: Project) -> None:
             if frames := recording.frames:  # Before the first, the data has not been checked.
                 replay = _replay(ws, recording.key, project.data, settings, project.truth)
                 player(replay.script(frames, None, live=job.busy))
+            elif job.busy:
+                _until_first_frame(recording)
         elif result is not None:
             _play_result(ws, result, truth_for_result(project))
 
@@ -113,6 +111,14 @@ def _play_result(ws: Workspace, result: Result, truth: Truth | None) -> None:
     live, ended = bool(job and job.busy), not (job and (job.busy or job.stopped or job.error))
     if frames := recording.frames if recording else frames_from_history(result):
         player(replay.script(frames, result if ended else None, live))
+    elif recording and live:
+        _until_first_frame(recording)
+
+
+@st.fragment(run_every=0.3)
+def _until_first_frame(recording: Recording) -> None:
+    if recording.frames:
+        st.rerun()
 
 
 def _replay(
